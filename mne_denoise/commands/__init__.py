@@ -1,0 +1,1 @@
+"""The mne-denoise program, one file to a sub-command."""

@@ -1,0 +1,1 @@
+"""Metrics and before-and-after comparisons."""

@@ -1,0 +1,1 @@
+"""Gradient-artifact removal and the scanner chain."""

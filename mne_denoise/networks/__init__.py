@@ -1,0 +1,1 @@
+"""The Torch architectures, one to a file."""

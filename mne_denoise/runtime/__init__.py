@@ -1,0 +1,1 @@
+"""ONNX Runtime and Torch behind one protocol."""

@@ -1,0 +1,1 @@
+"""Model cards, names, downloads and the shipped weights."""
