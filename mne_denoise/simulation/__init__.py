@@ -1,1 +1,10 @@
-"""Simulated EEG and artifacts."""
+"""Simulated EEG and artifacts, for tests, examples and training."""
+
+from .brain import add_brain_events
+from .eeg import simulate_eeg
+from .eyes import add_eyes
+from .mains import add_mains
+from .muscle import add_muscle
+from .pulse import add_pulse
+
+__all__ = ["add_brain_events", "add_eyes", "add_mains", "add_muscle", "add_pulse", "simulate_eeg"]
