@@ -1,0 +1,131 @@
+"""From a scanner file to what a pulse-artifact model expects."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from ..channels import channel_kinds
+from ..messages import logger, warn
+from .container import check_raw, named_rows, segments, with_samples
+from .filters import band_pass
+from .markers import Volumes, trigger_changes
+from .resampling import decimate, decimate_triggers, new_index
+from .scan import WINDOW, Scan, corrected_samples, lead_rows
+from .spans import Span
+
+_LOW_HZ, _HIGH_HZ, _RATE_HZ = 0.1, 70.0, 250.0
+_ROUNDING = 1e-6  # files hold rates and band edges as float32
+
+
+def prepare_fmri(
+    raw: mne.io.BaseRaw,
+    volumes: Volumes = None,
+    *,
+    picks: Sequence[str] | None = None,
+    window: int = WINDOW,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> mne.io.BaseRaw:
+    """Remove the gradient artifact, resample to 250 Hz and band-pass to 0.1-70 Hz.
+
+    Each step is skipped if the recording does not need it, and the rate is never raised.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It is not modified. If it is not preloaded it is read in pieces, and only
+        the result is held in memory.
+    volumes : None | str | float | array-like
+        What is known of the volumes, as in :func:`~mne_denoise.remove_gradient`.
+    picks : list of str | None
+        Names of the channels to band-pass. None takes the EEG, without the channels whose names
+        say ECG, EOG, EMG or trigger. The gradient artifact is removed from all EEG, ECG, EOG and
+        EMG channels, and every channel is resampled.
+    window : int
+        The number of neighbouring volumes in each gradient template.
+    n_jobs : int | None
+        The number of threads. None is one, and -1 is all that the process may use.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        A preloaded copy. Its ``info`` records the new band if all good EEG channels were picked.
+
+    Raises
+    ------
+    ValueError
+        If there is gradient artifact but its volumes cannot be found.
+
+    See Also
+    --------
+    remove_gradient : The first step alone.
+    """
+    check_raw(raw, "prepare_fmri")
+    kinds = np.array(channel_kinds(raw.info))
+    eeg = np.flatnonzero(kinds == "eeg")
+    rows = eeg if picks is None else named_rows(raw, picks)
+    if not len(rows):
+        raise ValueError(
+            "The recording has no EEG channel. Set the types with raw.set_channel_types, or name "
+            "the channels in picks."
+        )
+    with mne.use_log_level(verbose):
+        leads = np.union1d(lead_rows(raw), rows[kinds[rows] != "stim"])
+        scan = Scan(raw, volumes, leads, window, n_jobs)
+        if not scan.runs:
+            logger.info("No gradient artifact found: skipping its removal")
+
+        rate, fields = raw.info["sfreq"], {}
+        if rate > _RATE_HZ * (1 + _ROUNDING):
+            logger.info(f"Resampling from {rate:g} to {_RATE_HZ:g} Hz")
+            data, spans = _resampled(scan, np.flatnonzero(kinds == "stim"))
+            rate = _RATE_HZ
+            fields = {"sfreq": rate, "lowpass": min(raw.info["lowpass"], rate / 2)}
+        else:
+            logger.info(f"The rate is {rate:g} Hz: skipping resampling")
+            data, spans = corrected_samples(scan), segments(raw)
+
+        band = {}
+        if raw.info["highpass"] < _LOW_HZ * (1 - _ROUNDING):
+            band["highpass"] = _LOW_HZ
+        if min(raw.info["lowpass"], rate / 2) > _HIGH_HZ * (1 + _ROUNDING):
+            band["lowpass"] = _HIGH_HZ
+        if band:
+            edges = ", ".join(f"{name} {edge:g} Hz" for name, edge in band.items())
+            logger.info(f"Filtering {len(rows)} channels: {edges}")
+            for start, stop in spans:
+                band_pass(
+                    data[:, start:stop], rows, rate, band.get("highpass"), band.get("lowpass")
+                )
+        else:
+            logger.info(f"The band is within {_LOW_HZ:g}-{_HIGH_HZ:g} Hz: skipping filtering")
+        if all(raw.ch_names[row] in raw.info["bads"] for row in np.setdiff1d(eeg, rows)):
+            fields |= band
+
+        out = with_samples(raw, data, **fields)
+        scan.report(out)
+    return out
+
+
+def _resampled(scan: Scan, triggers: np.ndarray) -> tuple[np.ndarray, list[Span]]:
+    """The corrected samples at the new rate, and their continuous stretches."""
+    raw, step = scan.raw, scan.sfreq / _RATE_HZ
+    length = max(int(new_index(raw.n_times, step)), 1)
+    data, places = np.empty((len(raw.ch_names), length)), []
+    for span in segments(raw):
+        start, stop = new_index(np.array(span), step).tolist()
+        stop = length if span[1] == raw.n_times else stop
+        if stop > start:
+            decimate(scan.stream(span), span, step, data, (start, stop))
+            places.append((start, stop))
+    for row in triggers:
+        data[row], fits = decimate_triggers(*trigger_changes(raw, row), step, length)
+        if not fits:
+            warn(
+                f"Channel {raw.ch_names[row]!r} changes too often for {_RATE_HZ:g} Hz, and has "
+                "lost events. Call mne.find_events on the original recording."
+            )
+    return data, places

@@ -1,0 +1,157 @@
+"""Tell gradient artifact from everything else that EEG holds.
+
+The artifact is a comb of lines at the slice rate that grows with frequency. Brain rhythms, the
+pulse artifact and SSVEPs fall with frequency, muscle does not repeat, and hum stays on the
+harmonics of the mains. No test here depends on the unit of the data.
+"""
+
+import numpy as np
+from scipy import fft
+
+from .spans import Reader, pieces
+
+_WINDOW_SECONDS = 2.0
+_SHORTEST_SECONDS = 0.3
+_CHANNELS = 8
+_TOP_HZ = 1000.0
+_FASTEST_SLICE_HZ = 46.0
+_FAST_SHARE = 1 / 3
+_MAINS_HZ = (50.0, 60.0)
+
+
+def has_gradient(data: np.ndarray, sfreq: float) -> bool:
+    """Say whether EEG holds uncorrected MR gradient artifact.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_channels, n_times) or (n_epochs, n_channels, n_times)
+        The EEG, in any unit. It may hold NaN.
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    found : bool
+        False also for data shorter than 0.3 s or low-passed below about 50 Hz, where the
+        artifact cannot be told from brain rhythms.
+    """
+    data = np.asarray(data)
+    if data.ndim not in (2, 3):
+        raise ValueError(
+            "data must have shape (channels, times) or (epochs, channels, times), "
+            f"got {data.shape}."
+        )
+    if data.size == 0:
+        return False
+    epochs = data[None] if data.ndim == 2 else data
+    rows = spread(np.arange(epochs.shape[1]))
+    length = window_length(epochs.shape[2], sfreq)
+    usable = epochs.shape[2] // length * length
+
+    def read(start: int, stop: int) -> np.ndarray:
+        # The epochs end to end, each cut to whole windows.
+        parts = [
+            epochs[index, rows, max(start - index * usable, 0) : min(stop - index * usable, usable)]
+            for index in range(start // usable, -(-stop // usable))
+        ]
+        return np.concatenate(parts, axis=1, dtype=float)
+
+    return bool(survey(read, len(rows), len(epochs) * usable, length, sfreq)[0].any())
+
+
+def spread(rows: np.ndarray) -> np.ndarray:
+    """A few of `rows`, evenly spread: the artifact is on every lead."""
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _CHANNELS)).astype(int)]
+
+
+def window_length(n_times: int, sfreq: float) -> int:
+    """Samples per window of `survey`."""
+    return min(n_times, fft.next_fast_len(round(_WINDOW_SECONDS * sfreq), real=True))
+
+
+def survey(
+    read: Reader, n_channels: int, n_times: int, length: int, sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which consecutive windows hold the artifact, and how clearly each channel shows it."""
+    hits, clarity = np.zeros(n_times // length, bool), np.zeros(n_channels)
+    if length < _SHORTEST_SECONDS * sfreq:
+        return hits, clarity
+    freqs = fft.rfftfreq(length, 1 / sfreq)
+    freqs = freqs[freqs <= _TOP_HZ]
+    taper = np.hanning(length + 1)[:-1]
+    for start, stop in pieces(0, len(hits) * length, n_channels, length):
+        windows = read(start, stop).reshape(n_channels, -1, length)
+        windows[~np.isfinite(windows).all(axis=2)] = 0.0
+        windows -= windows[..., :1].copy()  # so that a flat channel is exactly zero
+        windows -= windows.mean(axis=2, keepdims=True)
+        windows *= taper
+        power = np.abs(fft.rfft(windows)[..., : len(freqs)]) ** 2
+        found, shares = _combs(power, freqs, sfreq)
+        hits[start // length : stop // length] = found
+        clarity += shares[:, found].sum(axis=1)
+    # A scan lasts; one window among many is chance.
+    return hits & (hits.sum() >= 2 or len(hits) <= 2), clarity
+
+
+def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
+    """Whether two (channels, times) stretches are nearly the same, hum and a small lag aside."""
+    pair = np.diff(np.nan_to_num(np.stack([first, second]), posinf=0, neginf=0))
+    length = pair.shape[-1]
+    freqs = fft.rfftfreq(length, 1 / sfreq)
+    spectra = fft.rfft(pair * np.hanning(length))
+    for mains in _MAINS_HZ:
+        kept = spectra * _off_mains(freqs, mains, sfreq)
+        norms = np.linalg.norm(kept, axis=2, keepdims=True)
+        kept /= np.where(norms > 0, norms, np.inf)
+        likeness = fft.irfft((kept[0] * kept[1].conj()).mean(axis=0), 4 * length) * 2 * length
+        if likeness.max() < 0.8:
+            return False
+    return True
+
+
+def _off_mains(freqs: np.ndarray, mains: float, sfreq: float) -> np.ndarray:
+    """Mask of the bins clear of drift and of the mains harmonics, the first aliases included."""
+    clear = freqs >= max(2.0, 2 * freqs[1])
+    for order in range(1, max(7, int(freqs[-1] / mains)) + 1):
+        line = abs((order * mains + sfreq / 2) % sfreq - sfreq / 2)
+        clear &= np.abs(freqs - line) > 2.5 * freqs[1] + 0.1 * order
+    return clear
+
+
+def _combs(power: np.ndarray, freqs: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Judge (channels, windows, bins) spectra. Also gives each one's share of fast power."""
+    fast = freqs >= min(35.0, sfreq / 4)
+    found = np.ones(power.shape[1], bool)
+    for mains in _MAINS_HZ:
+        clear = _off_mains(freqs, mains, sfreq)
+        total = (power @ clear)[..., None]
+        scaled = power / np.where(total > 0, total, np.inf)
+        shares = scaled @ (clear & fast)
+        live = np.count_nonzero(total[..., 0], axis=0)
+        found &= shares.sum(axis=0) > _FAST_SHARE * live
+        pooled = scaled[:, found].sum(axis=0)
+        # Noise repeats by chance when there are few bins to judge it on.
+        needed = np.where(live[found] * np.sum(clear & fast) >= 100, 0.65, 0.85)
+        found[found] = _periodicity(pooled * (clear & fast), freqs[1]) > needed
+    for window in np.flatnonzero(found):
+        found[window] = _has_lines(scaled[:, window].sum(axis=0), freqs)
+    return found, shares
+
+
+def _periodicity(power: np.ndarray, resolution: float) -> np.ndarray:
+    """The highest autocorrelation at the lag of a slice or more, from Hann-tapered spectra."""
+    size = fft.next_fast_len(16 * power.shape[1], real=True)
+    lags = np.arange(int(size * resolution / _FASTEST_SLICE_HZ), size // 3)
+    correlation = fft.irfft(power, size)
+    of_taper = (2 + np.cos(2 * np.pi * lags / size)) / 3
+    return (correlation[:, lags] / of_taper).max(axis=1) / correlation[:, 0]
+
+
+def _has_lines(power: np.ndarray, freqs: np.ndarray) -> bool:
+    """Whether there are several lines, spaced as slices are: not one tone, nor a stimulator."""
+    reach = max(2, round(2.5 / freqs[1]))
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(power, reach, "edge"), 2 * reach + 1)
+    peaks = (power == around.max(axis=1)) & (power > 10 * around.min(axis=1)) & (freqs > 5)
+    lines = freqs[peaks & (power > 1e-3 * power[peaks].max(initial=0))]
+    needed = 3 + (freqs[-1] >= 100) + (freqs[-1] >= 200)
+    return len(lines) >= needed and np.median(np.diff(lines)) < _FASTEST_SLICE_HZ

@@ -1,0 +1,126 @@
+"""Follow one run of volumes through a trace, from its first sample to its last."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .alignment import MATCH, Matcher, excerpt, slope
+from .spans import Span
+
+
+@dataclass(frozen=True)
+class Run:
+    """Volumes of one sequence. All figures are in samples."""
+
+    onsets: np.ndarray  # fractional
+    period: float
+    start: int
+    stop: int
+    regular: bool = True
+
+    def moved(self, by: int) -> "Run":
+        """The same run, `by` samples later."""
+        return Run(self.onsets + by, self.period, self.start + by, self.stop + by, self.regular)
+
+
+def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Span) -> Run | None:
+    """The run of this `period` that passes through `seeds`, and stays within `free`."""
+    length, reach = int(period), max(2.0, 0.001 * sfreq)
+    if seeds[1] - seeds[0] < length:
+        return None
+
+    def fitness(seed: int) -> float:
+        sides = (seed - period, seed + period)
+        return sum(Matcher(trace, seed, length).find(side, reach)[1] for side in sides)
+
+    seed = max(np.linspace(seeds[0], seeds[1] - length, 7).astype(int).tolist(), key=fitness)
+    found = {0: float(seed)}
+    for direction in (1, -1):
+        matcher, last, index, step = Matcher(trace, seed, length), 0, direction, period
+        while True:
+            expected = found[last] + (index - last) * step
+            if expected < free[0] - length / 4 or expected + length > free[1] + length / 4:
+                break
+            position, likeness, size = matcher.find(expected, reach)
+            if likeness > MATCH:
+                found[index], last = position, index
+                step = (position - seed) / index
+            elif not np.isnan(excerpt(trace, round(expected), length)).any() and (
+                size < 0.5 or abs(index - last) > 5
+            ):
+                break  # silence or another sequence; movement and missing samples are crossed
+            index += direction
+    indices = np.array(sorted(found))
+    positions = np.array([found[index] for index in indices])
+    if len(indices) < 2 or np.median(np.diff(indices)) > 1:
+        return None
+    period = float(np.median(np.diff(positions) / np.diff(indices)))
+    start = _edge(trace, positions[0], positions[1], period, free, rising=True)
+    stop = _edge(trace, positions[-1], positions[-2], period, free, rising=False)
+    if stop - start < 1.5 * period:
+        return None
+
+    # Stretches that overhang the run were matched on part of the waveform only.
+    whole = (positions >= start - 1) & (positions + period <= stop + 1)
+    if whole.sum() >= 2:
+        indices, positions = indices[whole], positions[whole]
+    period = float(np.polyfit(indices, positions, 1)[0])
+    wander = positions - indices * period
+    first = (start - wander[0]) / period
+    count = np.arange(int(np.ceil((stop - start) / period - 0.02)))
+    onsets = count * period + np.interp(first + count, indices, wander)
+    onsets += start - onsets[0]
+    if np.abs(onsets - start - count * round(period)).max() < 0.02:  # the clocks are in step
+        period = float(round(period))
+        onsets = start + count * period
+    return Run(onsets, period, start, stop)
+
+
+def follow_markers(trace: np.ndarray, sfreq: float, markers: np.ndarray, free: Span) -> Run | None:
+    """Volumes at uneven intervals, as in cardiac gating: one at each marker, aligned on the data."""
+    if len(markers) < 3:
+        return None
+    lead = round(0.01 * sfreq)  # a marker can come just after the first gradient
+    starts, length = np.round(markers).astype(int) - lead, int(np.diff(markers).min()) - lead
+    matcher = Matcher(trace, int(starts[(len(starts) - 1) // 2]), length)
+    found = np.array([matcher.find(start, max(2, lead))[:2] for start in starts])
+    # Only the last volume may fail to match, by being cut off.
+    if (found[:-1, 1] <= MATCH).any():
+        return None
+    onsets = found[:, 0] if found[-1, 1] > 0.3 else found[:-1, 0]
+    period = float(np.diff(onsets).min())
+    start, stop = max(int(onsets[0]), free[0]), min(int(onsets[-1] + period), free[1])
+    return Run(onsets, period, start, stop, regular=False)
+
+
+def _edge(
+    trace: np.ndarray, outer: float, inner: float, period: float, free: Span, *, rising: bool
+) -> int:
+    """The sample near the `outer` volume at which subtracting the `inner` one starts to pay."""
+    origin = outer - period if rising else outer
+    low, high = max(int(origin) - 2, free[0]), min(int(origin + 2 * period) + 3, free[1])
+    times = np.arange(low, high)
+    cycles = np.floor((times - outer) / period)
+    model = np.concatenate(
+        [
+            excerpt(trace, inner + part[0] - outer - cycle * period, len(part))
+            for cycle in np.unique(cycles)
+            for part in [times[cycles == cycle]]
+        ]
+    )
+    data = trace[low:high].astype(float)
+    if not rising:
+        data, model = data[::-1], model[::-1]
+    known = np.isfinite(data + model)
+    if not known.any():
+        return low if rising else high
+    change, predicted = slope(data), slope(model)
+    benefit = (change**2 - (change - predicted) ** 2) * known
+    remaining = np.cumsum(benefit[::-1])[::-1]
+    best = int(remaining.argmax())
+    # Switching the subtraction on makes a step, which settles the last sample or two.
+    near = np.arange(max(best - 2, 0), min(best + 3, len(data)))
+    level = np.nan_to_num(model[near] - model[known].mean())
+    score = remaining[near] - benefit[near] + change[near] ** 2 - (change[near] - level) ** 2
+    best = 0 if best <= 1 else int(near[score.argmax()])
+    return low + best if rising else high - best
