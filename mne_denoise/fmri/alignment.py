@@ -80,13 +80,13 @@ class Matcher:
     def _spectrum(self, start: int) -> np.ndarray:
         return fft.rfft(slope(excerpt(self.trace, start, self.length)) * self.taper, self.size)
 
-    def find(self, expected: float, reach: float) -> tuple[float, float, float]:
-        """The best position within `reach` of `expected`, its correlation and its relative size."""
+    def find(self, expected: float, reach: float) -> tuple[float, float]:
+        """The best position within `reach` of `expected`, and its correlation."""
         start = round(expected)
         spectrum = self._spectrum(start)
         size, reference_size = np.linalg.norm(spectrum), np.linalg.norm(self.reference)
         if size == 0 or reference_size == 0:
-            return expected, 0.0, 0.0
+            return expected, 0.0
         cross = spectrum * self.reference.conj()
         halves = np.arange(-int(2 * reach), int(2 * reach) + 1)
         lag = halves[fft.irfft(cross, 2 * self.size)[halves].argmax()] / 2
@@ -99,4 +99,4 @@ class Matcher:
         likeness = np.vdot(self.reference, aligned).real / (size * reference_size)
         if likeness > MATCH:
             self.reference += 0.3 * (aligned - self.reference)
-        return start + float(lag), float(likeness), float(size / reference_size)
+        return start + float(lag), float(likeness)

@@ -89,8 +89,9 @@ def survey(
         found, shares = _combs(power, freqs, sfreq)
         hits[start // length : stop // length] = found
         clarity += shares[:, found].sum(axis=1)
-    # A scan lasts; one window among many is chance.
-    return hits & (hits.sum() >= 2 or len(hits) <= 2), clarity
+    # A scan lasts; a lone window is chance.
+    lasting = len(hits) <= 2 or np.any(np.diff(np.flatnonzero(hits)) <= 6)
+    return hits & lasting, clarity
 
 
 def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
@@ -129,10 +130,16 @@ def _combs(power: np.ndarray, freqs: np.ndarray, sfreq: float) -> tuple[np.ndarr
         shares = scaled @ (clear & fast)
         live = np.count_nonzero(total[..., 0], axis=0)
         found &= shares.sum(axis=0) > _FAST_SHARE * live
-        pooled = scaled[:, found].sum(axis=0)
+        pooled = scaled[:, found].sum(axis=0) * clear / live[found, None]
+        periodicity, comb = _periodicity(pooled, freqs[1]), pooled * fast
+        # Wireless headsets have a comb too, but one line carries it and the EEG is as large. So
+        # ask for a broad comb, or for one that leaves the EEG next to no share of the power.
+        strongest = np.abs(np.arange(len(freqs)) - comb.argmax(axis=1)[:, None]) <= 2
+        broad = np.sum(comb * ~strongest, axis=1) > np.maximum(0.45 * comb.sum(axis=1), 0.35)
         # Noise repeats by chance when there are few bins to judge it on.
-        needed = np.where(live[found] * np.sum(clear & fast) >= 100, 0.65, 0.85)
-        found[found] = _periodicity(pooled * (clear & fast), freqs[1]) > needed
+        broad &= live[found] * np.sum(clear & fast) >= 100
+        needed = np.where(broad, 0.7, 0.93 if freqs[1] < 1.1 else 0.97)
+        found[found] = (periodicity > needed) & (_periodicity(comb, freqs[1]) > 0.65)
     for window in np.flatnonzero(found):
         found[window] = _has_lines(scaled[:, window].sum(axis=0), freqs)
     return found, shares

@@ -14,12 +14,13 @@ from .container import reader, segments
 from .detection import repeats, spread, survey, window_length
 from .markers import Hints, Volumes, advice, read_hints
 from .saturation import clipped_samples
-from .spans import Span, pieces, spans_of
+from .spans import Span, merged, pieces, spans_of
 from .templates import estimate_artifact
 from .tracking import Run
 from .volumes import find_runs, volume_markers
 
 WINDOW = 30
+_LEFT = 0.4  # share of the artifact's size above which what remains of it is reported
 _LEADS = ("eeg", "ecg", "eog", "emg", "seeg", "ecog", "dbs")
 
 
@@ -55,7 +56,8 @@ class Scan:
         self.clipped: dict[int, list[Span]] = {}
         self.good = [row for row in self.rows if raw.ch_names[row] not in raw.info["bads"]]
         judged = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
-        self._find(spread(np.array(judged)), read_hints(raw, volumes))
+        self.judged, self.peaks = spread(np.array(judged)), dict[int, float]()
+        self._find(self.judged, read_hints(raw, volumes))
 
     def _find(self, rows: np.ndarray, hints: Hints) -> None:
         raw, length = self.raw, window_length(self.raw.n_times, self.sfreq)
@@ -140,20 +142,31 @@ class Scan:
                 ):
                     for start, stop in pieces(0, artifact.shape[1], n_channels):
                         data = read(first + start, first + stop)
-                        for row, estimate in zip(self.rows, artifact, strict=True):
-                            self._note_clipping(row, data[row], first + start)
-                            data[row] -= estimate[start:stop]
+                        self._subtract(data, artifact[:, start:stop], first + start)
                         yield data
                 done = run.stop
         yield from (read(*piece) for piece in pieces(done, span[1], n_channels))
 
-    def _note_clipping(self, row: int, trace: np.ndarray, first: int) -> None:
-        gap = 0.5 * self.sfreq
-        for start, stop in spans_of(clipped_samples(trace) + first, gap) * (row in self.good):
-            spans = self.clipped.setdefault(row, [])
-            if spans and start - spans[-1][1] < gap:
-                start = spans.pop()[0]
-            spans.append((start, stop))
+    def _subtract(self, data: np.ndarray, artifact: np.ndarray, first: int) -> None:
+        """Correct a piece in place, noting where it is clipped and where the templates fail."""
+        gap, block = 0.5 * self.sfreq, round(0.25 * self.sfreq)
+        failures = []
+        for row, estimate in zip(self.rows, artifact, strict=True):
+            if row in self.good and len(clipped := clipped_samples(data[row])):
+                spans = self.clipped.get(row, []) + spans_of(clipped + first, gap)
+                self.clipped[row] = merged(spans, gap)
+            data[row] -= estimate
+            if row in self.judged:
+                usable = (len(estimate) - 1) // block * block
+                left, removed = (
+                    np.diff(trace)[:usable].reshape(-1, block).std(axis=1, dtype=float)
+                    for trace in (np.where(np.isinf(data[row]), np.nan, data[row]), estimate)
+                )
+                self.peaks[row] = max(self.peaks.get(row, 0.0), removed.max(initial=0))
+                failures.append(left > _LEFT * self.peaks[row])
+        if failures:
+            blocks = spans_of(np.flatnonzero(np.mean(failures, axis=0) > 0.5))
+            self.uncorrected += [(first + a * block, first + b * block) for a, b in blocks]
 
     def report(self, out: mne.io.BaseRaw) -> None:
         """Once streamed: log the runs, and warn of and annotate on `out` what is not clean."""
@@ -171,12 +184,12 @@ class Scan:
                 f"Fewer volumes than window={self.window} in a short run or preparation scan: "
                 f"{_some(short)}. The templates use what there is, and are noisier."
             )
-        if self.uncorrected:
-            for span in self.uncorrected:
+        if left := merged(self.uncorrected, 0.5 * self.sfreq):
+            for span in left:
                 annotate(span, "BAD_gradient")
             warn(
                 "Scanner artifact that does not repeat with the volumes, such as a preparation "
-                f"scan, was left at {_some([self._when(*span) for span in self.uncorrected])}. "
+                f"scan, was left at {_some([self._when(*span) for span in left])}. "
                 "It is annotated BAD_gradient."
             )
         scanned = sum(run.stop - run.start for run in self.runs)

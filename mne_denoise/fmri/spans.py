@@ -23,6 +23,16 @@ def spans_of(indices: np.ndarray, gap: float = 1) -> list[Span]:
     return [(int(group[0]), int(group[-1]) + 1) for group in groups if len(group)]
 
 
+def merged(spans: list[Span], gap: float) -> list[Span]:
+    """Join spans that lie less than `gap` apart."""
+    joined: list[Span] = []
+    for start, stop in sorted(spans):
+        if joined and start - joined[-1][1] < gap:
+            start, stop = joined[-1][0], max(joined.pop()[1], stop)
+        joined.append((start, stop))
+    return joined
+
+
 def bridge(data: np.ndarray) -> np.ndarray:
     """Draw straight lines over the non-finite samples of each row, in place; return their mask."""
     missing = ~np.isfinite(data)

@@ -34,21 +34,25 @@ def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Spa
         return sum(Matcher(trace, seed, length).find(side, reach)[1] for side in sides)
 
     seed = max(np.linspace(seeds[0], seeds[1] - length, 7).astype(int).tolist(), key=fitness)
-    found = {0: float(seed)}
+    found, usual = {0: float(seed)}, _levels(trace, seed, length, sfreq)
+    sounding = usual > 0.2 * np.nan_to_num(usual).max()
     for direction in (1, -1):
-        matcher, last, index, step = Matcher(trace, seed, length), 0, direction, period
+        matcher = Matcher(trace, seed, length)
+        last, index, step, misses = 0, direction, period, 0
         while True:
             expected = found[last] + (index - last) * step
             if expected < free[0] - length / 4 or expected + length > free[1] + length / 4:
                 break
-            position, likeness, size = matcher.find(expected, reach)
+            # Blocks with missing samples compare as False, so gaps in the data are crossed.
+            levels = _levels(trace, round(expected), length, sfreq)
+            if np.any(levels[sounding] < 0.1 * usual[sounding]):
+                break  # the scanner has stopped
+            position, likeness = matcher.find(expected, reach)
             if likeness > MATCH:
-                found[index], last = position, index
+                found[index], last, misses = position, index, 0
                 step = (position - seed) / index
-            elif not np.isnan(excerpt(trace, round(expected), length)).any() and (
-                size < 0.5 or abs(index - last) > 5
-            ):
-                break  # silence or another sequence; movement and missing samples are crossed
+            elif (misses := misses + np.isfinite(levels).all()) > 5:
+                break  # another sequence, not a movement
             index += direction
     indices = np.array(sorted(found))
     positions = np.array([found[index] for index in indices])
@@ -83,14 +87,24 @@ def follow_markers(trace: np.ndarray, sfreq: float, markers: np.ndarray, free: S
     lead = round(0.01 * sfreq)  # a marker can come just after the first gradient
     starts, length = np.round(markers).astype(int) - lead, int(np.diff(markers).min()) - lead
     matcher = Matcher(trace, int(starts[(len(starts) - 1) // 2]), length)
-    found = np.array([matcher.find(start, max(2, lead))[:2] for start in starts])
+    found = np.array([matcher.find(start, max(2, lead)) for start in starts])
     # Only the last volume may fail to match, by being cut off.
     if (found[:-1, 1] <= MATCH).any():
         return None
     onsets = found[:, 0] if found[-1, 1] > 0.3 else found[:-1, 0]
-    period = float(np.diff(onsets).min())
+    intervals = np.sort(np.diff(onsets))
+    if len(intervals) < 2 or np.mean(np.diff(intervals) < 0.05) > 0.8:
+        return None  # regular after all, with the pauses between runs among the intervals
+    period = float(intervals[0])
     start, stop = max(int(onsets[0]), free[0]), min(int(onsets[-1] + period), free[1])
     return Run(onsets, period, start, stop, regular=False)
+
+
+def _levels(trace: np.ndarray, start: int, length: int, sfreq: float) -> np.ndarray:
+    """The power of the slope in blocks of about 0.1 s."""
+    block = min(round(0.1 * sfreq), length)
+    change = np.diff(excerpt(trace, start, length // block * block + 1))
+    return np.mean(change.reshape(-1, block) ** 2, axis=1)
 
 
 def _edge(

@@ -121,9 +121,11 @@ def _proposals(
         found = find_period(trace[start:stop], sfreq, hint)
         return None if found is None else track(trace, sfreq, found, (start, stop), free)
 
-    spans = [burst] if burst == series else [burst, series]
-    marked = [markers[(markers > a - 0.1 * sfreq) & (markers < b)] for a, b in spans]
-    for span, own in zip(spans, marked, strict=True):
+    # A short burst may be a single volume of a sequence with long silences.
+    sparse = burst != series and burst[1] - burst[0] < LONGEST_PERIOD / 2 * sfreq
+    spans = [burst, series] if sparse else [burst]
+    marked = [markers[(markers > a - 0.1 * sfreq) & (markers < b)] for a, b in (burst, series)]
+    for span, own in zip(spans, marked, strict=False):
         if period is not None:
             yield attempt(span, period)
         if len(own) >= 2:
