@@ -63,7 +63,7 @@ def find_period(trace: np.ndarray, sfreq: float, hint: float | None = None) -> f
     mismatch = np.abs(1 - fine.max(axis=1) / np.interp(periods, np.arange(len(scale)), scale))
     if hint is not None:
         return float(periods[mismatch.argmin()])
-    return float(periods[np.argmax(mismatch <= 1.5 * mismatch.min() + 2e-5)])
+    return float(periods[np.argmax(mismatch <= 1.2 * mismatch.min() + 2e-5)])
 
 
 class Matcher:

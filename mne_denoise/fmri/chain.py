@@ -73,8 +73,7 @@ def prepare_fmri(
             "the channels in picks."
         )
     with mne.use_log_level(verbose):
-        leads = np.union1d(lead_rows(raw), rows[kinds[rows] != "stim"])
-        scan = Scan(raw, volumes, leads, window, n_jobs)
+        scan = Scan(raw, volumes, np.union1d(lead_rows(raw), rows), window, n_jobs)
         if not scan.runs:
             logger.info("No gradient artifact found: skipping its removal")
 

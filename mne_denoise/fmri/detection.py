@@ -8,7 +8,7 @@ harmonics of the mains. No test here depends on the unit of the data.
 import numpy as np
 from scipy import fft
 
-from .spans import Reader, pieces
+from .spans import Reader, Span, pieces
 
 _WINDOW_SECONDS = 2.0
 _SHORTEST_SECONDS = 0.3
@@ -56,7 +56,7 @@ def has_gradient(data: np.ndarray, sfreq: float) -> bool:
         ]
         return np.concatenate(parts, axis=1, dtype=float)
 
-    return bool(survey(read, len(rows), len(epochs) * usable, length, sfreq)[0].any())
+    return bool(survey(read, len(rows), (0, len(epochs) * usable), length, sfreq)[0].any())
 
 
 def spread(rows: np.ndarray) -> np.ndarray:
@@ -70,17 +70,17 @@ def window_length(n_times: int, sfreq: float) -> int:
 
 
 def survey(
-    read: Reader, n_channels: int, n_times: int, length: int, sfreq: float
+    read: Reader, n_channels: int, span: Span, length: int, sfreq: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Which consecutive windows hold the artifact, and how clearly each channel shows it."""
-    hits, clarity = np.zeros(n_times // length, bool), np.zeros(n_channels)
+    """Which windows of `span` hold the artifact, and how clearly each channel shows it."""
+    hits, clarity = np.zeros((span[1] - span[0]) // length, bool), np.zeros(n_channels)
     if length < _SHORTEST_SECONDS * sfreq:
         return hits, clarity
     freqs = fft.rfftfreq(length, 1 / sfreq)
     freqs = freqs[freqs <= _TOP_HZ]
     taper = np.hanning(length + 1)[:-1]
     for start, stop in pieces(0, len(hits) * length, n_channels, length):
-        windows = read(start, stop).reshape(n_channels, -1, length)
+        windows = read(span[0] + start, span[0] + stop).reshape(n_channels, -1, length)
         windows[~np.isfinite(windows).all(axis=2)] = 0.0
         windows -= windows[..., :1].copy()  # so that a flat channel is exactly zero
         windows -= windows.mean(axis=2, keepdims=True)
@@ -110,6 +110,15 @@ def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
     return True
 
 
+def is_sustained_and_broad(data: np.ndarray) -> bool:
+    """Whether (channels, times) data are more than a few tones or a stimulator's brief pulses."""
+    change = np.diff(np.nan_to_num(data, posinf=0, neginf=0))
+    energy = [np.sum(part**2) for part in np.array_split(change, 16, axis=1)]
+    power = np.sum(np.abs(fft.rfft(change * np.hanning(change.shape[1]))) ** 2, axis=0)
+    broad = np.sort(power)[-12:].sum() < 0.8 * power.sum()
+    return bool(broad and np.median(energy) > 0.2 * np.mean(energy))
+
+
 def _off_mains(freqs: np.ndarray, mains: float, sfreq: float) -> np.ndarray:
     """Mask of the bins clear of drift and of the mains harmonics, the first aliases included."""
     clear = freqs >= max(2.0, 2 * freqs[1])
@@ -125,7 +134,10 @@ def _combs(power: np.ndarray, freqs: np.ndarray, sfreq: float) -> tuple[np.ndarr
     found = np.ones(power.shape[1], bool)
     for mains in _MAINS_HZ:
         clear = _off_mains(freqs, mains, sfreq)
-        total = (power @ clear)[..., None]
+        total = power @ clear
+        # Beside a much larger drift or hum, what is left may be only their leakage.
+        total[total < np.maximum(1e-4 * power.sum(axis=2), 1e-2 * (power @ (freqs > 5)))] = 0
+        total = total[..., None]
         scaled = power / np.where(total > 0, total, np.inf)
         shares = scaled @ (clear & fast)
         live = np.count_nonzero(total[..., 0], axis=0)

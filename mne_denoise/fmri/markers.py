@@ -27,6 +27,7 @@ class Hints:
 
     markers: np.ndarray
     period: float | None = None
+    guessed: bool = False  # the user did not name these markers
 
 
 def read_hints(raw: mne.io.BaseRaw, volumes: Volumes) -> Hints:
@@ -37,7 +38,7 @@ def read_hints(raw: mne.io.BaseRaw, volumes: Volumes) -> Hints:
         series = [_annotated(raw, [name]) for name in names]
         if not series:
             series = [found for row in _stim_rows(raw) for found in _triggered(raw, row)]
-        return Hints(_steadiest(series))
+        return Hints(_steadiest(series), guessed=True)
     if isinstance(volumes, str):
         names = [name for name in _counts(raw) if volumes in (name, name.split("/")[-1])]
         if names:

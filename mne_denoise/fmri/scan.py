@@ -1,4 +1,4 @@
-"""Find the scans in a Raw, and stream its samples with their artifact removed."""
+"""Stream the samples of a Raw with the artifact removed, and report what could not be."""
 
 import os
 from collections.abc import Iterator
@@ -11,13 +11,14 @@ import numpy as np
 from ..channels import channel_kinds
 from ..messages import logger, warn
 from .container import reader, segments
-from .detection import repeats, spread, survey, window_length
-from .markers import Hints, Volumes, advice, read_hints
+from .detection import spread
+from .markers import Volumes, read_hints
 from .saturation import clipped_samples
+from .search import search
 from .spans import Span, merged, pieces, spans_of
 from .templates import estimate_artifact
 from .tracking import Run
-from .volumes import find_runs, volume_markers
+from .transients import mend_edges
 
 WINDOW = 30
 _LEFT = 0.4  # share of the artifact's size above which what remains of it is reported
@@ -43,7 +44,7 @@ class Scan:
         if not isinstance(window, Integral) or window < 2:
             raise ValueError(f"window must be a number of volumes, 2 or more, got {window!r}.")
         kinds = np.array(channel_kinds(raw.info))
-        self.rows = lead_rows(raw) if rows is None else rows
+        self.rows = lead_rows(raw) if rows is None else rows[kinds[rows] != "stim"]
         if not len(self.rows):
             raise ValueError(
                 "The recording has no EEG, ECG, EOG or EMG channel. Set the types with "
@@ -51,82 +52,24 @@ class Scan:
             )
         self.raw, self.sfreq, self.window = raw, raw.info["sfreq"], int(window)
         self.threads = _threads(n_jobs)
-        self.runs: list[Run] = []
-        self.uncorrected: list[Span] = []
         self.clipped: dict[int, list[Span]] = {}
         self.good = [row for row in self.rows if raw.ch_names[row] not in raw.info["bads"]]
         judged = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
-        self.judged, self.peaks = spread(np.array(judged)), dict[int, float]()
-        self._find(self.judged, read_hints(raw, volumes))
-
-    def _find(self, rows: np.ndarray, hints: Hints) -> None:
-        raw, length = self.raw, window_length(self.raw.n_times, self.sfreq)
-        hits, clarity = survey(reader(raw, rows), len(rows), raw.n_times, length, self.sfreq)
-        scanning = [(at, at + length) for at in np.flatnonzero(hits) * length]
-        scanning = scanning or self._repeating(rows, hints)
-        if not scanning:
-            return
-        trace = self._guide(rows[np.argsort(-clarity, kind="stable")])
-        for start, stop in segments(raw):
-            runs, left = find_runs(
-                trace[start:stop],
-                self.sfreq,
-                [(max(a - start, 0), b - start) for a, b in scanning if b > start and a < stop],
-                hints.markers[(hints.markers >= start - 1) & (hints.markers < stop)] - start,
-                hints.period,
+        self.judged = spread(np.array(judged))
+        self.peaks: dict[int, float] = {}  # the size of the artifact so far, by row
+        self.runs, self.uncorrected = search(raw, self.judged, read_hints(raw, volumes))
+        for run in self.runs:
+            logger.info(
+                f"Removing gradient artifact on {len(self.rows)} channels: {self._say(run)}"
             )
-            self.runs += [run.moved(start) for run in runs]
-            self.uncorrected += [(a + start, b + start) for a, b in left]
-        if not self.runs:
-            raise ValueError(
-                f"There is gradient artifact from {scanning[0][0] / self.sfreq:.0f} s on, but no "
-                f"volumes that repeat could be found in it. {advice(raw)} The data must be at "
-                "their original rate and hold at least two volumes."
-            )
-        if hints.period and not any(_related(run.period, hints.period) for run in self.runs):
-            raise ValueError(
-                f"The artifact does not repeat at the TR given, {hints.period / self.sfreq:g} s, "
-                f"but every {self.runs[0].period / self.sfreq:.4f} s. Correct the TR, or pass "
-                "volumes=None."
-            )
-
-    def _repeating(self, rows: np.ndarray, hints: Hints) -> list[Span]:
-        """The marked volumes, if the data repeat with them: artifact that shows no slice comb."""
-        markers = volume_markers(hints.markers, self.sfreq)
-        if hints.period and hints.period > 0.2 * self.sfreq:
-            markers = np.arange(0, self.raw.n_times, hints.period)
-        if len(markers) < 3:
-            return []
-        starts = np.maximum(np.round(markers).astype(int), 0)
-        length, read = int(np.median(np.diff(starts))), reader(self.raw, rows)
-        starts = starts[starts + length <= self.raw.n_times]
-        tried = spread(np.arange(len(starts) - 1))
-        alike = [
-            index
-            for index in tried
-            if repeats(*(read(at, at + length) for at in starts[index : index + 2]), self.sfreq)
-        ]
-        if len(alike) < 2:
-            return []
-        return [(at, at + length) for at in starts[alike[0] : alike[-1] + 2]]
-
-    def _guide(self, ranked: np.ndarray) -> np.ndarray:
-        """The channel on which volumes are timed: the clearest one without gaps of its own."""
-        best, fewest = np.empty(0), np.inf
-        for row in ranked[:3]:
-            read, trace = reader(self.raw, np.array([row])), np.empty(self.raw.n_times)
-            for start, stop in pieces(0, len(trace), 8):
-                trace[start:stop] = read(start, stop)[0]
-            missing = ~np.isfinite(trace)
-            trace[missing] = np.nan
-            if missing.sum() < fewest:
-                best, fewest = trace, missing.sum()
-            if not fewest:
-                break
-        return best
 
     def stream(self, span: Span) -> Iterator[np.ndarray]:
         """Consecutive pieces of all channels over a continuous `span`, corrected."""
+        edges = [edge - span[0] for run in self.runs for edge in (run.start, run.stop)]
+        inner = [edge for edge in edges if 0 < edge < span[1] - span[0]]
+        return mend_edges(self._subtracted(span), inner, self.rows, self.sfreq)
+
+    def _subtracted(self, span: Span) -> Iterator[np.ndarray]:
         n_channels, done = len(self.raw.ch_names), span[0]
         read = reader(self.raw, np.arange(n_channels))
         with ThreadPoolExecutor(self.threads) as pool:
@@ -169,16 +112,12 @@ class Scan:
             self.uncorrected += [(first + a * block, first + b * block) for a, b in blocks]
 
     def report(self, out: mne.io.BaseRaw) -> None:
-        """Once streamed: log the runs, and warn of and annotate on `out` what is not clean."""
+        """Once streamed: warn of what is not clean, and annotate it on `out`."""
 
         def annotate(span: Span, name: str, channels: tuple[str, ...] = ()) -> None:
             onset, duration = span[0] / self.sfreq, (span[1] - span[0]) / self.sfreq
             out.annotations.append(out.first_time + onset, duration, name, [channels])
 
-        for run in self.runs:
-            logger.info(
-                f"Removed gradient artifact from {len(self.rows)} channels: {self._say(run)}"
-            )
         if short := [self._say(run) for run in self.runs if len(run.onsets) < self.window]:
             warn(
                 f"Fewer volumes than window={self.window} in a short run or preparation scan: "
@@ -215,11 +154,6 @@ class Scan:
 
 def _some(items: list[str]) -> str:
     return ", ".join(items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
-
-
-def _related(found: float, given: float) -> bool:
-    """Whether `found` is the period given, or several of them when that is a slice's."""
-    return abs(found / given / max(round(found / given), 1) - 1) < 0.03
 
 
 def _threads(n_jobs: int | None) -> int:

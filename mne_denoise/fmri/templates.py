@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from ..messages import progress
 from .alignment import HALF_TAPS, excerpt
 from .spans import Reader
 from .tracking import Run
@@ -33,7 +34,7 @@ def estimate_artifact(
     bank = _Bank(read, n_channels, run, sfreq, window)
     count, done = len(bank.onsets), run.start
     carried = np.zeros((n_channels, 0), np.float32)
-    for first in range(0, count, _BLOCK):
+    for first in progress(range(0, count, _BLOCK), "Gradient artifact"):
         targets = np.arange(first, min(first + _BLOCK, count))
         neighbours = _neighbours(targets, count, bank.window)
         bank.load(max(neighbours.max(), targets[-1]) + 1, each)
@@ -117,7 +118,7 @@ class _Bank:
         )
         late = (self.onsets - self.starts - self.lead)[volumes, None]
         bins, orders = (
-            np.exp(2j * np.pi * late * cycles).astype(np.complex64)
+            np.exp((2j * np.pi * late * cycles).astype(np.complex64))
             for cycles in (fft.rfftfreq(self.size), self.orders)
         )
         return (rise - fall).astype(np.float32), bins, orders
@@ -134,7 +135,9 @@ class _Bank:
             outside = (max(self.run.start - start, 0), max(stop - self.run.stop, 0))
             if any(outside):
                 data = np.pad(data, ((0, 0), outside), constant_values=np.nan)
-            store = partial(self._store, data, volumes, context, self.layout(volumes))
+            layout = self.layout(volumes)
+            averaging = layout[0] / layout[0].sum(axis=1, keepdims=True, dtype=float)
+            store = partial(self._store, data, volumes, context, (*layout, averaging))
             list(each(store, range(len(data))))
         self.loaded = max(self.loaded, until)
 
@@ -147,35 +150,34 @@ class _Bank:
         channel: int,
     ) -> None:
         trace, slots = data[channel], volumes % self.slots
-        taper, bins, orders = layout
+        taper, bins, orders, averaging = layout
         offsets = self.starts - self.starts[context[0]]
-        epochs = np.stack([trace[at : at + self.size] for at in offsets[volumes]])
-        self.complete[channel, slots] = True
-        if not np.isfinite(epochs).all():
-            trace = np.where(np.isfinite(trace), trace, np.nan)
-            for epoch, volume, weight in zip(epochs, volumes, taper, strict=True):
-                missing = weight @ ~np.isfinite(epoch) / self.run.period
-                self.complete[channel, volume % self.slots] = missing < 0.1
+        tapered, means = np.empty_like(taper), np.empty(len(volumes))
+        for index, (volume, weight) in enumerate(zip(volumes, averaging, strict=True)):
+            epoch, missing = trace[offsets[volume] :][: self.size], 0.0
+            if not np.isfinite(epoch).all():
+                epoch, missing = epoch.copy(), weight @ ~np.isfinite(epoch)
                 self._fill(epoch, trace, offsets[volume], volume, context)
-        # An induced voltage has no mean: offset and drift are the EEG's, and stay out.
-        means = np.einsum("vt,vt->v", epochs, taper) / taper.sum(axis=1, dtype=float)
-        epochs -= means[:, None]
-        self.unit[channel] = self.unit[channel] or np.abs(epochs).max()
-        scale = 1 / (self.unit[channel] or 1.0)
-        tapered = np.multiply(epochs, scale, out=np.empty_like(taper), casting="same_kind")
+            self.complete[channel, slots[index]] = missing < 0.1
+            # An induced voltage has no mean: offset and drift are the EEG's, and stay out.
+            means[index] = epoch @ weight
+            np.subtract(epoch, means[index], out=tapered[index], casting="same_kind")
+        self.unit[channel] = self.unit[channel] or np.abs(tapered).max()
         if self.complete[channel, slots].sum() > 1:
             whole = self.complete[channel, slots]
             drift = np.median(np.diff(means[whole]) / np.diff(self.onsets[volumes][whole]))
             centre = self.lead + (self.run.period - self.ramp) / 2
-            tapered -= (np.arange(self.size, dtype=np.float32) - centre) * float(drift * scale)
+            tapered -= (np.arange(self.size, dtype=np.float32) - centre) * float(drift)
         tapered *= taper
+        tapered /= float(self.unit[channel] or 1.0)
         self.spectra[channel, slots] = fft.rfft(tapered) * bins
         self.harmonics[channel, slots] = (tapered @ self.waves).view(np.complex64) * orders
 
     def _fill(
         self, epoch: np.ndarray, trace: np.ndarray, offset: int, volume: int, context: np.ndarray
     ) -> None:
-        """Complete an epoch from the nearest volumes, so that its gain and weights can be fitted."""
+        """Complete an epoch from the nearest volumes, so that it can be fitted."""
+        trace = np.where(np.isfinite(trace), trace, np.nan)
         for other in sorted(context[context != volume], key=lambda other: abs(other - volume)):
             holes = np.flatnonzero(~np.isfinite(epoch))
             if not len(holes):

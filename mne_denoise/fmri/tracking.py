@@ -81,7 +81,7 @@ def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Spa
 
 
 def follow_markers(trace: np.ndarray, sfreq: float, markers: np.ndarray, free: Span) -> Run | None:
-    """Volumes at uneven intervals, as in cardiac gating: one at each marker, aligned on the data."""
+    """Volumes at uneven intervals, as in cardiac gating: one per marker, aligned on the data."""
     if len(markers) < 3:
         return None
     lead = round(0.01 * sfreq)  # a marker can come just after the first gradient

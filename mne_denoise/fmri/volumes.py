@@ -37,7 +37,9 @@ def find_runs(
     runs: list[Run] = []
     pending, pause = loud.copy(), _PAUSE_SECONDS / _BLOCK_SECONDS
     while bursts := [
-        (a, b) for a, b in spans_of(np.flatnonzero(pending), pause) if suspect[a:b].any()
+        (a, b)
+        for a, b in _between(runs, np.flatnonzero(pending), block, pause)
+        if suspect[a:b].any()
     ]:
         first, last = max(bursts, key=lambda span: span[1] - span[0])
         burst = (first * block, last * block)
