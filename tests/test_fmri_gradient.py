@@ -19,7 +19,6 @@ from mne_denoise.simulation.gradient import add_gradient
 
 RATE = 2000.0
 TR = 1.00001  # 10 µs off the sample grid
-FEW = "Fewer volumes than window"
 
 
 @cache
@@ -47,6 +46,13 @@ def assert_clean(cleaned, truth=None, limit=0.2):
     left = errors(cleaned, truth)
     assert np.sqrt(np.mean(left**2)) < limit
     assert left.max() < 2.5 * limit
+
+
+def restless_comb(length):
+    """Lines at a slice rate whose phases wander, so that no volume ever repeats."""
+    freqs = 15 * np.arange(3, 30)[:, None]
+    wander = np.cumsum(np.random.default_rng(0).normal(0, 0.04, (len(freqs), length)), axis=1)
+    return 1e-4 * np.sin(2 * np.pi * freqs * np.arange(length) / RATE + wander).sum(axis=0)
 
 
 def with_channel(raw, name, kind, samples):
@@ -105,9 +111,15 @@ def test_a_skipped_volume_gets_no_template():
     assert_clean(remove_gradient(scan(runs=[(2, 16), (19, 16)], tr=1.0), window=14), limit=0.3)
 
 
-def test_few_volumes_are_used_with_a_warning():
-    with pytest.warns(RuntimeWarning, match=f"{FEW}.*4 volumes"):
-        assert_clean(remove_gradient(scan(runs=[(3.0, 4)], gap=0.05)), limit=0.3)
+@pytest.mark.parametrize(("count", "limit"), [(2, 0.5), (4, 0.3)])
+def test_few_volumes_are_used_with_a_warning(count, limit):
+    with pytest.warns(RuntimeWarning, match=f"Fewer volumes than window.*{count} volumes"):
+        assert_clean(remove_gradient(scan(runs=[(3.0, count)], gap=0.05)), limit=limit)
+
+
+def test_slow_drift_stays_out_of_the_templates():
+    truth = brain().copy().apply_function(lambda x: x + 5e-4 * np.sin(brain().times / 4))
+    assert_clean(remove_gradient(scan(truth, size=2)), truth)
 
 
 def test_preparation_scans_are_reported():
@@ -203,14 +215,20 @@ def test_epochs_are_refused():
 
 
 def test_artifact_without_volumes_is_an_error():
-    # Every line of the comb is slightly out of tune, so that nothing ever repeats.
-    rng, raw = np.random.default_rng(0), brain().copy()
-    freqs = 15 * np.arange(3, 30)[:, None]
-    wander = np.cumsum(rng.normal(0, 0.04, (len(freqs), raw.n_times)), axis=1)
-    raw[:, :] = raw.get_data() + 1e-4 * np.sin(2 * np.pi * freqs * raw.times + wander).sum(axis=0)
+    raw = brain().copy()
+    raw[:, :] = raw.get_data() + restless_comb(raw.n_times)
     raw.annotations.append(1, 0, "Stimulus/S  1")
     with pytest.raises(ValueError, match=r"no volumes.*'Stimulus/S  1' \(1\).*Pass volumes="):
         remove_gradient(raw)
+
+
+def test_a_brief_leftover_is_annotated_once():
+    raw = brain(RATE, 60.0).copy()
+    raw[:, 20000:28000] = raw.get_data(start=20000, stop=28000) + restless_comb(8000)
+    with pytest.warns(RuntimeWarning, match=r"left at 10\.00-14\.00 s"):
+        once = remove_gradient(raw)
+    with pytest.warns(RuntimeWarning, match="nothing was removed"):
+        assert remove_gradient(once).annotations == once.annotations
 
 
 def test_a_corrected_recording_is_left_alone():
@@ -224,6 +242,13 @@ def test_markers_reveal_an_artifact_without_a_comb():
     volume = np.random.default_rng(0).normal(0, 1e-3, (3, int(RATE)))
     raw[:, :] = raw.get_data() + np.tile(volume - volume.mean(axis=1, keepdims=True), 40)
     assert_clean(remove_gradient(raw))
+
+
+def test_markers_reveal_a_low_passed_artifact():
+    raw, truth = (each.filter(None, 25) for each in (scan(size=500), brain().copy()))
+    assert errors(raw, truth)[10] > 3
+    with pytest.warns(RuntimeWarning, match=r"left at 3\.00"):  # the filter rings at the start
+        assert errors(remove_gradient(raw), truth)[5:35].max() < 0.3
 
 
 @pytest.mark.parametrize("kind", ["tone", "pulses"])

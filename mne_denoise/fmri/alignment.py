@@ -6,6 +6,7 @@ from scipy import fft, special
 HALF_TAPS = 16
 SHORTEST_PERIOD = 0.3  # s; faster repeats are slices, and are taken several at a time
 LONGEST_PERIOD = 12.0
+_USUAL_PERIOD = 3.0
 MATCH = 0.8  # correlation above which two stretches are the same volume
 
 
@@ -63,7 +64,10 @@ def find_period(trace: np.ndarray, sfreq: float, hint: float | None = None) -> f
     mismatch = np.abs(1 - fine.max(axis=1) / np.interp(periods, np.arange(len(scale)), scale))
     if hint is not None:
         return float(periods[mismatch.argmin()])
-    return float(periods[np.argmax(mismatch <= 1.2 * mismatch.min() + 2e-5)])
+    period = periods[np.argmax(mismatch <= 1.5 * mismatch.min() + 2e-5)]
+    if period > _USUAL_PERIOD * sfreq:  # more likely several volumes that happen to fit the grid
+        period = periods[np.argmax(mismatch <= 4 * mismatch.min() + 1e-3)]
+    return float(period)
 
 
 class Matcher:

@@ -74,7 +74,7 @@ def prepare_fmri(
         )
     with mne.use_log_level(verbose):
         scan = Scan(raw, volumes, np.union1d(lead_rows(raw), rows), window, n_jobs)
-        if not scan.runs:
+        if not (scan.runs or scan.uncorrected):
             logger.info("No gradient artifact found: skipping its removal")
 
         rate, fields = raw.info["sfreq"], {}

@@ -56,6 +56,14 @@ def segments(raw: mne.io.BaseRaw) -> list[Span]:
     return list(pairwise(np.unique([0, *np.clip(cuts, 0, raw.n_times), raw.n_times]).tolist()))
 
 
+def annotated(raw: mne.io.BaseRaw, name: str) -> list[Span]:
+    """The spans under annotations called `name`."""
+    notes = raw.annotations
+    times = np.column_stack([notes.onset, notes.onset + notes.duration]) - raw.first_time
+    samples = np.round(times[notes.description == name] * raw.info["sfreq"]).astype(int)
+    return [(start, stop) for start, stop in samples.tolist()]
+
+
 def with_samples(raw: mne.io.BaseRaw, data: np.ndarray, **fields: float) -> mne.io.BaseRaw:
     """A preloaded copy of `raw` that holds `data`, with `fields` (rate, band) set in its info.
 

@@ -110,13 +110,17 @@ def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
     return True
 
 
-def is_sustained_and_broad(data: np.ndarray) -> bool:
-    """Whether (channels, times) data are more than a few tones or a stimulator's brief pulses."""
-    change = np.diff(np.nan_to_num(data, posinf=0, neginf=0))
-    energy = [np.sum(part**2) for part in np.array_split(change, 16, axis=1)]
+def could_be_scanner(volume: np.ndarray, ends: list[np.ndarray]) -> bool:
+    """Whether a (channels, times) stretch is more than a few tones or a stimulator's pulses.
+
+    A low-passed artifact is a few tones too, but it dwarfs one of the `ends` of the recording.
+    """
+    change, *idle = (np.diff(np.nan_to_num(x, posinf=0, neginf=0)) for x in (volume, *ends))
+    energy = [np.mean(part**2) for part in np.array_split(change, 16, axis=1)]
     power = np.sum(np.abs(fft.rfft(change * np.hanning(change.shape[1]))) ** 2, axis=0)
     broad = np.sort(power)[-12:].sum() < 0.8 * power.sum()
-    return bool(broad and np.median(energy) > 0.2 * np.mean(energy))
+    loud = any(0 < 25 * np.mean(part**2) < np.mean(energy) for part in idle)
+    return bool((broad or loud) and np.percentile(energy, 70) > 0.2 * np.mean(energy))
 
 
 def _off_mains(freqs: np.ndarray, mains: float, sfreq: float) -> np.ndarray:

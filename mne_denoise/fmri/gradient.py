@@ -69,7 +69,7 @@ def remove_gradient(
     check_raw(raw, "remove_gradient")
     with mne.use_log_level(verbose):
         scan = Scan(raw, volumes, None if picks is None else named_rows(raw, picks), window, n_jobs)
-        if not scan.runs:
+        if not (scan.runs or scan.uncorrected):
             warn(
                 "No gradient artifact was found, so nothing was removed. The recording is already "
                 "corrected or was made with the scanner idle; if neither, pass volumes=."

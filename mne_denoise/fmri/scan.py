@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from numbers import Integral
 
 import mne
 import numpy as np
@@ -14,7 +13,7 @@ from .container import reader, segments
 from .detection import spread
 from .markers import Volumes, read_hints
 from .saturation import clipped_samples
-from .search import search
+from .search import UNCORRECTED, search
 from .spans import Span, merged, pieces, spans_of
 from .templates import estimate_artifact
 from .tracking import Run
@@ -41,7 +40,7 @@ class Scan:
         window: int,
         n_jobs: int | None,
     ) -> None:
-        if not isinstance(window, Integral) or window < 2:
+        if not isinstance(window, int | np.integer) or window < 2:
             raise ValueError(f"window must be a number of volumes, 2 or more, got {window!r}.")
         kinds = np.array(channel_kinds(raw.info))
         self.rows = lead_rows(raw) if rows is None else rows[kinds[rows] != "stim"]
@@ -125,11 +124,11 @@ class Scan:
             )
         if left := merged(self.uncorrected, 0.5 * self.sfreq):
             for span in left:
-                annotate(span, "BAD_gradient")
+                annotate(span, UNCORRECTED)
             warn(
                 "Scanner artifact that does not repeat with the volumes, such as a preparation "
                 f"scan, was left at {_some([self._when(*span) for span in left])}. "
-                "It is annotated BAD_gradient."
+                f"It is annotated {UNCORRECTED}."
             )
         scanned = sum(run.stop - run.start for run in self.runs)
         for row, spans in self.clipped.items():
@@ -159,7 +158,7 @@ def _some(items: list[str]) -> str:
 def _threads(n_jobs: int | None) -> int:
     if n_jobs is None:
         return 1
-    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise ValueError(f"n_jobs must be None, a number of threads or -1 for all, got {n_jobs!r}.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(n_jobs) if n_jobs > 0 else max((cores or 1) + 1 + int(n_jobs), 1)

@@ -4,12 +4,14 @@ import mne
 import numpy as np
 
 from .alignment import LONGEST_PERIOD
-from .container import reader, segments
-from .detection import is_sustained_and_broad, repeats, spread, survey, window_length
+from .container import annotated, reader, segments
+from .detection import could_be_scanner, repeats, spread, survey, window_length
 from .markers import Hints, advice
 from .spans import Span, pieces
 from .tracking import Run
 from .volumes import find_runs, volume_markers
+
+UNCORRECTED = "BAD_gradient"
 
 
 def search(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> tuple[list[Run], list[Span]]:
@@ -22,6 +24,7 @@ def search(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> tuple[list[Ru
         hits, shown = survey(read, len(rows), part, length, sfreq)
         combs += [(at, at + length) for at in (part[0] + np.flatnonzero(hits) * length).tolist()]
         clarity += shown
+    combs = _outside(combs, annotated(raw, UNCORRECTED))  # reported on an earlier pass
     scanning = combs or _repeating(raw, rows, hints)
     if not scanning:
         return [], []
@@ -38,20 +41,25 @@ def search(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> tuple[list[Ru
         )
         runs += [run.moved(start) for run in found]
         left += [(a + start, b + start) for a, b in missed]
-    if not runs:
+    # A few bad seconds, as a correction elsewhere can leave, are annotated instead.
+    if not runs and sum(b - a for a, b in scanning) > 0.1 * raw.n_times:
         raise ValueError(
             f"There is gradient artifact from {scanning[0][0] / sfreq:.0f} s on, but no volumes "
             f"that repeat could be found in it. {advice(raw)} The data must be at their original "
             "rate and hold at least two volumes."
         )
-    if hints.period and not any(_related(run.period, hints.period) for run in runs):
+    if runs and hints.period and not any(_related(run.period, hints.period) for run in runs):
         raise ValueError(
             f"The artifact does not repeat at the TR given, {hints.period / sfreq:g} s, but every "
             f"{runs[0].period / sfreq:.4f} s. Correct the TR, or pass volumes=None."
         )
     # Artifact that the guide channel did not show must not pass in silence either.
     known = left + [(run.start, run.stop) for run in runs]
-    return runs, left + [(a, b) for a, b in combs if not any(a < d and c < b for c, d in known)]
+    return runs, left + _outside(combs, known)
+
+
+def _outside(spans: list[Span], others: list[Span]) -> list[Span]:
+    return [(a, b) for a, b in spans if not any(a < d and c < b for c, d in others)]
 
 
 def _repeating(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> list[Span]:
@@ -65,11 +73,11 @@ def _repeating(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> list[Span
     starts = np.maximum(np.round(markers).astype(int), 0)
     length = int(min(np.median(np.diff(starts)), LONGEST_PERIOD * sfreq))
     starts, read = starts[starts + length <= raw.n_times], reader(raw, rows)
-    alike = []
+    ends, alike = [read(0, length // 2), read(raw.n_times - length // 2, raw.n_times)], []
     for index in spread(np.arange(len(starts) - 1)):
         first, second = (read(at, at + length) for at in starts[index : index + 2])
         # SSVEPs and stimulus artifacts repeat with their markers too.
-        if repeats(first, second, sfreq) and (not hints.guessed or is_sustained_and_broad(first)):
+        if repeats(first, second, sfreq) and (not hints.guessed or could_be_scanner(first, ends)):
             alike.append(index)
     if len(alike) < 2:
         return []

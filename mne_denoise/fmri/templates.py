@@ -165,9 +165,10 @@ class _Bank:
         self.unit[channel] = self.unit[channel] or np.abs(tapered).max()
         if self.complete[channel, slots].sum() > 1:
             whole = self.complete[channel, slots]
-            drift = np.median(np.diff(means[whole]) / np.diff(self.onsets[volumes][whole]))
+            times = self.onsets[volumes]
+            drift = np.interp(times, times[whole], np.gradient(means[whole], times[whole]))
             centre = self.lead + (self.run.period - self.ramp) / 2
-            tapered -= (np.arange(self.size, dtype=np.float32) - centre) * float(drift)
+            tapered -= np.outer(np.float32(drift), np.arange(self.size, dtype=np.float32) - centre)
         tapered *= taper
         tapered /= float(self.unit[channel] or 1.0)
         self.spectra[channel, slots] = fft.rfft(tapered) * bins

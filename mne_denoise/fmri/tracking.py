@@ -31,7 +31,8 @@ def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Spa
 
     def fitness(seed: int) -> float:
         sides = (seed - period, seed + period)
-        return sum(Matcher(trace, seed, length).find(side, reach)[1] for side in sides)
+        # The power makes one whole neighbour count for more than two partial ones.
+        return sum(Matcher(trace, seed, length).find(side, reach)[1] ** 9 for side in sides)
 
     seed = max(np.linspace(seeds[0], seeds[1] - length, 7).astype(int).tolist(), key=fitness)
     found, usual = {0: float(seed)}, _levels(trace, seed, length, sfreq)
@@ -129,12 +130,17 @@ def _edge(
     if not known.any():
         return low if rising else high
     change, predicted = slope(data), slope(model)
-    benefit = (change**2 - (change - predicted) ** 2) * known
+    mismatch = (change - predicted) ** 2
+    # Without a toll, the edge would wander through the silence between two volumes.
+    toll = 4 * np.percentile(mismatch[known], 25) + 1e-4 * np.mean(predicted**2)
+    benefit = (change**2 - mismatch - toll) * known
     remaining = np.cumsum(benefit[::-1])[::-1]
     best = int(remaining.argmax())
     # Switching the subtraction on makes a step, which settles the last sample or two.
     near = np.arange(max(best - 2, 0), min(best + 3, len(data)))
     level = np.nan_to_num(model[near] - model[known].mean())
-    score = remaining[near] - benefit[near] + change[near] ** 2 - (change[near] - level) ** 2
-    best = 0 if best <= 1 else int(near[score.argmax()])
+    score = remaining[near] - benefit[near] - toll + change[near] ** 2 - (change[near] - level) ** 2
+    at_limit = low == free[0] if rising else high == free[1]
+    runs_on = at_limit and (best <= 2 or np.sum(benefit[:best] + toll) > 0)
+    best = 0 if runs_on else int(near[score.argmax()])
     return low + best if rising else high - best
