@@ -247,8 +247,7 @@ def test_markers_reveal_an_artifact_without_a_comb():
 def test_markers_reveal_a_low_passed_artifact():
     raw, truth = (each.filter(None, 25) for each in (scan(size=500), brain().copy()))
     assert errors(raw, truth)[10] > 3
-    with pytest.warns(RuntimeWarning, match=r"left at 3\.00"):  # the filter rings at the start
-        assert errors(remove_gradient(raw), truth)[5:35].max() < 0.3
+    assert errors(remove_gradient(raw), truth)[5:35].max() < 0.3
 
 
 @pytest.mark.parametrize("kind", ["tone", "pulses"])

@@ -226,8 +226,10 @@ class _Bank:
         power = float(fast_mean @ fast_mean) + 1e-20
         along = (fast @ fast_mean).astype(float)
         gram = (fast @ fast.T).astype(float)
-        # The noise in the denominator holds the gain at one where there is no artifact to fit.
-        excess = np.clip(along / (power + np.median(np.diag(gram)[complete])), -0.7, 2)
+        slow_power = float(slow_mean @ slow_mean)
+        # This holds the gain at one where there is only noise, or a filter's leakage, to fit.
+        doubt = np.median(np.diag(gram)[complete]) + 1e-3 * slow_power
+        excess = np.clip(along / (power + doubt), -0.7, 2)
         gains = 1 + excess
         gram += power * np.outer(excess, excess) - np.outer(along, excess) - np.outer(excess, along)
         gram /= np.outer(gains, gains)
@@ -235,7 +237,8 @@ class _Bank:
         # A mismatch above the EEG band implies one within it, smaller as the artifact is there.
         eeg = np.sum((slow - excess[:, None] * slow_mean) ** 2, axis=1)
         eeg = np.maximum(eeg, np.median(eeg[complete]))
-        price = eeg * power / (float(slow_mean @ slow_mean) + 1e-6 * power)
+        # The floor keeps the plain average for low-passed data, where only leakage is left to fit.
+        price = eeg * max(power / (slow_power + 1e-6 * power), 0.1)
         barred = ~complete * 1e6 * (power + price.max())
         return (
             gains,
