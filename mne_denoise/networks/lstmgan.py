@@ -36,7 +36,9 @@ class Discriminator(nn.Module):
         for before, after in zip((1, width, 2 * width, 4 * width), (1, 2, 4, 4), strict=True):
             layers += [nn.Conv1d(before, after * width, 7, 3, 3), nn.LeakyReLU(0.2)]
             window = (window + 2) // 3
-        self.layers = nn.Sequential(*layers, nn.Flatten(), nn.Linear(4 * width * window, 1), nn.Sigmoid())
+        self.layers = nn.Sequential(
+            *layers, nn.Flatten(), nn.Linear(4 * width * window, 1), nn.Sigmoid()
+        )
 
     def forward(self, x: Tensor) -> Tensor:
         return self.layers(x[:, None])

@@ -59,7 +59,12 @@ class Discriminator(nn.Module):
     def __init__(self, width: int = 64) -> None:
         super().__init__()
         layers: list[nn.Module] = []
-        for before, after, stride in ((2, 1, 2), (width, 2, 2), (2 * width, 4, 2), (4 * width, 8, 1)):
+        for before, after, stride in (
+            (2, 1, 2),
+            (width, 2, 2),
+            (2 * width, 4, 2),
+            (4 * width, 8, 1),
+        ):
             layers += [nn.Conv2d(before, after * width, 3, stride, 1), nn.LeakyReLU(0.2)]
         self.layers = nn.Sequential(*layers, nn.Conv2d(8 * width, 1, 1))
 

@@ -10,9 +10,13 @@ _STRIDE = 10
 class _Reversible(nn.Module):
     """A convolution and its transpose. They share the kernel, and each has its own bias."""
 
-    def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1
+    ) -> None:
         super().__init__()
-        self.weight = nn.Parameter(torch.randn(outputs, inputs, size) * 0.6 / (inputs * size) ** 0.5)
+        self.weight = nn.Parameter(
+            torch.randn(outputs, inputs, size) * 0.6 / (inputs * size) ** 0.5
+        )
         self.bias = nn.Parameter(torch.zeros(outputs))
         self.transposed_bias = nn.Parameter(torch.zeros(inputs))
         self.stride, self.dilation = stride, dilation
@@ -21,9 +25,16 @@ class _Reversible(nn.Module):
     def forward(self, x: Tensor, transposed: bool) -> Tensor:
         if transposed:
             return functional.conv_transpose1d(
-                x, self.weight, self.transposed_bias, self.stride, self.padding, dilation=self.dilation
+                x,
+                self.weight,
+                self.transposed_bias,
+                self.stride,
+                self.padding,
+                dilation=self.dilation,
             )
-        return functional.conv1d(x, self.weight, self.bias, self.stride, self.padding, self.dilation)
+        return functional.conv1d(
+            x, self.weight, self.bias, self.stride, self.padding, self.dilation
+        )
 
 
 class _Features(nn.Module):
@@ -72,7 +83,9 @@ class Network(nn.Module):
 
     def denoise(self, noisy: Tensor) -> tuple[Tensor, Tensor]:
         """Blocks 1 to 5: the clean window, and the middle content."""
-        middle = self.content(self.noisy_conversion(self.noisy_sampling(noisy, False), False), False)
+        middle = self.content(
+            self.noisy_conversion(self.noisy_sampling(noisy, False), False), False
+        )
         return self.clean_sampling(self.clean_conversion(middle, False), True), middle
 
     def contaminate(self, clean: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,0 +1,93 @@
+"""A model as a function from signals at any rate to their estimated artifact."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..messages import require
+from ..timeline import Timeline, rate_ratio
+from ..windows import normalise, overlap_add
+from ..zoo.card import Card, Model
+from .base import Runtime
+from .onnx_runtime import OnnxRuntime, import_onnxruntime
+
+BACKENDS = ("auto", "onnx", "torch")
+DEVICES = ("auto", "cpu", "cuda")
+
+
+class Estimator(Protocol):
+    """Gives the artifact in each row of `x`. With `where`, only those samples need be right."""
+
+    def __call__(
+        self,
+        x: np.ndarray,
+        timeline: Timeline,
+        *,
+        where: np.ndarray | None = None,
+        line_freq: float | None = None,
+    ) -> np.ndarray: ...
+
+
+def open_runtime(model: Model, backend: str, device: str, threads: int) -> Runtime:
+    """Start the model. `auto` means ONNX Runtime."""
+    if backend not in BACKENDS:
+        raise ValueError(f"backend must be one of {BACKENDS}, not {backend!r}.")
+    if device not in DEVICES:
+        raise ValueError(f"device must be one of {DEVICES}, not {device!r}.")
+    if backend != "torch":
+        import_onnxruntime()
+        return OnnxRuntime(model.read("onnx"), model.card.window, device, threads)
+    for module in ("torch", "safetensors"):
+        require(module, "torch", "backend='torch'")
+    from .torch_runtime import TorchRuntime, load_network
+
+    return TorchRuntime(load_network(model), device, threads)
+
+
+class NetworkEstimator:
+    """Resample, cut, normalise, run the network, overlap-add, and resample the estimate back."""
+
+    def __init__(self, card: Card, runtime: Runtime) -> None:
+        self.card, self.runtime = card, runtime
+
+    def _in_windows(self, windows: np.ndarray) -> np.ndarray:
+        centre, scale = normalise(windows, self.card.normalisation)
+        scaled = (windows - centre) / np.where(scale > 0, scale, 1)
+        output = self.runtime(scaled)
+        if not np.isfinite(output).all():
+            raise RuntimeError(
+                f"The network of {self.card.name!r} returned NaN or infinity for finite input. "
+                "Its weights are faulty: train or download it again."
+            )
+        artifact = output if self.card.output == "artifact" else scaled - output
+        return (artifact - artifact.mean(1, keepdims=True)) * scale
+
+    def __call__(
+        self,
+        x: np.ndarray,
+        timeline: Timeline,
+        *,
+        where: np.ndarray | None = None,
+        line_freq: float | None = None,
+    ) -> np.ndarray:
+        card = self.card
+        rate = (
+            card.samples_per_cycle * line_freq
+            if card.samples_per_cycle and line_freq
+            else card.sfreq
+        )
+        ratio = rate_ratio(timeline.sfreq, rate)
+        inner = timeline.scaled(ratio)
+        if where is not None:
+            # The margin covers the reach of the resampling filter.
+            where = timeline.widen(where, 0.1)
+            where = timeline.map(lambda part: _stretched(part, float(ratio)), where, inner)
+        resampled = timeline.resample(x.astype(np.float32), ratio)
+        return timeline.restore(
+            overlap_add(self._in_windows, resampled, inner, card.window, where), ratio
+        )
+
+
+def _stretched(mask: np.ndarray, ratio: float) -> np.ndarray:
+    length = mask.shape[-1]
+    return mask[..., np.minimum(np.arange(int(length * ratio) + 2) / ratio, length - 1).astype(int)]

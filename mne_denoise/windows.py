@@ -1,0 +1,64 @@
+"""Cut signals into windows, normalise them, and put the network's estimates back together."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .timeline import Timeline
+
+_WINDOWS_AT_ONCE = 2048
+
+
+def normalise(windows: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and scale of each window: mean and SD, or the middle and half of its range."""
+    if method == "range":
+        low, high = windows.min(-1, keepdims=True), windows.max(-1, keepdims=True)
+        return (high + low) / 2, (high - low) / 2
+    return windows.mean(-1, keepdims=True), windows.std(-1, keepdims=True)
+
+
+def _placements(timeline: Timeline, size: int) -> np.ndarray:
+    """Rows of (window start, stretch start, stretch length), overlapping by at least half."""
+    rows = []
+    for first, length in zip(timeline.edges[:-1], timeline.lengths, strict=True):
+        count = 1 + max(0, -(-2 * (length - size) // size))
+        starts = np.linspace(0, length - size, count) if count > 1 else [(length - size) // 2]
+        rows += [(round(start), first, length) for start in starts]
+    return np.array(rows, int).reshape(-1, 3)
+
+
+def overlap_add(
+    function: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    timeline: Timeline,
+    size: int,
+    where: np.ndarray | None = None,
+) -> np.ndarray:
+    """Run `function` on windows of each row of `x`, and blend the results.
+
+    A stretch shorter than a window is mirrored to fill it. With `where`, only the windows that
+    touch a True sample are run, and the result holds on those samples alone.
+    """
+    out = np.zeros(x.shape, np.float32)
+    total = np.zeros(x.shape[-1], np.float32)
+    taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 + 1e-4).astype(np.float32)
+    placements = _placements(timeline, size)
+    jobs = []
+    for start, first, length in placements:
+        target = slice(first + max(start, 0), first + min(start + size, length))
+        inside = slice(max(-start, 0), min(size, length - start))
+        total[target] += taper[inside]
+        rows = range(len(x)) if where is None else np.flatnonzero(where[:, target].any(1))
+        jobs += [(row, target, inside) for row in rows]
+    for begin in range(0, len(jobs), _WINDOWS_AT_ONCE):
+        batch = jobs[begin : begin + _WINDOWS_AT_ONCE]
+        windows = np.empty((len(batch), size), np.float32)
+        for window, (row, target, inside) in zip(windows, batch, strict=True):
+            padding = (inside.start, size - inside.stop)
+            window[:] = (
+                np.pad(x[row, target], padding, "reflect") if any(padding) else x[row, target]
+            )
+        for result, (row, target, inside) in zip(function(windows) * taper, batch, strict=True):
+            out[row, target] += result[inside]
+    out /= total
+    return out
