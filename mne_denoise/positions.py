@@ -10,9 +10,7 @@ from .channels import electrode
 
 @cache
 def _standard() -> dict[str, np.ndarray]:
-    available = mne.channels.get_builtin_montages()
-    name = "spherical_1005" if "spherical_1005" in available else "standard_1005"
-    places = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
+    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
     return {label.upper(): xyz / np.linalg.norm(xyz) for label, xyz in places.items()}
 
 
@@ -30,14 +28,11 @@ def directions(info: mne.Info, picks: np.ndarray) -> np.ndarray:
     has_place = np.isfinite(placed).all(1) & placed.any(1)
     if np.isfinite(named[:, 0]).sum() >= 0.8 * has_place.sum():
         return named
-    # The head frame's origin lies between the ears, about 0.4 radii below the scalp's centre.
-    radius = np.median(np.linalg.norm(placed[has_place, :], axis=1)) / 1.2
-    centred = placed - [0, 0, 0.4 * radius]
-    centred[~has_place] = np.nan
-    return centred / np.linalg.norm(centred, axis=1, keepdims=True)
+    placed[~has_place] = np.nan
+    return placed / np.linalg.norm(placed, axis=1, keepdims=True)
 
 
 def eye_distance(places: np.ndarray) -> np.ndarray:
-    """Distance to the nearer eye, in head radii."""
+    """Distance to the nearer eye, in head radii: 0.4 at Fp1, 0.7 at F7, 1.0 at Fz, 1.5 at Cz."""
     mirrored = np.column_stack([np.abs(places[:, 0]), places[:, 1:]])
-    return np.linalg.norm(mirrored - [0.35, 0.85, -0.3], axis=1)
+    return np.linalg.norm(mirrored - [0.33, 0.93, -0.1], axis=1)

@@ -12,18 +12,24 @@ def _event_times(rng: np.random.Generator, duration: float, per_minute: float) -
     return (np.arange(count) + rng.uniform(0.1, 0.9, count)) * duration / max(count, 1)
 
 
-def blink_trace(rng: np.random.Generator, n_times: int, sfreq: float, per_minute: float) -> np.ndarray:
+def blink_trace(
+    rng: np.random.Generator, n_times: int, sfreq: float, per_minute: float
+) -> np.ndarray:
     """Blinks about one unit high: the lid closes fast and opens more slowly."""
     trace, pace = np.zeros(n_times), rng.uniform(0.03, 0.07)
     for centre in _event_times(rng, n_times / sfreq, per_minute):
-        index = np.arange(max(0, int((centre - 0.4) * sfreq)), min(n_times, int((centre + 1) * sfreq)))
+        index = np.arange(
+            max(0, int((centre - 0.4) * sfreq)), min(n_times, int((centre + 1) * sfreq))
+        )
         lag, rise = index / sfreq - centre, pace * rng.uniform(0.85, 1.2)
         fall = rise * rng.uniform(1.2, 2.2)
         trace[index] += rng.uniform(0.6, 1.3) * bump(lag, 0, np.where(lag < 0, rise, fall))
     return trace
 
 
-def gaze_trace(rng: np.random.Generator, n_times: int, sfreq: float, per_minute: float) -> np.ndarray:
+def gaze_trace(
+    rng: np.random.Generator, n_times: int, sfreq: float, per_minute: float
+) -> np.ndarray:
     """Gaze position between -1 and 1: saccades, with fixations between them."""
     jumps = _event_times(rng, n_times / sfreq, per_minute) * sfreq
     targets = rng.uniform(0.1, 1, len(jumps) + 1) * (-1.0) ** np.arange(len(jumps) + 1)
@@ -32,7 +38,7 @@ def gaze_trace(rng: np.random.Generator, n_times: int, sfreq: float, per_minute:
 
 
 def _field(places: np.ndarray, axis: list[float]) -> np.ndarray:
-    offsets = places[:, None] - np.array([[-0.3, 0.8, -0.35], [0.3, 0.8, -0.35]])
+    offsets = places[:, None] - np.array([[-0.3, 0.8, -0.1], [0.3, 0.8, -0.1]])
     reach = np.linalg.norm(offsets, axis=2) + 0.15
     return (offsets @ axis / reach**3).sum(1)
 
@@ -73,5 +79,5 @@ def add_eyes(
     ]
     axes: list[list[float]] = [[0, 0.6, 0.8], [1, 0, 0], [0, 0.1, 1]]
     fields = np.column_stack([_field(places, axis) for axis in axes])
-    at_fp1 = _field(np.array([[-0.3, 0.95, 0.0]]), axes[0])
+    at_fp1 = _field(np.array([[-0.29, 0.9, 0.31]]), axes[0])
     return plus(raw, picks, amplitude / at_fp1 * fields @ np.array(traces))

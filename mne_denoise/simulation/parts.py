@@ -8,13 +8,17 @@ from ..channels import channel_kinds
 from ..positions import directions
 
 
-def shaped_noise(rng: np.random.Generator, count: int, n_times: int, gain: np.ndarray) -> np.ndarray:
+def shaped_noise(
+    rng: np.random.Generator, count: int, n_times: int, gain: np.ndarray
+) -> np.ndarray:
     """`count` rows of unit-SD noise with amplitude `gain` at each rfft frequency."""
     noise = fft.irfft(fft.rfft(rng.standard_normal((count, n_times))) * gain, n_times)
     return noise / (noise.std(axis=-1, keepdims=True) + 1e-30)
 
 
-def wander(rng: np.random.Generator, times: np.ndarray, period: float, count: int = 1) -> np.ndarray:
+def wander(
+    rng: np.random.Generator, times: np.ndarray, period: float, count: int = 1
+) -> np.ndarray:
     """`count` smooth random curves of about unit SD that turn every `period` seconds or so."""
     rates = rng.uniform(0.3, 1.5, (4, count, 1)) / period
     return sum(np.sin(2 * np.pi * (r * times + rng.random((count, 1)))) for r in rates) / np.sqrt(2)

@@ -26,7 +26,9 @@ def _at_beats(waves: np.ndarray, index: np.ndarray, n_times: int) -> np.ndarray:
 
 
 def _around(beats: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    index = np.round(beats[:, None] * sfreq).astype(int) + np.arange(-int(0.3 * sfreq), int(1.2 * sfreq))
+    index = np.round(beats[:, None] * sfreq).astype(int) + np.arange(
+        -int(0.3 * sfreq), int(1.2 * sfreq)
+    )
     return index, index / sfreq - beats[:, None]
 
 
@@ -46,10 +48,14 @@ def pulse_sources(
         for _ in range(rng.integers(3, 8)):
             freq = np.exp(rng.uniform(np.log(1.8), np.log(15)))
             width = np.clip(rng.uniform(0.25, 1.0) / freq, 0.02, 0.2)
-            gain = rng.uniform(0.4, 1) * freq**-tilt * (1 + unrest * 0.7 * rng.standard_normal(shape))
+            gain = (
+                rng.uniform(0.4, 1) * freq**-tilt * (1 + unrest * 0.7 * rng.standard_normal(shape))
+            )
             phase = rng.uniform(0, 2 * np.pi) + unrest * rng.standard_normal(shape)
             centre = 0.08 + 0.7 * span * rng.beta(1.6, 2.4)
-            waves += gain * bump(lag, centre, width) * np.cos(2 * np.pi * freq * (lag - centre) + phase)
+            waves += (
+                gain * bump(lag, centre, width) * np.cos(2 * np.pi * freq * (lag - centre) + phase)
+            )
         source += _at_beats(waves * size, index, n_times)
     sources -= sources.mean(1, keepdims=True)
     return sources / (sources.std(1, keepdims=True) + 1e-30)
@@ -110,7 +116,9 @@ def add_pulse(
     sources = pulse_sources(rng, beats, len(sizes), len(times), sfreq) * sizes[:, None]
 
     def patterns() -> np.ndarray:
-        smooth = places @ rng.standard_normal((3, len(sizes))) + 0.3 * rng.standard_normal(len(sizes))
+        smooth = places @ rng.standard_normal((3, len(sizes))) + 0.3 * rng.standard_normal(
+            len(sizes)
+        )
         rough = smooth + 0.35 * rng.standard_normal((len(picks), len(sizes)))
         return rough / np.linalg.norm(rough, axis=0)
 

@@ -1,0 +1,160 @@
+"""The training loop, with checkpoints that let a run resume exactly."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+from safetensors import safe_open
+from safetensors.torch import save_file
+from torch import Tensor, nn
+
+from ..messages import logger, progress
+from ..windows import normalise
+from .objectives import OBJECTIVES
+from .recipes import Recipe
+
+_CHECKPOINT_FORMAT = "1"
+_VALIDATIONS = 20
+
+
+class Source(Protocol):
+    """Gives batches of (noisy, clean) windows."""
+
+    paired: bool
+    description: dict[str, Any]
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+def _has_fast_bfloat16(device: str) -> bool:
+    if device == "cuda":
+        return torch.cuda.is_bf16_supported()
+    info = Path("/proc/cpuinfo")
+    return info.is_file() and "avx512_bf16" in info.read_text()
+
+
+class Trainer:
+    """Trains `network` in place, and leaves it with the weights that validated best."""
+
+    def __init__(
+        self,
+        network: nn.Module,
+        recipe: Recipe,
+        sources: tuple[Source, Source],
+        seed: int,
+        device: str,
+    ) -> None:
+        self.network, self.recipe, self.seed, self.device = network.to(device), recipe, seed, device
+        self.source = sources[0]
+        self.objective = OBJECTIVES[recipe.objective](recipe.window, self.source.paired).to(device)
+        self.validation = self._batch(sources[1], np.random.default_rng(seed), 16 * recipe.batch)
+        self.bfloat16 = recipe.bfloat16 and _has_fast_bfloat16(device)
+        self.history: list[tuple[int, float]] = []
+        self.best: dict[str, Tensor] = {}
+        # Muon takes only matrices, so it is given flat views that share the kernels' memory.
+        kernels = [p for p in network.parameters() if p.ndim > 1 and min(p.shape[:2]) >= 8]
+        self.views = {p: p.detach().view(len(p), -1) for p in kernels}
+        others = [p for p in network.parameters() if p not in self.views]
+        self.optimisers: dict[str, torch.optim.Optimizer] = {
+            "others": torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.0, fused=True)
+        }
+        if kernels:
+            self.optimisers["kernels"] = torch.optim.Muon(
+                list(self.views.values()), weight_decay=0.03, adjust_lr_fn="match_rms_adamw"
+            )
+        if judges := list(self.objective.parameters()):
+            self.optimisers["judges"] = torch.optim.Adam(judges, betas=(0.5, 0.99), fused=True)
+
+    def _batch(self, source: Source, rng: np.random.Generator, count: int) -> list[Tensor]:
+        noisy, clean = source.draw(rng, count)
+        centre, scale = normalise(noisy, self.recipe.normalisation)
+        order = rng.permutation(count)
+        scaled = (((x - centre) / scale)[order] for x in (noisy, clean))
+        return [torch.tensor(x, dtype=torch.float32, device=self.device) for x in scaled]
+
+    def _step(self, step: int) -> None:
+        recipe, objective = self.recipe, self.objective
+        # Each step has its own seed, so a resumed run sees the same numbers.
+        rng = np.random.default_rng([self.seed, 2, step])
+        torch.manual_seed(rng.integers(2**62))
+        noisy, clean = self._batch(self.source, rng, recipe.batch)
+        done, warm_up = step / recipe.steps, min(100, recipe.steps / 10)
+        rate = recipe.learning_rate * min(1, (step + 1) / warm_up, (1 - done) / 0.7)
+        for name, optimiser in self.optimisers.items():
+            optimiser.param_groups[0]["lr"] = rate / 10 if name == "judges" else rate
+        self.network.zero_grad()
+        with torch.autocast(self.device, torch.bfloat16, enabled=self.bfloat16):
+            loss = objective.generator_loss(self.network, noisy, clean)
+        if not loss.isfinite():
+            raise RuntimeError(f"The loss is not finite at step {step}. Lower the learning rate.")
+        loss.backward(inputs=list(self.network.parameters()))
+        nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        for kernel, view in self.views.items():
+            view.grad = None if kernel.grad is None else kernel.grad.reshape(view.shape)
+        for name in self.optimisers.keys() - {"judges"}:
+            self.optimisers[name].step()
+        judged = (step + 1) % objective.generator_steps == 0
+        if "judges" in self.optimisers and judged and done < 1 - objective.generator_only_finish:
+            objective.zero_grad()
+            objective.discriminator_loss().backward()
+            self.optimisers["judges"].step()
+
+    def _validate(self, step: int) -> None:
+        self.network.eval()
+        with torch.no_grad():
+            loss = float(self.objective.validation_loss(self.network, *self.validation))
+        self.network.train()
+        if all(loss < earlier for _, earlier in self.history):
+            self.best = {k: v.clone() for k, v in self.network.state_dict().items()}
+        self.history.append((step, round(loss, 6)))
+        logger.info(f"Step {step} of {self.recipe.steps}: validation loss {loss:.4f}")
+
+    def _save(self, path: Path, settings: str) -> None:
+        groups = {"best": self.best, "network": self.network.state_dict()}
+        groups["objective"] = self.objective.state_dict()
+        for name, optimiser in self.optimisers.items():
+            groups |= {f"{name}:{i}": state for i, state in optimiser.state_dict()["state"].items()}
+        tensors = {
+            f"{g}/{k}": v.contiguous() for g, group in groups.items() for k, v in group.items()
+        }
+        notes = {"format_version": _CHECKPOINT_FORMAT, "settings": settings}
+        save_file(tensors, path.with_suffix(".part"), notes | {"history": json.dumps(self.history)})
+        os.replace(path.with_suffix(".part"), path)
+
+    def _resume(self, path: Path, settings: str) -> None:
+        groups: dict[str, dict[str, Tensor]] = {"objective": {}}
+        with safe_open(path, "pt") as file:
+            notes = file.metadata()
+            if (notes["format_version"], notes["settings"]) != (_CHECKPOINT_FORMAT, settings):
+                raise ValueError(
+                    f"{path} belongs to a run with other settings. Repeat those settings to resume "
+                    "it, delete it, or choose another output folder."
+                )
+            for key in file.keys():  # noqa: SIM118
+                group, name = key.split("/", 1)
+                groups.setdefault(group, {})[name] = file.get_tensor(key).clone()
+        self.history, self.best = [tuple(h) for h in json.loads(notes["history"])], groups["best"]
+        self.network.load_state_dict(groups["network"])
+        self.objective.load_state_dict(groups["objective"])
+        for name, optimiser in self.optimisers.items():
+            state = {int(g.split(":")[1]): v for g, v in groups.items() if g.startswith(f"{name}:")}
+            optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+        logger.info(f"Resuming at step {self.history[-1][0]}.")
+
+    def run(self, checkpoint: Path) -> None:
+        settings, steps = repr((self.recipe, self.seed, self.source.description)), self.recipe.steps
+        if checkpoint.exists():
+            self._resume(checkpoint, settings)
+        else:
+            self._validate(0)
+        self.network.train()
+        for step in progress(range(self.history[-1][0], steps), "Training"):
+            self._step(step)
+            if (step + 1) % max(5, steps // _VALIDATIONS) == 0 or step + 1 == steps:
+                self._validate(step + 1)
+                self._save(checkpoint, settings)
+        self.network.load_state_dict(self.best)
+        self.network.eval().cpu()

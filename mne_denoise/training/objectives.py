@@ -1,0 +1,141 @@
+"""What each paper minimises. The training loop is the same for all of them."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ..networks import lstmgan, pix2pix, ssrgan
+from .losses import multi_kernel_mmd, relative_error, spectral_error
+
+# The adversarial terms see this many windows of a batch, which bounds their cost.
+_JUDGED = 16
+
+
+class Supervised(nn.Module):
+    """Error in time and in frequency. Subclasses hold their discriminators as sub-modules."""
+
+    generator_steps = 1
+    generator_only_finish = 0.0
+
+    def __init__(self, window: int, paired: bool) -> None:
+        super().__init__()
+        self.paired = paired
+
+    def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
+        output = network(noisy).float()
+        return relative_error(output, clean) + 0.3 * spectral_error(output.float(), clean)
+
+    def discriminator_loss(self) -> Tensor:
+        """The loss on what the last `generator_loss` produced."""
+        raise NotImplementedError("Only objectives with a discriminator have this loss.")
+
+    def validation_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
+        return relative_error(network(noisy), clean)
+
+
+class LeastSquaresGan(Supervised):
+    """The LSTM paper's loss, and a reconstruction term that ties the output to its input."""
+
+    generator_steps = 2
+
+    def __init__(self, window: int, paired: bool) -> None:
+        super().__init__(window, paired)
+        self.discriminator = lstmgan.Discriminator(window)
+
+    def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
+        output = network(noisy).float()
+        scale = clean[:_JUDGED].std(-1, keepdim=True).clamp(min=1e-3)
+        fake = output[:_JUDGED] / scale
+        self._real, self._fake = clean[:_JUDGED] / scale, fake.detach()
+        fooling = (self.discriminator(fake).float() - 1).square().mean() / 2
+        return relative_error(output, clean) + 0.3 * spectral_error(output, clean) + 0.02 * fooling
+
+    def discriminator_loss(self) -> Tensor:
+        real, fake = self.discriminator(torch.cat([self._real, self._fake])).float().chunk(2)
+        return ((real - 1).square().mean() + fake.square().mean()) / 2
+
+
+class ConditionalGan(Supervised):
+    """pix2pix: the cGAN loss and 100 times the L1 loss."""
+
+    generator_steps = 2
+
+    def __init__(self, window: int, paired: bool) -> None:
+        super().__init__(window, paired)
+        self.discriminator = pix2pix.Discriminator(width=8)
+
+    def _judge(self, cleaned: Tensor, real: bool) -> Tensor:
+        logits = self.discriminator(self._noisy, cleaned).float()
+        return functional.binary_cross_entropy_with_logits(logits, torch.full_like(logits, real))
+
+    def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
+        output = network(noisy).float()
+        self._noisy, self._real, self._fake = (x[:_JUDGED].detach() for x in (noisy, clean, output))
+        l1 = ((output - clean).abs().mean(-1) / clean.std(-1).clamp(min=1e-3)).mean()
+        return (
+            l1 + 0.01 * self._judge(output[:_JUDGED], True) + 0.25 * spectral_error(output, clean)
+        )
+
+    def discriminator_loss(self) -> Tensor:
+        return (self._judge(self._real, True) + self._judge(self._fake, False)) / 2
+
+
+class ReversibleGan(Supervised):
+    """SSRGAN's three sub-networks, with a supervised term where pairs exist."""
+
+    generator_steps = 2
+    generator_only_finish = 0.02
+
+    def __init__(self, window: int, paired: bool) -> None:
+        super().__init__(window, paired)
+        self.noisy_discriminator = ssrgan.Discriminator()
+        self.clean_discriminator = ssrgan.Discriminator()
+
+    def _sub_networks(self, network: ssrgan.Network, a: Tensor, b: Tensor) -> Tensor:
+        mse = functional.mse_loss
+        cleaned, middle_a = network.denoise(a)
+        dirtied, middle_b = network.contaminate(b)
+        a_again, middle_cleaned = network.contaminate(cleaned)
+        b_again, middle_dirtied = network.denoise(dirtied)
+        self._seen = [x.detach() for x in (a, dirtied, b, cleaned)]
+        cycle = mse(a_again, a) + mse(b_again, b)
+        fooling = (
+            2 - self.clean_discriminator(cleaned).mean() - self.noisy_discriminator(dirtied).mean()
+        )
+        same_a, same_b = network.autoencode(a, b)
+        autoencoders = mse(same_a, a) + mse(same_b, b)
+        middle = mse(middle_a, middle_cleaned) + mse(middle_b, middle_dirtied)
+        middle = middle + multi_kernel_mmd(middle_a.flatten(1), middle_b.flatten(1))
+        return cycle + 0.5 * fooling + 0.5 * autoencoders + 0.2 * middle
+
+    def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
+        if self.paired:
+            unpaired = self._sub_networks(network, noisy[:_JUDGED], clean[-_JUDGED:])
+            return super().generator_loss(network, noisy, clean) + 0.03 * unpaired
+        # Without pairs, only this term tells the network to pass clean EEG through.
+        alone = clean / clean.std(-1, keepdim=True)
+        return self._sub_networks(network, noisy, clean) + relative_error(network(alone), alone)
+
+    def discriminator_loss(self) -> Tensor:
+        a, dirtied, b, cleaned = self._seen
+        noisy_judge, clean_judge = self.noisy_discriminator, self.clean_discriminator
+        return (
+            noisy_judge(dirtied) - noisy_judge(a) + clean_judge(cleaned) - clean_judge(b)
+        ).mean()
+
+    def validation_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
+        if self.paired:
+            return super().validation_loss(network, noisy, clean)
+        alone = clean / clean.std(-1, keepdim=True)
+        ours, true = (torch.fft.rfft(x).abs().log1p() for x in (network(noisy), clean))
+        return relative_error(network(alone), alone) + multi_kernel_mmd(ours, true)
+
+
+OBJECTIVES: dict[str, type[Supervised]] = {
+    "supervised": Supervised,
+    "lsgan": LeastSquaresGan,
+    "cgan": ConditionalGan,
+    "ssrgan": ReversibleGan,
+}
