@@ -1,0 +1,251 @@
+"""The front door."""
+
+import inspect
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from .calibration import Calibration
+from .fmri.chain import prepare_fmri
+from .instances import Instance, as_instance, loaded_copy, refuse_gradient, replace_contents
+from .picking import pick_channels
+from .provenance import record
+from .runtime.base import thread_count
+from .stage import Stage
+from .zoo.names import ModelSpec, resolve
+
+
+class DeepDenoiser:
+    """Remove artifacts from EEG with a pretrained network and its guard.
+
+    Parameters
+    ----------
+    model : str | path-like | list
+        A name from :func:`list_models`, a family (``eegdnet``, ``lstmgan``), a model folder, a
+        card's URL that ends in ``#sha256=HASH``, or a list of these, which run in order.
+    picks : str | list | slice | None
+        Channel names, types or indices. None takes the good EEG channels, without those whose
+        names say ECG, EOG, EMG or trigger.
+    guard : bool
+        Whether a guard decides what may be subtracted. False gives the bare network, as in the
+        papers, which also erases brain signal.
+    preprocess : bool
+        Whether a pulse model runs :func:`prepare_fmri` on a Raw first. In every other case the
+        output has the input's rate, length and band.
+    backend : 'auto' | 'onnx' | 'torch'
+        The runtime. ``auto`` is ONNX Runtime.
+    device : 'auto' | 'cpu' | 'cuda'
+        ``auto`` takes CUDA where it really works. ``cuda`` raises where it does not.
+    n_jobs : int | None
+        Threads for the network. None takes ``OMP_NUM_THREADS``, or else the cores that this
+        process may use, up to 8. -1 takes all of those cores.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The channels that :meth:`fit` calibrated on.
+
+    Notes
+    -----
+    The result's ``info["description"]`` gains a line for each model, with its name, the hash of
+    its card and the version of this package.
+    """
+
+    def __init__(
+        self,
+        model: ModelSpec,
+        *,
+        picks: Any = None,
+        guard: bool = True,
+        preprocess: bool = True,
+        backend: str = "auto",
+        device: str = "auto",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.model = model
+        self.picks = picks
+        self.guard = guard
+        self.preprocess = preprocess
+        self.backend = backend
+        self.device = device
+        self.n_jobs = n_jobs
+
+    def apply(
+        self, inst: Instance, *, copy: bool = True, verbose: bool | str | int | None = None
+    ) -> Instance:
+        """Clean a recording, with the calibration from :meth:`fit` or else one made on it.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs
+            The recording. It need not be loaded.
+        copy : bool
+            If False, ``inst`` takes the result, once all the work has succeeded.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        cleaned : mne.io.Raw | mne.Epochs
+            The same kind of object, loaded.
+        """
+        inst = as_instance(inst)
+        with mne.use_log_level(verbose):
+            stages, names = self._start(inst)
+            calibrations = self._fitted(stages, names)
+            cleaned = self._prepared(inst, stages, names)
+            picks = np.array([cleaned.ch_names.index(name) for name in names])
+            for stage, calibration in zip(stages, calibrations, strict=True):
+                stage.clean(cleaned, picks, calibration)
+                record(cleaned.info, stage.model, stage.guarded)
+        return cleaned if copy else replace_contents(inst, cleaned)
+
+    def fit(
+        self, inst: Instance, y: Any = None, *, verbose: bool | str | int | None = None
+    ) -> Self:
+        """Calibrate the guards, for use on other data from the same person and cap.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs
+            A recording that holds the artifacts. It is left as it was.
+        y : None
+            Ignored; scikit-learn passes it.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        self : DeepDenoiser
+            The fitted denoiser.
+        """
+        inst = as_instance(inst)
+        with mne.use_log_level(verbose):
+            stages, names = self._start(inst)
+            work = self._prepared(inst, stages, names)
+            picks = np.array([work.ch_names.index(name) for name in names])
+            calibrations = []
+            for stage in stages:
+                calibrations.append(stage.calibrate(work, picks))
+                if stage is not stages[-1]:
+                    stage.clean(work, picks, calibrations[-1])
+        self.ch_names_ = names
+        self._calibrations = [calibration.to_dict() for calibration in calibrations]
+        return self
+
+    def transform(self, inst: Instance) -> Instance:
+        """Return a cleaned copy, as :meth:`apply` does.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs
+            The recording.
+
+        Returns
+        -------
+        cleaned : mne.io.Raw | mne.Epochs
+            The same kind of object.
+        """
+        return self.apply(inst)
+
+    def fit_transform(self, inst: Instance, y: Any = None) -> Instance:
+        """Calibrate on a recording and return a cleaned copy of it.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs
+            The recording.
+        y : None
+            Ignored; scikit-learn passes it.
+
+        Returns
+        -------
+        cleaned : mne.io.Raw | mne.Epochs
+            The same kind of object.
+        """
+        return self.fit(inst).transform(inst)
+
+    def _start(self, inst: Instance) -> tuple[list[Stage], list[str]]:
+        """Run every check that needs no samples, and start the networks."""
+        models = resolve(self.model)
+        names = [inst.ch_names[i] for i in pick_channels(inst.info, self.picks)]
+        threads = thread_count(self.n_jobs)
+        return [
+            Stage(m, bool(self.guard), self.backend, self.device, threads) for m in models
+        ], names
+
+    def _fitted(self, stages: list[Stage], names: list[str]) -> list[Calibration | None]:
+        if not hasattr(self, "ch_names_"):
+            return [None] * len(stages)
+        if set(names) != set(self.ch_names_):
+            raise ValueError(
+                "This denoiser was fitted on other channels: the recording lacks "
+                f"{sorted(set(self.ch_names_) - set(names))} (or marks them bad) and adds "
+                f"{sorted(set(names) - set(self.ch_names_))}. Pick the fitted channels, or fit again."
+            )
+        calibrations = [Calibration.from_dict(stored) for stored in self._calibrations]
+        if [(c.artifact, c.guarded) for c in calibrations] != [
+            (s.card.artifact, s.guarded) for s in stages
+        ]:
+            raise ValueError("model or guard was changed after fit. Call fit again.")
+        return list(calibrations)
+
+    def _prepared(self, inst: Instance, stages: list[Stage], names: list[str]) -> Instance:
+        """A loaded copy with no gradient artifact in it."""
+        for_pulse = any(stage.card.artifact == "pulse" for stage in stages)
+        if for_pulse and self.preprocess and isinstance(inst, mne.io.BaseRaw):
+            return prepare_fmri(inst, picks=names, n_jobs=self.n_jobs)
+        work = loaded_copy(inst)
+        if for_pulse:
+            refuse_gradient(work, names)
+        return work
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the constructor's arguments.
+
+        Parameters
+        ----------
+        deep : bool
+            Ignored; scikit-learn passes it.
+
+        Returns
+        -------
+        params : dict
+            The arguments by name.
+        """
+        return {name: getattr(self, name) for name in inspect.signature(DeepDenoiser).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change the constructor's arguments.
+
+        Parameters
+        ----------
+        **params : dict
+            The arguments to change.
+
+        Returns
+        -------
+        self : DeepDenoiser
+            This denoiser.
+        """
+        if unknown := params.keys() - self.get_params().keys():
+            raise ValueError(
+                f"Unknown parameters {sorted(unknown)}. Use {list(self.get_params())}."
+            )
+        vars(self).update(params)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import Tags, TargetTags, TransformerTags
+
+        return Tags(None, TargetTags(required=False), TransformerTags(), requires_fit=False)
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(DeepDenoiser).parameters
+        changed = [
+            f", {name}={value!r}"
+            for name, value in self.get_params().items()
+            if name != "model" and repr(value) != repr(defaults[name].default)
+        ]
+        return f"DeepDenoiser({self.model!r}{''.join(changed)})"

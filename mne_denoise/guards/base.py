@@ -1,0 +1,58 @@
+"""What a guard is given, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..runtime.estimator import Estimator
+from ..timeline import Timeline
+
+# Plain arrays, so that a pickled calibration names no class of a guard.
+State = dict[str, np.ndarray]
+
+
+class NothingToRemove(Exception):
+    """A guard found no artifact. The message says why."""
+
+
+class CannotJudge(NothingToRemove):
+    """The recording does not hold enough for a decision, which deserves a warning."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Up to a few minutes of a recording, with finite samples and no offsets.
+
+    `data` is float32, in the recording's unit divided by `unit`. `usable` marks the
+    samples that may steer a calibration. `places` holds electrode directions, NaN where unknown.
+    """
+
+    data: np.ndarray
+    timeline: Timeline
+    usable: np.ndarray
+    places: np.ndarray
+    ecg: np.ndarray
+    eog: np.ndarray
+    line_freq: float | None
+    lowpass: float
+    unit: float
+
+
+class Guard(Protocol):
+    """A module of this package. Both functions may raise `NothingToRemove`."""
+
+    #: Recordings are decimated to no less than this rate before the guard sees them.
+    WORKING_RATE: float
+    #: The least that a calibration needs: seconds of usable data, and upper band edge in Hz.
+    SHORTEST: float
+    NARROWEST: float
+
+    def calibrate(self, block: Block, network: Estimator) -> State:
+        """Learn what the artifact looks like in this person and cap."""
+
+    def estimate(self, block: Block, network: Estimator, state: State) -> np.ndarray:
+        """What may be subtracted, in the shape of `block.data`."""
+
+    def run(self, block: Block, network: Estimator) -> np.ndarray:
+        """Both steps on one block, sharing their work."""
