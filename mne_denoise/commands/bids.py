@@ -1,0 +1,47 @@
+"""Clean every EEG recording of a BIDS dataset into a derivatives folder.
+
+A second run redoes only what is missing or was made with other settings.
+
+examples:
+  mne-denoise bids study -m line -m eog --workers 4
+  mne-denoise bids study -m ssrgan --scheduler tcp://127.0.0.1:8786
+"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from .options import add_denoiser_options, denoiser_options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("root", type=Path, metavar="ROOT", help="the dataset's top folder")
+    parser.add_argument("-o", "--out", type=Path, help="default: ROOT/derivatives/mne-denoise")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: the cores, up to 4)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_denoiser_options(parser)
+
+
+def run(args: Namespace) -> int:
+    from ..runtime.base import thread_count
+    from ..study.dataset import clean_dataset
+    from ..study.summary import outliers
+
+    if args.workers is not None and args.workers < 1:
+        raise ValueError(f"--workers must be at least 1, not {args.workers}.")
+    out = args.out or args.root / "derivatives" / "mne-denoise"
+    options = denoiser_options(args) | {"n_jobs": args.n_jobs or 1}
+    records = clean_dataset(
+        args.root, out, options, args.workers or min(4, thread_count(-1)), args.scheduler
+    )
+    failed = {name: record["error"] for name, record in records.items() if "error" in record}
+    for name, error in sorted(failed.items()):
+        print(f"mne-denoise: error: {name}: {' '.join(error.split())}", file=sys.stderr)
+    flagged = sum(map(bool, outliers(records).values()))
+    print(
+        f"{len(records) - len(failed)} cleaned, {len(failed)} failed, {flagged} flagged. See {out / 'summary.tsv'}"
+    )
+    return int(bool(failed))

@@ -1,0 +1,160 @@
+"""The before-and-after figure."""
+
+from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .aligned import Aligned
+from .locking import locking_events
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
+
+_BEFORE, _AFTER, _REMOVED = "#b0b4ba", "#0b4f8a", "#c8501e"
+_STYLE = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "font.size": 9,
+}
+
+
+def _plain(name: str) -> str:
+    return name.replace("$", r"\$")
+
+
+def _span(data: Aligned, row: int, start: float | None, duration: float) -> slice:
+    timeline = data.timeline
+    size = min(timeline.samples(duration), timeline.n_times)
+    if start is not None:
+        first = int(start * timeline.sfreq)
+        return slice(first, min(first + size, timeline.n_times))
+    energy = np.concatenate(
+        [[0], np.cumsum(np.square(data.before[row] - data.after[row], dtype=float))]
+    )
+    firsts = np.arange(0, timeline.n_times - size + 1, max(1, size // 4))
+    inner = energy[firsts + size * 7 // 8] - energy[firsts + size // 8]
+    notable = np.flatnonzero(inner >= 0.02 * inner.max())
+    first = firsts[notable[np.argsort(inner[notable])[int(0.7 * len(notable))]]]
+    return slice(first, first + size)
+
+
+def _scale_bar(axes: Axes, microvolts: float) -> None:
+    size = float(f"{microvolts / 2:.1g}")
+    place = axes.get_yaxis_transform()
+    axes.plot([1.008, 1.008], [0, size / microvolts], color="k", transform=place, clip_on=False)
+    axes.text(
+        1.014, size / microvolts / 2, f"{size:g} µV", transform=place, va="center", rotation=90
+    )
+
+
+def _traces(top: Axes, bottom: Axes, data: Aligned, rows: np.ndarray, span: slice) -> None:
+    times = np.arange(span.start, span.stop) / data.timeline.sfreq
+    before, after = data.before[rows, span], data.after[rows, span]
+    large = 1.3 * np.quantile(np.ptp(before, axis=1), 0.75) or 1.0
+    # A gradient artifact would flatten the cleaned traces, so it is allowed to run off the scale.
+    gap = min(large, 30 * np.median(after.std(1)) or large)
+    offsets = -np.arange(len(rows))[:, None]
+    reach = 0.48 if gap < large / 3 else 1.0
+    old = top.plot(times, (np.clip(before / gap, -reach, reach) + offsets).T, color=_BEFORE, lw=0.8)
+    new = top.plot(times, (after / gap + offsets).T, color=_AFTER, lw=0.7)
+    top.legend(
+        [old[0], new[0]],
+        ["Before", "After"],
+        ncols=2,
+        loc="lower right",
+        bbox_to_anchor=(1, 0.98),
+        frameon=False,
+    )
+    bottom.plot(times, ((before - after) / large + offsets).T, color=_REMOVED, lw=0.7)
+    names = [_plain(data.info["ch_names"][row]) for row in rows]
+    for axes, title, scale in ((top, "Signal", gap), (bottom, "Removed", large)):
+        axes.set(title=title, xlim=(times[0], times[-1] + 1e-9), ylim=(0.3 - len(rows), 0.9))
+        axes.set_yticks(offsets[:, 0], names)
+        _scale_bar(axes, scale * data.unit * 1e6)
+    bottom.set_xlabel("Time (s)")
+
+
+def _spectra(axes: Axes, freqs: np.ndarray, power: np.ndarray) -> None:
+    shown = (freqs >= 1) & (freqs <= 130) & (freqs < 0.97 * freqs[-1])
+    levels = 10 * np.log10(power.mean(1)[:, shown] * 1e12 + 1e-30)
+    for level, colour, width in zip(levels, (_BEFORE, _AFTER), (2.2, 1.1), strict=True):
+        axes.plot(freqs[shown], level, color=colour, lw=width)
+    axes.set(title="Spectrum, all channels", xlabel="Frequency (Hz)", ylabel="dB re 1 µV²/Hz")
+    if levels.size:
+        axes.set_ylim(max(levels.min(), levels[1].max() - 70) - 3, levels.max() + 3)
+
+
+def _where(axes: Axes, info: mne.Info, removed: np.ndarray) -> None:
+    places = np.array([channel["loc"][:3] for channel in info["chs"]])
+    placed = np.flatnonzero(np.isfinite(places).all(1) & places.any(1))
+    if len(np.unique(places[placed], axis=0)) == len(placed) >= 4 and set(
+        info.get_channel_types()
+    ) == {"eeg"}:
+        image, _ = mne.viz.plot_topomap(
+            removed[placed],
+            mne.pick_info(info, placed),
+            axes=axes,
+            cmap="Oranges",
+            vlim=(0, removed.max() or 1),
+            contours=0,
+            show=False,
+        )
+        axes.figure.colorbar(image, ax=axes, shrink=0.8, label="RMS (µV)")
+    else:
+        largest = np.argsort(removed)[-12:]
+        labels = [_plain(info["ch_names"][i]) for i in largest]
+        axes.barh(range(len(largest)), removed[largest], color=_REMOVED, tick_label=labels)
+        axes.set_xlabel("RMS (µV)")
+    axes.set_title("Removed, by channel")
+
+
+def _locked(axes: Axes, comparison: "Comparison", row: int) -> None:
+    data = comparison._data
+    timeline = data.timeline
+    kind, peaks = locking_events(data.before - data.after, timeline, comparison.changed)
+    reach = min(timeline.samples(0.5), timeline.lengths.max() // 4)
+    whole = (peaks >= reach) & (peaks + reach < timeline.n_times)
+    peaks = peaks[
+        whole & (timeline.stretch_of(peaks - reach) == timeline.stretch_of(peaks + reach))
+    ]
+    if not len(peaks):
+        axes.bar(comparison.bands["name"], 100 * comparison.bands["power_kept"], color=_AFTER)
+        axes.set(title="Power kept, by band", ylabel="%")
+        return
+    lags = np.arange(-reach, reach + 1)
+    for x, colour, width in ((data.before, _BEFORE, 2.2), (data.after, _AFTER, 1.3)):
+        trace = timeline.band(x[row], None, 30, 4)
+        axes.plot(
+            lags / timeline.sfreq,
+            trace[peaks[:, None] + lags].mean(0) * data.unit * 1e6,
+            color=colour,
+            lw=width,
+        )
+    title = f"{kind}-locked average, {_plain(data.info['ch_names'][row])} (n = {len(peaks)})"
+    axes.set(title=title, xlabel="Time (s)", ylabel="µV")
+
+
+def plot_comparison(
+    comparison: "Comparison", start: float | None, duration: float, show: bool
+) -> Figure:
+    data, removed = comparison._data, comparison.channels["rms_removed"]
+    order = np.argsort(-removed, kind="stable")
+    # From the most changed channel to the least, so that harm shows as well as benefit.
+    rows = order[np.unique((np.linspace(0, 1, 5) ** 1.5 * (len(order) - 1)).round().astype(int))]
+    with plt.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = plt.figure(figsize=(11, 8.5), layout="constrained")
+        upper, lower = figure.add_gridspec(2, 1, height_ratios=[2.3, 1])  # type: ignore[misc]
+        top, bottom = upper.subgridspec(2, 1, height_ratios=[3, 2]).subplots(sharex=True)
+        spectra, where, locked = lower.subgridspec(1, 3).subplots()
+        _traces(top, bottom, data, rows, _span(data, order[0], start, duration))
+        _spectra(spectra, comparison._freqs, comparison._power)
+        _where(where, data.info, removed * 1e6)
+        _locked(locked, comparison, order[0])
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
+    return figure

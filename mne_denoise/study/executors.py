@@ -1,0 +1,54 @@
+"""Run jobs on local processes or on a Dask cluster. A worker's death fails one job at most."""
+
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from ..messages import require
+from .job import Job, run_job
+
+Results = Iterator[tuple[Job, dict[str, Any]]]
+_DIED = (
+    "The worker died, most likely for lack of memory. Run again with fewer workers or more memory."
+)
+
+
+def _in_own_process(job: Job) -> dict[str, Any]:
+    # A shared pool would fail every waiting job when one process is killed.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        try:
+            return pool.submit(run_job, job).result()
+        except BrokenProcessPool:
+            return {"error": _DIED}
+
+
+def run_locally(jobs: list[Job], workers: int) -> Results:
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(_in_own_process, job): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_on_cluster(jobs: list[Job], scheduler: str) -> Results:
+    distributed = require("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=30, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {scheduler}. Check its address."
+        ) from error
+    with client:
+        futures = {client.submit(run_job, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                result = {"error": _DIED}
+            except Exception as error:
+                result = {"error": f"The cluster failed this job: {error!r}"}
+            yield futures[future], result

@@ -1,0 +1,57 @@
+"""The study's one table."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .files import FORMAT_VERSION
+
+# The least spread assumed for each figure, so that a very uniform study flags no trifles.
+_FIGURES = {"removed_db": 0.5, "power_kept": 0.04, "alpha_kept": 0.04, "time_changed": 0.08}
+_COLUMNS = [
+    "recording",
+    "status",
+    *_FIGURES,
+    "most_changed",
+    "outlier",
+    "message",
+    "format_version",
+]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    text = re.sub(r"[\s\x00-\x1f]+", " ", str(value)).strip().replace('"', "'")
+    # A spreadsheet would run these as formulas.
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text or "n/a"
+
+
+def outliers(records: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
+    """For each recording, the figures more than 3.5 robust SDs from the study's median."""
+    figures = {name: record["figures"] for name, record in records.items() if "figures" in record}
+    flags: dict[str, list[str]] = {name: [] for name in records}
+    for key, least in _FIGURES.items() if len(figures) >= 3 else ():
+        values = np.array([entry[key] for entry in figures.values()])
+        distance = np.abs(values - np.median(values))
+        for name, far in zip(
+            figures, distance > 3.5 * max(1.4826 * np.median(distance), least), strict=True
+        ):
+            flags[name] += [key] * bool(far)
+    return flags
+
+
+def summary_table(records: dict[str, dict[str, Any]]) -> str:
+    """Tab-separated text, with a row for each recording."""
+    flags, lines = outliers(records), ["\t".join(_COLUMNS)]
+    for name, record in sorted(records.items()):
+        row = record.get("figures", {}) | {
+            "recording": name,
+            "status": "failed" if "error" in record else "ok",
+            "outlier": ",".join(flags[name]),
+            "message": record.get("error") or " ".join(record["warnings"]),
+            "format_version": FORMAT_VERSION,
+        }
+        lines.append("\t".join(_cell(row.get(column, "")) for column in _COLUMNS))
+    return "\n".join(lines) + "\n"
