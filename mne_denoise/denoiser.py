@@ -1,19 +1,16 @@
 """The front door."""
 
+from __future__ import annotations
+
 import inspect
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mne
-import numpy as np
 
-from .calibration import Calibration
-from .fmri.chain import prepare_fmri
-from .instances import Instance, as_instance, loaded_copy, refuse_gradient, replace_contents
-from .picking import pick_channels
-from .provenance import record
-from .runtime.base import thread_count
-from .stage import Stage
-from .zoo.names import ModelSpec, resolve
+if TYPE_CHECKING:
+    from .instances import Instance
+    from .pipeline import Pipeline
+    from .zoo.names import ModelSpec
 
 
 class DeepDenoiser:
@@ -90,16 +87,11 @@ class DeepDenoiser:
         cleaned : mne.io.Raw | mne.Epochs
             The same kind of object, loaded.
         """
-        inst = as_instance(inst)
         with mne.use_log_level(verbose):
-            stages, names = self._start(inst)
-            calibrations = self._fitted(stages, names)
-            cleaned = self._prepared(inst, stages, names)
-            picks = np.array([cleaned.ch_names.index(name) for name in names])
-            for stage, calibration in zip(stages, calibrations, strict=True):
-                stage.clean(cleaned, picks, calibration)
-                record(cleaned.info, stage.model, stage.guarded)
-        return cleaned if copy else replace_contents(inst, cleaned)
+            pipeline = self._pipeline(inst)
+            if hasattr(self, "ch_names_"):
+                pipeline.adopt(self.ch_names_, self._calibrations)
+            return pipeline.clean(copy)
 
     def fit(
         self, inst: Instance, y: Any = None, *, verbose: bool | str | int | None = None
@@ -120,18 +112,9 @@ class DeepDenoiser:
         self : DeepDenoiser
             The fitted denoiser.
         """
-        inst = as_instance(inst)
         with mne.use_log_level(verbose):
-            stages, names = self._start(inst)
-            work = self._prepared(inst, stages, names)
-            picks = np.array([work.ch_names.index(name) for name in names])
-            calibrations = []
-            for stage in stages:
-                calibrations.append(stage.calibrate(work, picks))
-                if stage is not stages[-1]:
-                    stage.clean(work, picks, calibrations[-1])
-        self.ch_names_ = names
-        self._calibrations = [calibration.to_dict() for calibration in calibrations]
+            pipeline = self._pipeline(inst)
+            self._calibrations, self.ch_names_ = pipeline.calibrate(), pipeline.names
         return self
 
     def transform(self, inst: Instance) -> Instance:
@@ -166,40 +149,11 @@ class DeepDenoiser:
         """
         return self.fit(inst).transform(inst)
 
-    def _start(self, inst: Instance) -> tuple[list[Stage], list[str]]:
-        """Run every check that needs no samples, and start the networks."""
-        models = resolve(self.model)
-        names = [inst.ch_names[i] for i in pick_channels(inst.info, self.picks)]
-        threads = thread_count(self.n_jobs)
-        return [
-            Stage(m, bool(self.guard), self.backend, self.device, threads) for m in models
-        ], names
+    def _pipeline(self, inst: Instance) -> Pipeline:
+        # Imported here because SciPy's signal module takes most of a second to load.
+        from .pipeline import Pipeline
 
-    def _fitted(self, stages: list[Stage], names: list[str]) -> list[Calibration | None]:
-        if not hasattr(self, "ch_names_"):
-            return [None] * len(stages)
-        if set(names) != set(self.ch_names_):
-            raise ValueError(
-                "This denoiser was fitted on other channels: the recording lacks "
-                f"{sorted(set(self.ch_names_) - set(names))} (or marks them bad) and adds "
-                f"{sorted(set(names) - set(self.ch_names_))}. Pick the fitted channels, or fit again."
-            )
-        calibrations = [Calibration.from_dict(stored) for stored in self._calibrations]
-        if [(c.artifact, c.guarded) for c in calibrations] != [
-            (s.card.artifact, s.guarded) for s in stages
-        ]:
-            raise ValueError("model or guard was changed after fit. Call fit again.")
-        return list(calibrations)
-
-    def _prepared(self, inst: Instance, stages: list[Stage], names: list[str]) -> Instance:
-        """A loaded copy with no gradient artifact in it."""
-        for_pulse = any(stage.card.artifact == "pulse" for stage in stages)
-        if for_pulse and self.preprocess and isinstance(inst, mne.io.BaseRaw):
-            return prepare_fmri(inst, picks=names, n_jobs=self.n_jobs)
-        work = loaded_copy(inst)
-        if for_pulse:
-            refuse_gradient(work, names)
-        return work
+        return Pipeline(inst, **self.get_params())
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the constructor's arguments.

@@ -97,11 +97,23 @@ def locked_share(x: np.ndarray, track: Track, starts: np.ndarray, length: int) -
     return float(shared.sum() / (own.sum() + 1e-30))
 
 
-def usual_interval(starts: np.ndarray, guess: int) -> int:
-    """The median interval, without those that span a gap."""
+def intervals_of(starts: np.ndarray, track: Track) -> np.ndarray:
+    """The intervals between beats, without those across a gap. Empty if most are across one."""
     intervals = np.diff(starts)
-    intervals = intervals[intervals < 1.6 * guess]
-    return int(np.median(intervals)) if len(intervals) > max(2, len(starts) / 4) else guess
+    unseen = np.cumsum(~track.seen)[
+        np.clip(starts + int(0.3 * track.sfreq), 0, len(track.seen) - 1)
+    ]
+    whole = intervals[np.diff(unseen) == 0]
+    return whole if len(whole) > max(2, len(starts) / 4) else whole[:0]
+
+
+def usual_interval(starts: np.ndarray, track: Track) -> int:
+    """The median interval or, in epochs too short to show one, the time there is for each beat."""
+    intervals = intervals_of(starts, track)
+    typical = (
+        np.median(intervals) if len(intervals) else 1.3 * track.seen.sum() / max(1, len(starts))
+    )
+    return int(np.clip(typical, 0.36 * track.sfreq, 1.75 * track.sfreq))
 
 
 def _try_period(x: np.ndarray, track: Track, guess: int) -> tuple[float, int, np.ndarray]:
@@ -124,7 +136,7 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> tuple[float, int, np
     )
     for _ in range(2):
         starts = occurrences(mean_beat(x, track, starts, length))
-    period = usual_interval(starts, guess)
+    period = usual_interval(starts, track)
     starts = follow(x, track, mean_beat(x, track, starts, int(0.85 * period)), period)
     waveform = Waveform(track, starts - period // 10, int(1.1 * period))
     explained = np.square(waveform.place(waveform.fit(x))[:, track.seen]).sum() / np.square(x).sum()
@@ -152,7 +164,7 @@ def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
     )
     period *= step
     starts = follow(x, track, signal.resample_poly(beat, step, 1, axis=1), period)
-    return starts, usual_interval(starts, period)
+    return starts, usual_interval(starts, track)
 
 
 class Waveform:

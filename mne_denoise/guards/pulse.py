@@ -1,114 +1,156 @@
-"""The pulse guard."""
+"""The pulse guard.
+
+The network finds the heartbeats and vouches for them. The waveform that follows each beat is
+fitted and subtracted. What varies from beat to beat is then damped in the few spatial components
+that the artifact dominates, within a fixed budget of EEG.
+"""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
+from ..messages import warn
 from ..runtime.estimator import Estimator
+from ..timeline import Timeline
 from .base import Block, NothingToRemove, State
-from .heartbeats import Track, Waveform, follow, mean_beat
-from .pulse_presence import BAND, Beats, beat_filters, find_beats, still_track
+from .heartbeats import Track, Waveform, follow
+from .pulse_presence import BAND, Beats, beat_filters, find_beats, listen, still_track
 from .spatial import contrast, covariance
 
 WORKING_RATE = 250.0
 SHORTEST = 6.0
 NARROWEST = 15.0
-P = dict(
-    mode="wiener",
-    v=0.3,
-    beta=0.0,
-    sm=7,
-    mix=1,
-    pw=1,
-    kmax=2,
-    drop=0.1,
-    thr=0.5,
-    shrink=0.01,
-    top=200,
-    ng=0.0,
-    gain=0,
-)
+
+_FEW_BEATS = 12
+_DRIFT_HZ, _DAMPED_HZ = 0.4, 20.0
+# The share of the spatial dimensions that damping may use up, which is about the EEG it costs.
+_BUDGET = 0.135
+_BEATS_PER_KNOT = 60
 
 
-def _trusted(waveforms, noise, count, sfreq):
+def _model(track: Track, starts: np.ndarray, period: int) -> Waveform:
+    return Waveform(track, starts - period // 10, int(1.3 * period))
+
+
+def _above_noise(waveforms: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Shrink each frequency by the share of it that is EEG which did not average out."""
     spectra = fft.dct(waveforms, norm="ortho")
     power = ndimage.uniform_filter1d(spectra**2, 5, axis=1)
-    return fft.idct(spectra * np.clip(1 - noise / count / (power + 1e-30), 0, 1), norm="ortho")
+    return fft.idct(spectra * np.clip(1 - noise / (power + 1e-30), 0, 1), norm="ortho")
 
 
-def run(block, network):
+def _noise_spectra(rest: np.ndarray, length: int) -> np.ndarray:
+    count = max(1, rest.shape[1] // length)
+    pieces = np.resize(rest.T, (count * length, len(rest))).T.reshape(len(rest), count, length)
+    return ndimage.uniform_filter1d(np.square(fft.dct(pieces, norm="ortho")).mean(1), 3, axis=1)
+
+
+def _fitted(components: np.ndarray, model: Waveform, beats: Beats) -> tuple[np.ndarray, np.ndarray]:
+    """The mean waveform, and the artifact on the track, with its slow change through the block."""
+    track, count = beats.track, len(beats.starts)
+    mean = model.fit(components)
+    noise = _noise_spectra((components - model.place(mean))[:, track.seen], mean.shape[1])
+    mean = _above_noise(mean, noise / count)
+    artifact = model.place(mean)
+    knots = count // _BEATS_PER_KNOT
+    if knots >= 2:
+        strong = np.argsort(-mean.var(1))[:8]
+        rest, places = (
+            components[strong] - artifact[strong],
+            np.quantile(beats.starts, np.linspace(0, 1, knots)),
+        )
+        for share in np.eye(knots):
+            weights = np.interp(np.arange(len(track.seen)), places, share).astype(np.float32)
+            # Twice the noise, so that only a clear change is followed.
+            change = _above_noise(model.fit(rest, weights), 2 * noise[strong] / _BEATS_PER_KNOT)
+            artifact[strong] += weights * model.place(change)
+    return mean, artifact
+
+
+def _damping(ratios: np.ndarray) -> np.ndarray:
+    """How much of each component's remainder to remove, given its artifact-to-rest ratio."""
+    for scale in 2 * 0.95 ** np.arange(200):
+        shares = np.minimum(1, scale * ratios) ** 2
+        if shares.mean() <= _BUDGET:
+            break
+    return np.where(shares > 0.02, shares, 0).astype(np.float32)
+
+
+def _subtractable(
+    components: np.ndarray, locked: np.ndarray, timeline: Timeline, state: State
+) -> np.ndarray:
+    """Add to the beat-locked part its change in size from beat to beat, and the damped remainder."""
+    count = max(1, np.count_nonzero(state["damping"]))
+    strong, rest = locked[:count], components[:count] - locked[:count]
+    overlap, energy = (timeline.smooth((strong * x).sum(0), 0.5) for x in (rest, strong))
+    resized = np.clip(overlap / (energy + 1), -1, 1) * strong
+    damped = state["damping"][:count, None] * timeline.band(rest - resized, None, _DAMPED_HZ, 4)
+    locked[:count] += resized + damped
+    return state["patterns"] @ locked
+
+
+def _analyse(block: Block, network: Estimator) -> tuple[State, np.ndarray, np.ndarray]:
     beats = find_beats(block, network)
-    tl, track = block.timeline, beats.track
-    length = int(1.3 * beats.period)
-    wave = Waveform(track, beats.starts - int(0.1 * beats.period), length)
-    wide = tl.band(block.data, 0.4, None)
-    x = track.lay(wide)
-    fit = wave.fit(beats.data)
-    locked = wave.place(fit)[:, track.seen]
+    if len(beats.starts) < _FEW_BEATS:
+        warn(
+            f"Only {len(beats.starts)} heartbeats were found, so their average still holds EEG, "
+            "which is lost. Clean a longer recording, or fit on one."
+        )
+    track, model = beats.track, _model(beats.track, beats.starts, beats.period)
+    sample = np.flatnonzero(track.seen)[::2]
+    locked = model.place(model.fit(beats.data))[:, sample]
     ratios, filters, patterns = contrast(
-        covariance(locked), covariance(beats.data[:, track.seen] - locked), P["shrink"]
+        covariance(locked), covariance(beats.data[:, sample] - locked), 0.01
     )
     filters = filters.astype(np.float32)
-    P["ratios"] = ratios[:8].round(2)
-    c = filters @ x
-    w = wave.fit(c)
-    rest = (c - wave.place(w))[:, track.seen]
-    n = rest.shape[1] // length
-    noise = (fft.dct(rest[:, : n * length].reshape(len(c), n, length), norm="ortho") ** 2).mean(1)
-    w = _trusted(w, noise, len(beats.starts), tl.sfreq)
-    out = wave.place(w)[:, track.index]
-    comp = filters @ wide
-    strong = int(np.clip((ratios > 0.1).sum(), 1, 12))
-    rem = comp[:strong] - out[:strong]
+    components = filters @ block.timeline.band(block.data, _DRIFT_HZ, None)
+    mean, artifact = _fitted(track.lay(components), model, beats)
+    matching = beat_filters(beats)
+    state = {
+        "sfreq": np.array(track.sfreq),
+        "unit": np.array(block.unit),
+        "filters": filters,
+        "patterns": patterns.astype(np.float32),
+        "damping": _damping(ratios),
+        "waveform": mean,
+        "matching": matching,
+        "beat": beats.mean(matching @ beats.data),
+    }
+    return state, components, artifact[:, track.index]
 
-    def psd(y):
-        return ndimage.uniform_filter1d(
-            (
-                fft.dct(
-                    y[:, : n * length].reshape(len(y), n, length) * np.hanning(length), norm="ortho"
-                )
-                ** 2
-            ).mean(1),
-            P["sm"],
-            axis=1,
+
+def calibrate(block: Block, network: Estimator) -> State:
+    return _analyse(block, network)[0]
+
+
+def estimate(block: Block, network: Estimator, state: State) -> np.ndarray:
+    timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
+    banded = timeline.band(block.data, *BAND) * scale
+    track = still_track(block, banded)
+    data = track.lay(banded)
+    listen(block, network, track, state["matching"][:1], data / scale)
+    beat, waveform = state["beat"], state["waveform"]
+    period = round(beat.shape[1] * timeline.sfreq / float(state["sfreq"]))
+    if period != beat.shape[1]:
+        beat, waveform = (
+            signal.resample(beat, period, axis=1),
+            signal.resample(waveform, int(1.3 * period), axis=1),
         )
+    starts = follow(state["matching"] @ data, track, beat[:, : int(0.9 * period)], period)
+    if not len(starts):
+        raise NothingToRemove("nothing matches the fitted heartbeat")
+    model = _model(track, starts, period)
+    components = state["filters"] @ timeline.band(block.data, _DRIFT_HZ, None) * scale
+    # Continuous data can show their own waveform. Epochs keep the fitted one, which then serves
+    # each trial alike and cannot carry one trial's signal into another.
+    if timeline.lengths.max() > 60 * period and len(starts) > 50:
+        artifact = _fitted(track.lay(components), model, Beats(track, starts, period, data))[1][
+            :, track.index
+        ]
+    else:
+        artifact = timeline.band(model.place(waveform)[:, track.index], _DRIFT_HZ, None)
+    return _subtractable(components, artifact, timeline, state) / scale
 
-    freqs = np.arange(length) * tl.sfreq / 2 / length
-    if P["gain"]:
-        t = out[:strong]
-        g = tl.smooth((rem * t).sum(0), 0.5) / (tl.smooth((t * t).sum(0), 0.5) + 1 / P["gain"])
-        out[:strong] += g * t
-        rem = rem - g * t
-    pr = psd(rem[:, track.seen[track.index]])
-    lam = psd(out[:strong, track.seen[track.index]]) / pr
-    lam = lam ** P["mix"] * ratios[:strong, None] ** (1 - P["mix"]) * (freqs < P["top"])
-    wt = psd(rest).mean(0) * (freqs > 1)
-    wt /= wt.sum()
-    for kap in P["kmax"] * 0.9 ** np.arange(80):
-        G = np.minimum(1, kap * lam) ** P["pw"]
-        if (G @ wt).sum() / len(c) < P["drop"]:
-            break
-    P["kap"] = kap
-    if P["beta"] or P["ng"]:
-        k = min(strong, 5)
-        est = tl.band(network(filters[:k] @ block.data, tl), 0.4, None)
-        d = est - wave.place(wave.fit(track.lay(est)))[:, track.index]
-        if P["ng"]:
-            own = tl.smooth(d * d, 0.15)
-            tot = own + tl.smooth((rem[:k] - d) ** 2, 0.15)
-            wgt = own / tot
-            wgt = wgt / wgt.mean(1, keepdims=True)
 
-    def flt(part):
-        ff = np.arange(part.shape[-1]) * tl.sfreq / 2 / part.shape[-1]
-        return fft.idct(fft.dct(part) * np.array([np.interp(ff, freqs, g) for g in G])[:, None])
-
-    add = tl.map(flt, rem)
-    if P["beta"]:
-        full = rem.copy()
-        full[:k] = d
-        add[:k] = add[:k] + P["beta"] * (tl.map(flt, full)[:k] - add[:k])
-    if P["ng"]:
-        gm = (G[:k] @ wt)[:, None]
-        add[:k] *= np.minimum(1 + P["ng"] * (1 - gm) * (wgt - 1), 1 / gm)
-    out[:strong] += add
-    return patterns.astype(np.float32) @ out
+def run(block: Block, network: Estimator) -> np.ndarray:
+    state, components, artifact = _analyse(block, network)
+    return _subtractable(components, artifact, block.timeline, state)

@@ -9,7 +9,7 @@ from ..timeline import Timeline, rate_ratio
 from ..windows import normalise, overlap_add
 from ..zoo.card import Card, Model
 from .base import Runtime
-from .onnx_runtime import OnnxRuntime, import_onnxruntime
+from .onnx_runtime import OnnxRuntime
 
 BACKENDS = ("auto", "onnx", "torch")
 DEVICES = ("auto", "cpu", "cuda")
@@ -35,7 +35,6 @@ def open_runtime(model: Model, backend: str, device: str, threads: int) -> Runti
     if device not in DEVICES:
         raise ValueError(f"device must be one of {DEVICES}, not {device!r}.")
     if backend != "torch":
-        import_onnxruntime()
         return OnnxRuntime(model.read("onnx"), model.card.window, device, threads)
     for module in ("torch", "safetensors"):
         require(module, "torch", "backend='torch'")

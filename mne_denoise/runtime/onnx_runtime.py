@@ -38,6 +38,7 @@ class OnnxRuntime:
                 "Export it as one file, with external_data=False."
             )
         self._threads = threads
+        listed = "CUDAExecutionProvider" in import_onnxruntime().get_available_providers()
         if device != "cpu":
             try:
                 self._start(content, window, "cuda")
@@ -49,7 +50,6 @@ class OnnxRuntime:
                         "Replace onnxruntime with onnxruntime-gpu and install its CUDA libraries, "
                         "or pass device='cpu'."
                     ) from error
-                listed = "CUDAExecutionProvider" in import_onnxruntime().get_available_providers()
                 (logger.info if listed else logger.debug)(f"Using the CPU, not CUDA: {error}.")
         try:
             self._start(content, window, "cpu")

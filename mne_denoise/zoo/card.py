@@ -89,6 +89,7 @@ def _are_files(files: Any) -> bool:
         and all(
             isinstance(entry, dict)
             and _matches(r"\w[\w.-]{0,99}", entry.get("name"))
+            and entry["name"].lower() != CARD_NAME
             and _matches("[0-9a-f]{64}", entry.get("sha256"))
             for entry in files.values()
         )
