@@ -34,14 +34,14 @@ class Stage:
 
     def _check(self, block: Block, shortest: float) -> None:
         seconds = block.usable.sum() / block.timeline.sfreq
-        if not len(block.data):
+        if not len(block.data) and block.timeline.n_times > 1:
             raise CannotJudge("every picked channel is flat or NaN")
         if block.lowpass < self.guard.NARROWEST:
             raise CannotJudge(
                 f"the band is too narrow: it ends at {block.lowpass:g} Hz and the model needs "
                 f"{self.guard.NARROWEST:g} Hz. Clean before low-pass filtering or resampling"
             )
-        if seconds < shortest:
+        if seconds < shortest or not len(block.data):
             raise CannotJudge(
                 f"the recording is too short: {seconds:.2g} s lie outside BAD and missing spans, "
                 f"and the model needs {shortest:g} s. Clean a longer recording, or fit on one"

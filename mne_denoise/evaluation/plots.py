@@ -72,8 +72,9 @@ def _traces(top: Axes, bottom: Axes, data: Aligned, rows: np.ndarray, span: slic
     )
     bottom.plot(times, ((before - after) / large + offsets).T, color=_REMOVED, lw=0.7)
     names = [_plain(data.info["ch_names"][row]) for row in rows]
+    ceiling = np.clip(1.05 * before[0].max() / large, 0.7, 3)
     for axes, title, scale in ((top, "Signal", gap), (bottom, "Removed", large)):
-        axes.set(title=title, xlim=(times[0], times[-1] + 1e-9), ylim=(0.3 - len(rows), 0.9))
+        axes.set(title=title, xlim=(times[0], times[-1] + 1e-9), ylim=(0.3 - len(rows), ceiling))
         axes.set_yticks(offsets[:, 0], names)
         _scale_bar(axes, scale * data.unit * 1e6)
     bottom.set_xlabel("Time (s)")
@@ -135,8 +136,8 @@ def _locked(axes: Axes, comparison: "Comparison", row: int) -> None:
             color=colour,
             lw=width,
         )
-    title = f"{kind}-locked average, {_plain(data.info['ch_names'][row])} (n = {len(peaks)})"
-    axes.set(title=title, xlabel="Time (s)", ylabel="µV")
+    title = f"{kind}-locked average of {len(peaks)}"
+    axes.set(title=title, xlabel="Time (s)", ylabel=f"{_plain(data.info['ch_names'][row])} (µV)")
 
 
 def plot_comparison(

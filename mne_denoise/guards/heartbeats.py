@@ -107,12 +107,10 @@ def intervals_of(starts: np.ndarray, track: Track) -> np.ndarray:
     return whole if len(whole) > max(2, len(starts) / 4) else whole[:0]
 
 
-def usual_interval(starts: np.ndarray, track: Track) -> int:
-    """The median interval or, in epochs too short to show one, the time there is for each beat."""
+def usual_interval(starts: np.ndarray, track: Track, guess: int) -> int:
+    """The median interval, or `guess` in epochs too short to show one."""
     intervals = intervals_of(starts, track)
-    typical = (
-        np.median(intervals) if len(intervals) else 1.3 * track.seen.sum() / max(1, len(starts))
-    )
+    typical = np.median(intervals) if len(intervals) else guess
     return int(np.clip(typical, 0.36 * track.sfreq, 1.75 * track.sfreq))
 
 
@@ -136,7 +134,7 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> tuple[float, int, np
     )
     for _ in range(2):
         starts = occurrences(mean_beat(x, track, starts, length))
-    period = usual_interval(starts, track)
+    period = usual_interval(starts, track, guess)
     starts = follow(x, track, mean_beat(x, track, starts, int(0.85 * period)), period)
     waveform = Waveform(track, starts - period // 10, int(1.1 * period))
     explained = np.square(waveform.place(waveform.fit(x))[:, track.seen]).sum() / np.square(x).sum()
@@ -164,7 +162,7 @@ def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
     )
     period *= step
     starts = follow(x, track, signal.resample_poly(beat, step, 1, axis=1), period)
-    return starts, usual_interval(starts, track)
+    return starts, usual_interval(starts, track, period)
 
 
 class Waveform:

@@ -140,7 +140,11 @@ def _excess(power: np.ndarray, freqs: np.ndarray) -> np.ndarray:
     # Hum is a peak on the line, with skirts. A peak beside the line is something else.
     high = ndimage.maximum_filter1d(local > 2.5 * floor, 3, axis=2)
     joined = np.logical_and.accumulate(high, axis=2) & (freqs <= _REACH_HZ)
-    return joined * (1 - np.sqrt(np.minimum(1, floor / local)))
+    # A burst of noise in the next frame must not raise what is left in this one.
+    own = np.median(power[..., flanks], axis=2, keepdims=True) / np.log(2)
+    # What stays of a high peak is steady, and so looks larger than noise of the same power.
+    level = np.minimum(floor, own) * np.where(local > 10 * floor, 0.6, 1)
+    return joined * (1 - np.sqrt(np.minimum(1, level / local)))
 
 
 def _slow_hum(slow: np.ndarray, rate: float) -> np.ndarray:

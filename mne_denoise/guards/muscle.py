@@ -17,7 +17,7 @@ NARROWEST = 40.0
 _FRAME_SECONDS = 0.25
 _FREQS = np.arange(8.0, 104.0, 4.0)
 _MIDDLE = _FREQS <= 20
-_BURST, _FLANK = 5.0, 2.5
+_BURST, _FLANK = 5.0, 2.0
 _PROTECTED_HZ = 13.0
 
 
@@ -78,9 +78,10 @@ def _active(block: Block, power: np.ndarray, index: np.ndarray, state: State) ->
     ]
     tense = lasting[0] > 2 * lasting[1]
     in_time = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]], bool)
-    frames = (
-        ndimage.binary_propagation((rise > _BURST) & flat, in_time, (rise > _FLANK) & flat) | tense
-    )
+    bursts, raised = (rise > _BURST) & flat, (rise > _FLANK) & flat
+    # A clench reaches the whole cap, so where many channels burst, a small rise in the rest counts.
+    bursts |= raised & (bursts.mean(0) >= 0.25)
+    frames = ndimage.binary_propagation(bursts, in_time, raised) | tense
     mask = np.zeros(block.data.shape, bool)
     for row, chosen in zip(mask, frames, strict=True):
         row[index[chosen]] = True

@@ -15,7 +15,7 @@ def distant_channels(places: np.ndarray) -> np.ndarray | None:
     if not (distance < 0.9).any():
         return None
     distant = distance > np.nanmin(distance) + 0.45
-    return distant if distant.sum() >= 2 and np.ptp(distance[distant]) > 0.2 else None
+    return distant if distant.sum() >= 2 else None
 
 
 def falls_away_from_eyes(
@@ -51,11 +51,15 @@ def _one_sided_pulses(
         before, after = below[below < top], below[below > top]
         if len(before) and len(after):
             width = (after[0] - before[-1] - 1) / timeline.sfreq
-            good += widths[0] <= width <= widths[1] and -wave.min() < 0.45 * wave[top]
+            # An amplifier's high-pass gives a blink an undershoot, but only a brief bump is excused.
+            rebound = np.interp(width, [0.12, 0.24], [0.7, 0.42]) if widths[1] > 0.2 else 0.45
+            good += widths[0] <= width <= widths[1] and -wave.min() < rebound * wave[top]
     return good, len(peaks)
 
 
-def has_ocular_shape(trace: np.ndarray, timeline: Timeline, events: np.ndarray, least: int) -> bool:
+def has_ocular_shape(
+    trace: np.ndarray, timeline: Timeline, events: np.ndarray, least: int, narrowest: float
+) -> bool:
     """Whether most events, and `least` of them, are blinks (bumps) or saccades (steps).
 
     Spikes are narrower than blinks, and K-complexes and slow waves swing both ways.
@@ -63,7 +67,7 @@ def has_ocular_shape(trace: np.ndarray, timeline: Timeline, events: np.ndarray, 
     smooth = timeline.band(trace, 0.2, 15)
     slope = timeline.map(lambda part: np.diff(part, prepend=part[..., :1]), smooth)
     counts = (
-        _one_sided_pulses(smooth, timeline, events, (0.08, 0.45)),
+        _one_sided_pulses(smooth, timeline, events, (narrowest, 0.45)),
         _one_sided_pulses(slope, timeline, events, (0.02, 0.1)),
     )
     return any(good >= max(least, 0.5 * total) for good, total in counts)

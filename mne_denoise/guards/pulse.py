@@ -2,7 +2,7 @@
 
 The network finds the heartbeats and vouches for them. The waveform that follows each beat is
 fitted and subtracted. What varies from beat to beat is then damped in the few spatial components
-that the artifact dominates, within a fixed budget of EEG.
+that the artifact dominates, as far as the network calls it artifact and a budget allows.
 """
 
 import numpy as np
@@ -22,9 +22,10 @@ NARROWEST = 15.0
 
 _FEW_BEATS = 12
 _DRIFT_HZ, _DAMPED_HZ = 0.4, 20.0
-# The share of the spatial dimensions that damping may use up, which is about the EEG it costs.
-_BUDGET = 0.135
+# The share of the spatial dimensions that damping may use up, which bounds the EEG it costs.
+_BUDGET = 0.15
 _BEATS_PER_KNOT = 60
+_MOST_DAMPED, _JUDGED_SECONDS = 8, 40.0
 
 
 def _model(track: Track, starts: np.ndarray, period: int) -> Waveform:
@@ -66,20 +67,33 @@ def _fitted(components: np.ndarray, model: Waveform, beats: Beats) -> tuple[np.n
     return mean, artifact
 
 
-def _damping(ratios: np.ndarray) -> np.ndarray:
-    """How much of each component's remainder to remove, given its artifact-to-rest ratio."""
-    for scale in 2 * 0.95 ** np.arange(200):
-        shares = np.minimum(1, scale * ratios) ** 2
-        if shares.mean() <= _BUDGET:
+def _artifact_shares(
+    block: Block, network: Estimator, track: Track, components: np.ndarray, locked: np.ndarray
+) -> np.ndarray:
+    """For each component, how much of what the waveform leaves the network still calls artifact."""
+    timeline, seen = block.timeline, track.seen[track.index]
+    sample = seen & (np.cumsum(seen) <= timeline.samples(_JUDGED_SECONDS))
+    heard = network(components, timeline, where=np.tile(sample, (len(components), 1)))
+    extra, rest = timeline.band(np.stack([heard - locked, components - locked]) * sample, *BAND)
+    return (extra * rest).sum(1) / (np.square(rest).sum(1) + 1e-30)
+
+
+def _damping(ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """How much of each component's remainder to remove: what the network allows, within the budget."""
+    allowed = np.zeros(len(ratios))
+    allowed[: len(shares)] = np.interp(shares, (0.1, 0.6), (0, 1))
+    for scale in 4 * 0.95 ** np.arange(200):
+        damping = allowed * np.minimum(1, scale * ratios) ** 2
+        if damping.mean() <= _BUDGET:
             break
-    return np.where(shares > 0.02, shares, 0).astype(np.float32)
+    return damping.astype(np.float32)
 
 
 def _subtractable(
     components: np.ndarray, locked: np.ndarray, timeline: Timeline, state: State
 ) -> np.ndarray:
     """Add to the beat-locked part its change in size from beat to beat, and the damped remainder."""
-    count = max(1, np.count_nonzero(state["damping"]))
+    count = 1 + np.flatnonzero(state["damping"]).max(initial=0)
     strong, rest = locked[:count], components[:count] - locked[:count]
     overlap, energy = (timeline.smooth((strong * x).sum(0), 0.5) for x in (rest, strong))
     resized = np.clip(overlap / (energy + 1), -1, 1) * strong
@@ -104,18 +118,21 @@ def _analyse(block: Block, network: Estimator) -> tuple[State, np.ndarray, np.nd
     filters = filters.astype(np.float32)
     components = filters @ block.timeline.band(block.data, _DRIFT_HZ, None)
     mean, artifact = _fitted(track.lay(components), model, beats)
+    artifact = artifact[:, track.index]
+    strong = int(np.clip(np.count_nonzero(ratios > 0.25), 1, _MOST_DAMPED))
+    shares = _artifact_shares(block, network, track, components[:strong], artifact[:strong])
     matching = beat_filters(beats)
     state = {
         "sfreq": np.array(track.sfreq),
         "unit": np.array(block.unit),
         "filters": filters,
         "patterns": patterns.astype(np.float32),
-        "damping": _damping(ratios),
+        "damping": _damping(ratios, shares),
         "waveform": mean,
         "matching": matching,
         "beat": beats.mean(matching @ beats.data),
     }
-    return state, components, artifact[:, track.index]
+    return state, components, artifact
 
 
 def calibrate(block: Block, network: Estimator) -> State:

@@ -7,7 +7,7 @@ from scipy import signal
 
 from ..messages import logger
 from ..runtime.estimator import Estimator
-from .base import Block, NothingToRemove
+from .base import Block, CannotJudge, NothingToRemove
 from .heartbeats import (
     Track,
     cut,
@@ -77,7 +77,7 @@ def _sharpened(beats: Beats) -> Beats:
     components = beat_filters(beats) @ beats.data
     beat = beats.mean(components)[:, : int(0.9 * beats.period)]
     starts = follow(components, beats.track, beat, beats.period)
-    return replace(beats, starts=starts, period=usual_interval(starts, beats.track))
+    return replace(beats, starts=starts, period=usual_interval(starts, beats.track, beats.period))
 
 
 def _from_onset(beats: Beats) -> Beats:
@@ -128,7 +128,8 @@ def _doubt(beats: Beats, scouts: np.ndarray, heard: np.ndarray, by_ecg: bool) ->
         return "" if present else "the network finds no pulse artifact that follows the ECG"
     intervals = intervals_of(starts, track)
     # Slow waves line up with any template, but their faster parts do not.
-    detail = locked_share(np.diff(scouts, append=np.float32(0)), track, starts, period)
+    slopes = np.diff(scouts, append=np.float32(0)) * (track.seen & np.roll(track.seen, -1))
+    detail = locked_share(slopes, track, starts, period)
     unsteady = np.median(np.abs(np.diff(intervals))) / period if len(intervals) else 0.0
     covered = len(starts) * period / track.seen.sum()
     # The steadier the rhythm, the less is asked of the waveform.
@@ -159,6 +160,10 @@ def find_beats(block: Block, network: Estimator) -> Beats:
         raise NothingToRemove("the network's estimate holds no repeating beat")
     beats = _from_onset(beats)
     if doubt := _doubt(beats, leading @ data, heard, ecg is not None):
+        if not ecg and block.timeline.lengths.max() < block.timeline.samples(1.5):
+            raise CannotJudge(
+                "the epochs are too short to show a heart's rhythm. Clean the Raw, or fit on it"
+            )
         raise NothingToRemove(doubt)
     logger.info(
         f"Found {len(beats.starts)} heartbeats, {60 * track.sfreq / beats.period:.0f} a minute, "

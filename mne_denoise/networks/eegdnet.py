@@ -16,11 +16,11 @@ class _Layer(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        parts = self.project(self.attention_norm(x)).unflatten(2, (3, self.heads, self.head_size))
+        parts = self.project(x).unflatten(2, (3, self.heads, self.head_size))
         query, key, value = parts.permute(2, 0, 3, 1, 4).unbind(0)
         weights = torch.softmax(query @ key.transpose(2, 3) / self.head_size**0.5, dim=-1)
-        x = x + self.merge((weights @ value).transpose(1, 2).flatten(2))
-        return x + self.feed(self.feed_norm(x))
+        x = self.attention_norm(x + self.merge((weights @ value).transpose(1, 2).flatten(2)))
+        return self.feed_norm(x + self.feed(x))
 
 
 class Network(nn.Module):
@@ -32,6 +32,7 @@ class Network(nn.Module):
         patches: int = 8,
         depth: int = 6,
         heads: int = 1,
+        width: int = 64,
         head_size: int = 64,
         hidden: int = 128,
         dropout: float = 0.1,
@@ -39,12 +40,13 @@ class Network(nn.Module):
         super().__init__()
         if window % patches:
             raise ValueError(f"patches ({patches}) must divide the window ({window}).")
-        size = window // patches
-        self.positions = nn.Parameter(0.02 * torch.randn(1, patches, size))
+        self.embed = nn.Linear(window // patches, width)
+        self.positions = nn.Parameter(torch.randn(1, patches, width))
+        self.output = nn.Linear(width, window // patches)
         self.layers = nn.Sequential(
-            *(_Layer(size, heads, head_size, hidden, dropout) for _ in range(depth))
+            *(_Layer(width, heads, head_size, hidden, dropout) for _ in range(depth))
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        patches = x.unflatten(1, self.positions.shape[1:])
-        return self.layers(patches + self.positions).flatten(1)
+        patches = x.unflatten(1, (self.positions.shape[1], -1))
+        return x - self.output(self.layers(self.embed(patches) + self.positions)).flatten(1)

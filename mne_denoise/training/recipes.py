@@ -41,15 +41,14 @@ _EEGDNET = Recipe(
     "EEGDnet for blinks and eye movements",
     "eyes",
     "eegdnet",
-    steps=12_000,
-    options={"patches": 16, "head_size": 32, "dropout": 0.0},
-    bfloat16=False,
+    steps=8_000,
+    options={"patches": 16, "dropout": 0.0},
     benchmark_share=0.5,
     paper="Yi et al., EEGDnet: Fusing Non-Local and Local Self-Similarity for 1-D EEG Signal "
     "Denoising with 2-D Transformer",
     departures=(
         "16 patches of 32 samples, which the paper's ablation favours, and no dropout.",
-        "LayerNorm comes before each block, not after it, so that a patch keeps its size.",
+        "Linear layers map each patch to 64 features and back, and the result is subtracted from the input.",
         "The loss is the relative error in time and in frequency, not the mean squared error.",
         *_COMMON,
     ),
