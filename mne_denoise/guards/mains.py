@@ -143,7 +143,7 @@ def _excess(power: np.ndarray, freqs: np.ndarray) -> np.ndarray:
     # A burst of noise in the next frame must not raise what is left in this one.
     own = np.median(power[..., flanks], axis=2, keepdims=True) / np.log(2)
     # What stays of a high peak is steady, and so looks larger than noise of the same power.
-    level = np.minimum(floor, own) * np.where(local > 10 * floor, 0.6, 1)
+    level = np.minimum(floor, 1.2 * own) * np.where(local > 10 * floor, 0.75, 1)
     return joined * (1 - np.sqrt(np.minimum(1, level / local)))
 
 

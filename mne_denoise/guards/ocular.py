@@ -58,14 +58,21 @@ def _one_sided_pulses(
 
 
 def has_ocular_shape(
-    trace: np.ndarray, timeline: Timeline, events: np.ndarray, least: int, narrowest: float
+    trace: np.ndarray,
+    heard: np.ndarray,
+    timeline: Timeline,
+    events: np.ndarray,
+    least: int,
+    narrowest: float,
 ) -> bool:
     """Whether most events, and `least` of them, are blinks (bumps) or saccades (steps).
 
     Spikes are narrower than blinks, and K-complexes and slow waves swing both ways.
     """
     smooth = timeline.band(trace, 0.2, 15)
-    slope = timeline.map(lambda part: np.diff(part, prepend=part[..., :1]), smooth)
+    slope = timeline.map(
+        lambda part: np.diff(part, prepend=part[..., :1]), timeline.band(heard, None, 15)
+    )
     counts = (
         _one_sided_pulses(smooth, timeline, events, (narrowest, 0.45)),
         _one_sided_pulses(slope, timeline, events, (0.02, 0.1)),

@@ -82,11 +82,11 @@ def _sharpened(beats: Beats) -> Beats:
 
 def _from_onset(beats: Beats) -> Beats:
     """The same beats, each starting just before its artifact does."""
-    period, earlier = beats.period, replace(beats, starts=beats.starts - beats.period // 2)
-    power = np.square(earlier.mean(beats.data)).sum(0)
-    ramp = np.linspace(1, 0, period) ** 2
-    lead = int(np.argmax([np.roll(power, -shift) @ ramp for shift in range(period)]))
-    return replace(beats, starts=earlier.starts + lead - period // 8)
+    period, earlier = beats.period, beats.starts - beats.period
+    # Neighbouring beats blur in the average, so the sharpest cycle is the beat's own.
+    power = np.square(mean_beat(beats.data, beats.track, earlier, 3 * period)).sum(0)
+    lead = int(np.correlate(power, np.linspace(1, 0, period) ** 2).argmax())
+    return replace(beats, starts=earlier + lead - period // 8)
 
 
 def _is_a_discharge(beats: Beats, scouts: np.ndarray) -> bool:
