@@ -2,15 +2,25 @@
 
 import numpy as np
 
-from .timeline import Timeline
+from .timeline import Timeline, spans
+
+_STUCK_SECONDS = 0.3
+
+
+def stuck(x: np.ndarray, sfreq: float) -> np.ndarray:
+    """Where a row holds one value for a while, or throughout: dropouts and saturation."""
+    mask, same = np.zeros(x.shape, bool), x[:, 1:] == x[:, :-1]
+    least = min(round(_STUCK_SECONDS * sfreq), same.shape[1])
+    for row in np.flatnonzero(same.sum(1) >= least):
+        runs = spans(same[row])
+        for start, stop in runs[np.diff(runs)[:, 0] >= least]:
+            mask[row, start : stop + 1] = True
+    return mask
 
 
 def bridge(x: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-    """Join the ends of each NaN or infinite span by a line, in place.
-
-    Also returns the mask of missing samples, which includes stretches where a row is flat.
-    """
-    missing = ~np.isfinite(x)
+    """Join the ends of each NaN, infinite or stuck span by a line, in place, and give its mask."""
+    missing = ~np.isfinite(x) | stuck(x, timeline.sfreq)
     for row in np.flatnonzero(missing.any(1)):
         for start, stop in zip(timeline.edges[:-1], timeline.edges[1:], strict=True):
             part, lost = x[row, start:stop], missing[row, start:stop]
@@ -18,10 +28,7 @@ def bridge(x: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
                 part[:] = 0
             elif lost.any():
                 part[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), part[~lost])
-    flat = timeline.map(
-        lambda part: np.broadcast_to((part == part[..., :1]).all(-1, keepdims=True), part.shape), x
-    )
-    return x, missing | flat
+    return x, missing
 
 
 def predict_missing(x: np.ndarray, missing: np.ndarray, timeline: Timeline) -> None:

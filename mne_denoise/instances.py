@@ -1,18 +1,18 @@
 """Check, copy and update the user's Raw or Epochs."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 
 from .fmri.detection import has_gradient
 
-Instance = mne.io.BaseRaw | mne.BaseEpochs
+Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 _SECONDS_AT_ONCE = 60
 
 
 def as_instance(inst: Any) -> Instance:
-    """`inst` if it is a Raw or Epochs. scikit-learn's splitters hand over lists of single epochs."""
+    """`inst` if it is a Raw or Epochs. scikit-learn's splitters give lists of single epochs."""
     if isinstance(inst, list) and inst and all(isinstance(one, mne.BaseEpochs) for one in inst):
         parts = [one.copy().set_annotations(None) for one in inst]
         return mne.concatenate_epochs(parts, verbose="error")

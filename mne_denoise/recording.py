@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .channels import channel_kinds
-from .gaps import bridge, predict_missing
+from .gaps import bridge, predict_missing, stuck
 from .guards.base import Block
 from .instances import Instance
 from .positions import directions
@@ -55,7 +55,7 @@ def stretches_of(raw: mne.io.BaseRaw) -> np.ndarray:
 
 
 class Recording:
-    """A view on loaded data, at a rate between `working_rate` and twice that, or its own if lower."""
+    """A view on loaded data, decimated to between `working_rate` and twice that."""
 
     def __init__(self, inst: Instance, picks: np.ndarray, working_rate: float) -> None:
         self.inst, self.picks = inst, picks
@@ -215,10 +215,10 @@ class Recording:
                 part = estimate[:, offset : offset + stop - start]
                 if self.is_raw:
                     x = self.inst.get_data(channels, start, stop)
-                    self.inst[channels, start:stop] = x - part * _varies(x)
+                    self.inst[channels, start:stop] = x - part * ~stuck(x, self.sfreq)
                 else:
                     epoch = self.inst.get_data(copy=False, verbose=False)[start // self._epoch]
-                    epoch[channels] -= self._baselined(part) * _varies(epoch[channels])
+                    epoch[channels] -= self._baselined(part) * ~stuck(epoch[channels], self.sfreq)
 
     def _baselined(self, estimate: np.ndarray) -> np.ndarray:
         """Keeps the baseline of baseline-corrected Epochs at zero."""
@@ -227,7 +227,3 @@ class Recording:
         low, high = self.inst.baseline
         within = (self.inst.times >= low - 1e-9) & (self.inst.times <= high + 1e-9)
         return estimate - estimate[:, within].mean(1, keepdims=True) if within.any() else estimate
-
-
-def _varies(x: np.ndarray) -> np.ndarray:
-    return (x != x[:, :1]).any(1, keepdims=True)

@@ -42,6 +42,7 @@ def run(args: Namespace) -> int:
         print(f"mne-denoise: error: {name}: {' '.join(error.split())}", file=sys.stderr)
     flagged = sum(map(bool, outliers(records).values()))
     print(
-        f"{len(records) - len(failed)} cleaned, {len(failed)} failed, {flagged} flagged. See {out / 'summary.tsv'}"
+        f"{len(records) - len(failed)} cleaned, {len(failed)} failed, {flagged} flagged. "
+        f"See {out / 'summary.tsv'}"
     )
     return int(bool(failed))

@@ -27,9 +27,7 @@ def run(args: Namespace) -> None:
     from ..simulation.pulse import add_pulse
     from ..study.files import staged
 
-    print(
-        "Simulating 90 s of EEG in a scanner: 32 channels at 5 kHz, with gradient and pulse artifacts."
-    )
+    print("Simulating 90 s of 32-channel EEG at 5 kHz, with gradient and pulse artifacts.")
     brain = simulate_eeg(90, sfreq=5000, channels=32, seed=0).set_montage("spherical_1005")
     scan = add_gradient(add_pulse(brain, seed=1), seed=2)
     prepared = prepare_fmri(scan)
@@ -41,7 +39,8 @@ def run(args: Namespace) -> None:
     print(
         "\nOn this simulated recording, at 1-40 Hz:\n"
         f"  Gradient removed    {np.mean(10 * np.log10(raw.var(1) / middle.var(1))):5.1f} dB\n"
-        f"  Pulse removed       {inps(middle, output):5.1f} dB (a perfect cleaner: {inps(middle, truth):.1f} dB)\n"
+        f"  Pulse removed       {inps(middle, output):5.1f} dB "
+        f"(a perfect cleaner: {inps(middle, truth):.1f} dB)\n"
         f"  EEG kept            {np.sum(output * truth) / np.sum(truth**2):5.0%}\n"
         f"  Likeness to the EEG {correlation(output, truth).mean():5.2f} "
         f"(with the pulse: {correlation(middle, truth).mean():.2f})"

@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
             f"{mixed['cc']:>7.3f}{clean['change']:>15.1%}"
         )
     print(
-        "\nScores are of the bare network, without its guard, on held-out EEG with artifacts mixed in."
+        "\nScores are of the bare network, on held-out EEG with artifacts mixed in."
         "\nError is the RRMSE in time. The families 'eegdnet' and 'lstmgan' run their members."
     )
     for name, address in lab_models().items():

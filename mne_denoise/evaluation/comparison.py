@@ -117,7 +117,8 @@ class Comparison:
             f"{n} {k:.0%}" for n, k in zip(bands["name"], bands["power_kept"], strict=True)
         )
         lines = [
-            f"{len(channels['name'])} channels, {timeline.n_times / timeline.sfreq:.0f} s, above {HIGHPASS} Hz",
+            f"{len(channels['name'])} channels, {timeline.n_times / timeline.sfreq:.0f} s, "
+            f"above {HIGHPASS} Hz",
             f"Removed: {channels['removed_db'].mean():.1f} dB on average, most at "
             f"{channels['name'][worst]} ({channels['removed_db'][worst]:.1f} dB)",
             f"Power kept: {kept}",
@@ -126,7 +127,7 @@ class Comparison:
         ]
         if self._rates[0] != self._rates[1]:
             lines.append(
-                f"The input was resampled from {self._rates[0]:g} to {self._rates[1]:g} Hz to compare"
+                f"Input resampled from {self._rates[0]:g} to {self._rates[1]:g} Hz to compare"
             )
         return "\n".join(lines)
 
@@ -181,7 +182,7 @@ class Comparison:
         head = (
             "<tr><th>Channel</th><th>Removed (dB)</th><th>Power kept</th><th>Time changed</th></tr>"
         )
-        table = f'<table class="table table-sm table-striped"><thead>{head}</thead><tbody>{rows}</tbody></table>'
+        table = f'<table class="table table-sm"><thead>{head}</thead><tbody>{rows}</tbody></table>'
         report.add_html(table, "Channels", section=section)
 
 

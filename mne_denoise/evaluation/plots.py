@@ -1,6 +1,6 @@
 """The before-and-after figure."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import mne
@@ -149,9 +149,9 @@ def plot_comparison(
     rows = order[np.unique((np.linspace(0, 1, 5) ** 1.5 * (len(order) - 1)).round().astype(int))]
     with plt.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = plt.figure(figsize=(11, 8.5), layout="constrained")
-        upper, lower = figure.add_gridspec(2, 1, height_ratios=[2.3, 1])  # type: ignore[misc]
-        top, bottom = upper.subgridspec(2, 1, height_ratios=[3, 2]).subplots(sharex=True)
-        spectra, where, locked = lower.subgridspec(1, 3).subplots()
+        grid: Any = figure.add_gridspec(2, 1, height_ratios=[2.3, 1])
+        top, bottom = grid[0].subgridspec(2, 1, height_ratios=[3, 2]).subplots(sharex=True)
+        spectra, where, locked = grid[1].subgridspec(1, 3).subplots()
         _traces(top, bottom, data, rows, _span(data, order[0], start, duration))
         _spectra(spectra, comparison._freqs, comparison._power)
         _where(where, data.info, removed * 1e6)

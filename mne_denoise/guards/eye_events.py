@@ -23,7 +23,7 @@ def _calm_sd(banded: np.ndarray, timeline: Timeline, usable: np.ndarray) -> floa
 
 
 def background_sd(trace: np.ndarray, heard: np.ndarray, block: Block) -> float:
-    """The SD of the EEG under the artifact, going by calm moments and by what the network leaves."""
+    """The SD of the EEG under the artifact, from calm moments and from what the network leaves."""
     whole, rest = block.timeline.band(np.stack([trace, trace - heard]), *BAND)
     left = float(robust_sd(rest[block.usable])[0])
     return float(np.clip(_calm_sd(whole, block.timeline, block.usable), left, 2 * left))

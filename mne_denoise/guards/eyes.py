@@ -105,7 +105,7 @@ def _confirmed(block: Block, patterns: np.ndarray, sources: np.ndarray) -> np.nd
 
     A pop on one electrode passes the filters too, and would be spread over all the others.
     """
-    for start, stop in spans(sources.any(0)):
+    for start, stop in spans(np.count_nonzero(sources, axis=0) > 0):
         seen, claimed = (
             signal.detrend(x)
             for x in (block.data[:, start:stop], patterns @ sources[:, start:stop])
@@ -119,7 +119,7 @@ def _confirmed(block: Block, patterns: np.ndarray, sources: np.ndarray) -> np.nd
 
 def _subtractable(block: Block, patterns: np.ndarray, parts: list[_Component]) -> np.ndarray:
     timeline, sources = block.timeline, np.zeros((len(parts), block.timeline.n_times), np.float32)
-    ocular = np.any([part.events for part in parts if part.leads], axis=0)
+    ocular = np.logical_or.reduce([part.events for part in parts if part.leads])
     for source, part in zip(sources, parts, strict=True):
         heard, events = part.heard, part.events
         if len(block.data) > 1:

@@ -119,12 +119,14 @@ def _hum_phase(block: Block, network: Estimator, state: State) -> np.ndarray:
         timeline.smooth(timeline.band(part * np.exp(-1j * order * nominal), None, 3), 0.5)
         for part in (network(x, timeline, line_freq=line), x)
     )
-    if np.vdot(given, heard).real < 0.1 * np.vdot(given, given).real:
+    if np.vdot(given, heard).real <= 0.1 * np.vdot(given, given).real:
         raise NothingToRemove(f"the network does not take the peak at {order * line:g} Hz for hum")
     weights = np.linalg.eigh(heard @ heard.conj().T)[1][:, -1]
     phasor = weights.conj() @ heard
     # Following a phase that is mostly noise would smear the hum, so weak hum is smoothed more.
-    unrest = np.median(np.abs(phasor - timeline.smooth(phasor, 1))) / np.median(np.abs(phasor))
+    unrest = np.median(np.abs(phasor - timeline.smooth(phasor, 1))) / (
+        np.median(np.abs(phasor)) + 1e-30
+    )
     seconds = float(np.clip(60 * unrest, 0.5, 3))
     drift = timeline.map(lambda part: np.unwrap(np.angle(part)), timeline.smooth(phasor, seconds))
     return nominal + drift / order

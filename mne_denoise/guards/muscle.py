@@ -51,7 +51,7 @@ def _resting(block: Block, power: np.ndarray, index: np.ndarray) -> State:
     """Each channel's spectrum in the calmest part of the recording."""
     usable = block.usable[index].all(1)
     power = power[:, usable] if usable.any() else power
-    level = np.log(power[..., _high_band(block)] + 1e-300).mean(2)
+    level = np.log(np.maximum(power[..., _high_band(block)], 1e-300)).mean(2)
     # Frames far below the usual level are dropouts, not rest.
     alive = level > np.median(level, axis=1, keepdims=True) - np.log(1e4)
     calm = alive & (

@@ -51,7 +51,7 @@ def _one_sided_pulses(
         before, after = below[below < top], below[below > top]
         if len(before) and len(after):
             width = (after[0] - before[-1] - 1) / timeline.sfreq
-            # An amplifier's high-pass gives a blink an undershoot, but only a brief bump is excused.
+            # A high-pass gives a blink an undershoot, but only a brief bump is excused.
             rebound = np.interp(width, [0.12, 0.24], [0.7, 0.42]) if widths[1] > 0.2 else 0.45
             good += widths[0] <= width <= widths[1] and -wave.min() < rebound * wave[top]
     return good, len(peaks)

@@ -79,7 +79,7 @@ def _artifact_shares(
 
 
 def _damping(ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """How much of each component's remainder to remove: what the network allows, within the budget."""
+    """The share of each component's remainder to remove: what network and budget allow."""
     allowed = np.zeros(len(ratios))
     allowed[: len(shares)] = np.interp(shares, (0.1, 0.6), (0, 1))
     for scale in 4 * 0.95 ** np.arange(200):
@@ -92,7 +92,7 @@ def _damping(ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
 def _subtractable(
     components: np.ndarray, locked: np.ndarray, timeline: Timeline, state: State
 ) -> np.ndarray:
-    """Add to the beat-locked part its change in size from beat to beat, and the damped remainder."""
+    """The beat-locked part, resized to each beat, and the damped remainder."""
     count = 1 + np.flatnonzero(state["damping"]).max(initial=0)
     strong, rest = locked[:count], components[:count] - locked[:count]
     overlap, energy = (timeline.smooth((strong * x).sum(0), 0.5) for x in (rest, strong))
@@ -115,6 +115,8 @@ def _analyse(block: Block, network: Estimator) -> tuple[State, np.ndarray, np.nd
     ratios, filters, patterns = contrast(
         covariance(locked), covariance(beats.data[:, sample] - locked), 0.01
     )
+    if not len(filters):
+        raise NothingToRemove("the signal is flat between its movements")
     filters = filters.astype(np.float32)
     components = filters @ block.timeline.band(block.data, _DRIFT_HZ, None)
     mean, artifact = _fitted(track.lay(components), model, beats)

@@ -84,7 +84,7 @@ def check_targets(targets: list[Path], sources: list[Path], overwrite: bool) -> 
 
 @contextmanager
 def staged(out: Path, sources: list[Path] | None = None, overwrite: bool = True) -> Iterator[Path]:
-    """A path to write in place of `out`. On success its files move beside `out`, the main one last."""
+    """A path to write in place of `out`. On success its files are moved, the main one last."""
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=out.parent) as folder:
         yield Path(folder) / out.name

@@ -45,7 +45,7 @@ class Job:
         return self.out / "reports" / f"{self.name}.html"
 
     def fingerprint(self) -> dict[str, str]:
-        """The recording's files and the sidecars it may inherit: hashes, or size and time if large."""
+        """Its files and the sidecars it may inherit: hashes, or size and time if large."""
         entities, prints = set(self.name.split("_")), {}
         for folder in self.source.parents:
             for path in sorted((self.root / folder).glob("*_*")):

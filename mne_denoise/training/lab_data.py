@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -12,7 +12,7 @@ from ..timeline import Timeline
 from .corpora import at_rate, recordings_in
 from .recipes import Recipe
 
-Recordings = mne.io.BaseRaw | str | Path | Sequence[mne.io.BaseRaw | str | Path]
+Recordings: TypeAlias = mne.io.BaseRaw | str | Path | Sequence[mne.io.BaseRaw | str | Path]
 _TRAINING_SHARE = 0.85
 
 

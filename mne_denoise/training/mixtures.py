@@ -23,7 +23,7 @@ def _draw(rng: np.random.Generator, banks: list[np.ndarray], count: int) -> np.n
     rows = np.concatenate(
         [b[rng.integers(len(b), size=n)] for b, n in zip(banks, shares, strict=True)]
     )
-    return rng.permutation(rows) * rng.choice(np.float32([-1, 1]), (count, 1))
+    return rng.permutation(rows) * rng.choice(np.array([-1, 1], np.float32), (count, 1))
 
 
 def _blend(rng: np.random.Generator, bank: np.ndarray, count: int, share: float) -> np.ndarray:

@@ -48,7 +48,8 @@ _EEGDNET = Recipe(
     "Denoising with 2-D Transformer",
     departures=(
         "16 patches of 32 samples, which the paper's ablation favours, and no dropout.",
-        "Linear layers map each patch to 64 features and back, and the result is subtracted from the input.",
+        "Linear layers map each patch to 64 features and back, and the result is subtracted "
+        "from the input.",
         "The loss is the relative error in time and in frequency, not the mean squared error.",
         *_COMMON,
     ),
@@ -128,7 +129,8 @@ RECIPES: dict[str, Recipe] = {
         steps=5_000,
         benchmark_share=0.0,
         departures=(
-            "Runs at 8 samples a mains cycle, not at 160 Hz, to serve 50 and 60 Hz and two harmonics.",
+            "Runs at 8 samples a mains cycle, not at 160 Hz, to serve 50 and 60 Hz and two "
+            "harmonics.",
             *_LSTMGAN.departures,
         ),
         **_MAINS,
@@ -140,7 +142,7 @@ RECIPES: dict[str, Recipe] = {
         steps=12_000,
         benchmark_share=0.6,
     ),
-    "emg": Recipe("Our network for muscle", "muscle", "gated", steps=9_000, benchmark_share=0.6),
+    "emg": Recipe("Our network for muscle", "muscle", "gated", steps=22_000, benchmark_share=0.75),
     "line": Recipe(
         "Our network for 50 and 60 Hz hum",
         architecture="gated",

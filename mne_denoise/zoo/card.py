@@ -120,7 +120,7 @@ def read_inside(folder: Path, name: str, limit: int) -> bytes:
         raise ValueError(f"{path} links outside the model folder. Replace the link with the file.")
     if path.stat().st_size > limit:
         raise ValueError(
-            f"{path} is too large: the limit is {limit >> 20} MiB. Check that this is the right file."
+            f"{path} is too large: the limit is {limit >> 20} MiB. Check that it is the right one."
         )
     return path.read_bytes()
 

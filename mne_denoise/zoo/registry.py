@@ -1,4 +1,4 @@
-"""A lab's own model names: a text file in pooch's registry format, named by MNE_DENOISE_REGISTRY."""
+"""A lab's own model names: a file in pooch's registry format, named by MNE_DENOISE_REGISTRY."""
 
 import codecs
 import os
