@@ -1,0 +1,40 @@
+"""Sphinx settings. The build needs no network."""
+
+import os
+import sys
+from pathlib import Path
+
+from mne_denoise import __version__
+
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+project = "mne-denoise-deep"
+author = "The mne-denoise-deep developers"
+copyright = "2026, the mne-denoise-deep developers"
+release = __version__
+
+extensions = ["sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery", "from_package"]
+exclude_patterns = ["_build"]
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 6}
+html_sidebars = {"*": []}
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "capture_repr": (),
+}

@@ -1,0 +1,47 @@
+"""
+Blinks and an ERP, beside ICA
+=============================
+
+Both methods should remove the simulated blinks and keep the simulated evoked response.
+"""
+
+# %%
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+from mne_denoise import DeepDenoiser, compare
+from mne_denoise.simulation import add_eyes, simulate_eeg
+
+mne.set_log_level("error")
+brain = simulate_eeg(180, channels=32, seed=0).set_montage("spherical_1005")
+events = mne.make_fixed_length_events(brain, start=1, stop=178, duration=1.5)
+wave = 10e-6 * np.exp(-0.5 * (((brain.times - 1) % 1.5 - 0.35) / 0.07) ** 2)
+height = np.array([channel["loc"][2] for channel in brain.info["chs"]])
+brain[:, :] = brain.get_data() + np.outer(height / height.max(), wave)
+raw = add_eyes(brain, blinks=20, seed=1)
+
+# %%
+# ICA needs a component to be chosen. The denoiser does not.
+cleaned = DeepDenoiser("eog").apply(raw)
+compare(raw, cleaned).plot()
+
+ica = mne.preprocessing.ICA(15, random_state=0).fit(raw.copy().filter(1, None))
+by_ica = ica.apply(raw.copy(), exclude=ica.find_bads_eog(raw, "Fp1")[0][:1])
+
+# %%
+# The evoked response at a frontal and a central channel.
+figure, panels = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True, layout="constrained")
+versions = {
+    "With blinks": (raw, "0.7"),
+    "Truth": (brain, "k"),
+    "ICA": (by_ica, "C1"),
+    "eog": (cleaned, "C0"),
+}
+for label, (version, colour) in versions.items():
+    evoked = mne.Epochs(version, events, tmax=0.8).average()
+    for panel, name in zip(panels, ("Fp1", "Cz"), strict=True):
+        panel.plot(evoked.times, evoked.get_data(name)[0] * 1e6, colour, label=label, lw=1)
+        panel.set(title=name, xlabel="Time (s)", ylabel="µV")
+panels[1].legend()
+plt.show()

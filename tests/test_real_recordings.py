@@ -1,0 +1,49 @@
+"""Real artifacts go, and real brain signal stays."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import fast, size
+
+from mne_denoise import DeepDenoiser
+
+
+def read(recordings, name):
+    return mne.io.read_raw(recordings / "evaluate" / f"{name}_raw.fif", preload=True)
+
+
+@pytest.mark.parametrize("name", ["ssrgan", "bcg"])
+def test_the_heartbeat_goes_without_an_ecg(recordings, name):
+    raw = read(recordings, "scanner_two_channels").pick("eeg")
+    events = mne.events_from_annotations(raw)[0]
+    before, after = (
+        mne.Epochs(x.filter(1, 40), events, tmin=0, tmax=0.7, baseline=None).get_data()
+        for x in (raw.copy(), DeepDenoiser(name).apply(raw))
+    )
+    assert size(after.mean(0)) < 0.1 * size(before.mean(0))
+    assert size(after) > 0.7 * size(before - before.mean(0))
+
+
+def test_blinks_go_and_the_p300_stays(recordings):
+    raw = read(recordings, "eeglab_p300").filter(1, 30)
+    cleaned = DeepDenoiser("eog").apply(raw)
+    blinks = mne.preprocessing.find_eog_events(raw, ch_name="FPz", thresh=100e-6)[:, 0]
+    assert (
+        abs(cleaned.get_data("FPz")[0, blinks].mean())
+        < 0.15 * raw.get_data("FPz")[0, blinks].mean()
+    )
+    events = mne.events_from_annotations(raw, {"square": 1})[0]
+    before, after = (
+        mne.Epochs(x, events, tmax=0.7).average().get_data("Pz") for x in (raw, cleaned)
+    )
+    assert size(after - before) < 0.1 * size(before)
+
+
+@pytest.mark.parametrize("name", ["ssrgan", "bcg", "eog", "emg"])
+@pytest.mark.parametrize(
+    "file", ["sleep_kcomplex", "sleep_n2", "sleep_n3", "seizure", "eegmat/s27_task"]
+)
+def test_brain_signal_stays(recordings, name, file):
+    raw = read(recordings, file)
+    before, after = fast(raw), fast(DeepDenoiser(name, preprocess=False).apply(raw))
+    assert np.vdot(after, before) / np.vdot(before, before) > 0.9

@@ -1,0 +1,66 @@
+"""Devices, threads, and what a plain run imports and opens."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+import torch
+from helpers import denoiser, pair
+
+from mne_denoise.runtime.base import thread_count
+from mne_denoise.runtime.onnx_runtime import import_onnxruntime
+
+pytestmark = pytest.mark.skipif(
+    torch.cuda.is_available(), reason="these need a machine without CUDA"
+)
+
+
+@pytest.mark.parametrize("backend", ["onnx", "torch"])
+def test_cuda_without_a_gpu(backend):
+    with pytest.raises(RuntimeError, match="CUDA does not work.*device='cpu'"):
+        denoiser("eyes", backend=backend, device="cuda").apply(pair("eyes")[0])
+
+
+def test_cuda_that_is_listed_but_does_not_load(monkeypatch, log):
+    ort = import_onnxruntime()
+    session = ort.InferenceSession
+
+    def silently_on_cpu(content, options, providers):
+        return session(content, options, providers=["CPUExecutionProvider"])
+
+    monkeypatch.setattr(ort, "get_available_providers", lambda: ["CUDAExecutionProvider"])
+    monkeypatch.setattr(ort, "InferenceSession", silently_on_cpu)
+    denoiser("eyes").apply(pair("eyes")[0])
+    assert "Using the CPU, not CUDA" in log.text and "onnx on cpu" in log.text
+    with pytest.raises(RuntimeError, match="libraries did not load"):
+        denoiser("eyes", device="cuda").apply(pair("eyes")[0])
+
+
+def test_threads_follow_the_affinity(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 128)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {4, 5, 6}, raising=False)
+    assert [thread_count(n) for n in (None, -1, -2, 1, 64)] == [3, 3, 2, 1, 3]
+
+
+def test_a_plain_run_is_light_and_offline():
+    code = """
+import os, sys
+import mne
+opened = []
+watched = ("socket.connect", "socket.getaddrinfo")
+sys.addaudithook(lambda event, args: event in watched and opened.append(args))
+from mne_denoise import DeepDenoiser
+denoiser = DeepDenoiser(["ssrgan", "eog"])
+assert not {"onnxruntime", "scipy.signal"} & set(sys.modules)
+from mne_denoise.simulation import add_pulse, simulate_eeg
+denoiser.apply(add_pulse(simulate_eeg(30, seed=0), seed=0))
+assert "torch" not in sys.modules and not opened
+assert os.environ["ORT_DISABLE_TELEMETRY"] == "1"
+"""
+    environment = {k: v for k, v in os.environ.items() if k != "ORT_DISABLE_TELEMETRY"}
+    result = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
