@@ -41,23 +41,22 @@ def recording(artifact: str, minutes: float, channels: int, sfreq: float = 250) 
 
 
 def against_peers() -> list[list[str]]:
-    pulse, eyes = recording("pulse", 10, 64), recording("eyes", 10, 64)
+    pulse, brain = recording("pulse", 10, 64), sim.simulate_eeg(600, channels=64, seed=0)
+    # FastICA never converges on Gaussian sources, which would flatter us, so these are not.
+    rng = np.random.default_rng(0)
+    sources = rng.normal(size=(64, 29)) @ rng.laplace(size=(29, brain.n_times)) * 2e-6
+    eyes = sim.add_eyes(mne.io.RawArray(sources + 0.2 * brain.get_data(), brain.info), seed=1)
     scan = sim.add_gradient(sim.simulate_eeg(300, sfreq=5000, channels=32, seed=0), seed=1)
     events = mne.events_from_annotations(scan)[0]
 
     def ica() -> Raw:
-        fitted = mne.preprocessing.ICA(30, method="fastica", random_state=0).fit(mixed)
-        return fitted.apply(mixed.copy(), exclude=[0])
+        fitted = mne.preprocessing.ICA(30, method="fastica", random_state=0).fit(eyes)
+        return fitted.apply(eyes.copy(), exclude=[0])
 
     def chain() -> Raw:
         corrected = mne.preprocessing.remove_fmri_gradient_artifact(scan, events)
         return corrected.filter(0.1, 70).resample(250)
 
-    # FastICA never converges on Gaussian sources, which would flatter us. It gets ones it can find.
-    rng = np.random.default_rng(0)
-    mixed = mne.io.RawArray(
-        rng.normal(size=(64, 30)) @ rng.laplace(size=(30, eyes.n_times)) * 1e-6, eyes.info
-    )
     beats = np.arange(1, 599, 60 / 70)
     jobs = [
         (

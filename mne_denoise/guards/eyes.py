@@ -8,7 +8,6 @@ network then runs on each component, and only its events are subtracted.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from ..positions import eye_distance
 from ..runtime.estimator import Estimator
@@ -25,7 +24,7 @@ from .eye_events import (
     with_twins,
 )
 from .eye_filters import candidates
-from .ocular import distant_channels, falls_away_from_eyes, has_ocular_shape
+from .ocular import distant_channels, falls_away_from_eyes, frontal_sign, has_ocular_shape
 
 WORKING_RATE = 250.0
 SHORTEST = 2.0
@@ -72,7 +71,8 @@ def _judged(
         fewest = 1 if (eye_distance(block.places) < 0.9).any() else 3
         # Headbands sharpen blinks to a spike's width, so those pass only with the right pattern.
         narrowest = 0.075 if distant is None else 0.045
-        leads = has_ocular_shape(trace, heard, timeline, evidence, fewest, narrowest)
+        upright = trace * frontal_sign(pattern, block.places, distant)
+        leads = has_ocular_shape(upright, heard, timeline, evidence, fewest, narrowest)
     return _Component(trace, heard, eeg_sd, least, leads, events)
 
 
@@ -106,10 +106,11 @@ def _confirmed(block: Block, patterns: np.ndarray, sources: np.ndarray) -> np.nd
     A pop on one electrode passes the filters too, and would be spread over all the others.
     """
     for start, stop in spans(np.count_nonzero(sources, axis=0) > 0):
-        seen, claimed = (
-            signal.detrend(x)
-            for x in (block.data[:, start:stop], patterns @ sources[:, start:stop])
-        )
+        ramp = np.linspace(-1, 1, stop - start, dtype=np.float32)
+        source = sources[:, start:stop] - sources[:, start:stop].mean(1, keepdims=True)
+        # Free of offset and trend, so that drift in a channel counts for nothing.
+        claimed = patterns @ (source - np.outer(source @ ramp, ramp) / (ramp @ ramp))
+        seen = block.data[:, start:stop]
         agreeing, whole = (seen * claimed).sum(1), np.square(claimed).sum(1)
         main = whole >= 0.15 * whole.max()
         if agreeing.sum() < 0.6 * whole.sum() or np.mean(agreeing[main] < 0.2 * whole[main]) > 0.2:

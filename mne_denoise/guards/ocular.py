@@ -30,31 +30,30 @@ def falls_away_from_eyes(
     return np.maximum(high, near.max(0)) - np.minimum(low, near.min(0)) > _STEEPNESS * (high - low)
 
 
-def _one_sided_pulses(
-    trace: np.ndarray, timeline: Timeline, events: np.ndarray, widths: tuple[float, float]
-) -> tuple[int, int]:
-    """How many of the large peaks in `events` are lone bumps of the given width, out of all."""
-    reach, size = timeline.samples(2 * widths[1]), np.abs(trace)
-    peaks = signal.find_peaks(size * events, distance=timeline.samples(widths[1] * 1.5))[0]
-    if not len(peaks):
-        return 0, 0
-    peaks = peaks[size[peaks] > 0.4 * np.quantile(size[peaks], 0.8)]
-    stretch, good = timeline.stretch_of(peaks), 0
-    for peak, first, last in zip(
-        peaks, timeline.edges[stretch], timeline.edges[stretch + 1], strict=True
-    ):
-        start = max(first, peak - reach)
-        wave = trace[start : min(last, peak + reach)] * np.sign(trace[peak])
+def frontal_sign(pattern: np.ndarray, places: np.ndarray, distant: np.ndarray | None) -> float:
+    """The pattern's sign near the eyes or, without positions, where it is largest."""
+    if distant is not None:
+        pattern = pattern[np.isfinite(places[:, 0]) & ~distant] - np.median(pattern[distant])
+    return float(np.sign(pattern[np.abs(pattern).argmax()]))
+
+
+def _bumps(trace: np.ndarray, timeline: Timeline, events: np.ndarray, longest: float) -> np.ndarray:
+    """For each large peak in `events`: its sign, its width at half height, and its rebound."""
+    reach, size = timeline.samples(2 * longest), np.abs(trace)
+    peaks = signal.find_peaks(size * events, distance=timeline.samples(1.5 * longest))[0]
+    if len(peaks):
+        peaks = peaks[size[peaks] > 0.4 * np.quantile(size[peaks], 0.8)]
+    bumps = np.zeros((len(peaks), 3))
+    for row, peak, stretch in zip(bumps, peaks, timeline.stretch_of(peaks), strict=True):
+        start, stop = np.clip([peak - reach, peak + reach], *timeline.edges[stretch : stretch + 2])
+        wave, top = trace[start:stop] * np.sign(trace[peak]), peak - start
         wave = wave - np.median(wave)
-        top = peak - start
         below = np.flatnonzero(wave < wave[top] / 2)
         before, after = below[below < top], below[below > top]
-        if len(before) and len(after):
+        if len(before) and len(after) and wave[top] > 0:
             width = (after[0] - before[-1] - 1) / timeline.sfreq
-            # A high-pass gives a blink an undershoot, but only a brief bump is excused.
-            rebound = np.interp(width, [0.12, 0.24], [0.7, 0.42]) if widths[1] > 0.2 else 0.45
-            good += widths[0] <= width <= widths[1] and -wave.min() < rebound * wave[top]
-    return good, len(peaks)
+            row[:] = np.sign(trace[peak]), width, -wave.min() / wave[top]
+    return bumps.T
 
 
 def has_ocular_shape(
@@ -62,19 +61,23 @@ def has_ocular_shape(
     heard: np.ndarray,
     timeline: Timeline,
     events: np.ndarray,
-    least: int,
+    fewest: int,
     narrowest: float,
 ) -> bool:
-    """Whether most events, and `least` of them, are blinks (bumps) or saccades (steps).
+    """Whether most events, and `fewest` of them, are blinks (bumps) or saccades (steps).
 
-    Spikes are narrower than blinks, and K-complexes and slow waves swing both ways.
+    `trace` has its frontal sign. Blinks are positive there, where spikes and K-complexes are
+    negative. Some recordings are inverted, so a negative bump may pass, by a stricter rule.
     """
-    smooth = timeline.band(trace, 0.2, 15)
+    sign, width, rebound = _bumps(timeline.band(trace, 0.2, 15), timeline, events, 0.45)
+    # A high-pass gives a blink an undershoot, and the more so the more it narrows it.
+    upright = (
+        (sign > 0) & (width >= narrowest) & (rebound < np.interp(width, [0.12, 0.24], [0.7, 0.45]))
+    )
+    blinks = (upright | ((width >= 0.13) & (rebound < 0.35))) & (width <= 0.45)
     slope = timeline.map(
         lambda part: np.diff(part, prepend=part[..., :1]), timeline.band(heard, None, 15)
     )
-    counts = (
-        _one_sided_pulses(smooth, timeline, events, (narrowest, 0.45)),
-        _one_sided_pulses(slope, timeline, events, (0.02, 0.1)),
-    )
-    return any(good >= max(least, 0.5 * total) for good, total in counts)
+    _, width, rebound = _bumps(slope, timeline, events, 0.1)
+    saccades = (width >= 0.02) & (width <= 0.1) & (rebound < 0.45)
+    return any(kind.sum() >= max(fewest, 0.5 * len(kind)) for kind in (blinks, saccades))

@@ -40,8 +40,9 @@ def _above_noise(waveforms: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 
 def _noise_spectra(rest: np.ndarray, length: int) -> np.ndarray:
-    count = max(1, rest.shape[1] // length)
-    pieces = np.resize(rest.T, (count * length, len(rest))).T.reshape(len(rest), count, length)
+    if rest.shape[1] < length:
+        rest = np.pad(rest, ((0, 0), (0, length)), "wrap")
+    pieces = rest[:, : rest.shape[1] // length * length].reshape(len(rest), -1, length)
     return ndimage.uniform_filter1d(np.square(fft.dct(pieces, norm="ortho")).mean(1), 3, axis=1)
 
 
@@ -82,7 +83,7 @@ def _damping(ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The share of each component's remainder to remove: what network and budget allow."""
     allowed = np.zeros(len(ratios))
     allowed[: len(shares)] = np.interp(shares, (0.1, 0.6), (0, 1))
-    for scale in 4 * 0.95 ** np.arange(200):
+    for scale in 0.95 ** np.arange(200):
         damping = allowed * np.minimum(1, scale * ratios) ** 2
         if damping.mean() <= _BUDGET:
             break

@@ -124,7 +124,8 @@ def _doubt(beats: Beats, scouts: np.ndarray, heard: np.ndarray, by_ecg: bool) ->
     beat, locked = beats.mean(scouts), locked_share(scouts, track, starts, period)
     agreement = np.vdot(beat, beats.mean(heard)) / (np.vdot(beat, beat) + 1e-30)
     if by_ecg:
-        present = locked > 0.05 and agreement > 0.1
+        # Outside a scanner the heart shows in the EEG too, but far more weakly.
+        present = locked > 0.2 and agreement > 0.25
         return "" if present else "the network finds no pulse artifact that follows the ECG"
     intervals = intervals_of(starts, track)
     # Slow waves line up with any template, but their faster parts do not.
