@@ -16,6 +16,7 @@ from mne_denoise.networks.building import build
 from mne_denoise.training import datasets, export, fetch_eegdenoisenet, fine_tune, train, wrap_model
 from mne_denoise.training.loop import Trainer
 from mne_denoise.training.mixtures import Mixtures
+from mne_denoise.training.muon import Float32Muon
 from mne_denoise.training.recipes import RECIPES
 
 
@@ -196,3 +197,15 @@ def test_fetching_eegdenoisenet(tmp_path, monkeypatch):
         assert seen["eeg"].shape == seen["emg"].shape == (82, 512) and len(unseen["eog"]) == 10
         for kind in ("eeg", "eog", "emg"):
             assert np.abs(seen[kind] @ unseen[kind].T).max() < 0.5 * 512
+
+
+def test_float32_muon_takes_torchs_steps():
+    torch.manual_seed(0)
+    start, gradients, moves = torch.randn(40, 16), torch.randn(3, 40, 16), []
+    for kind in (torch.optim.Muon, Float32Muon):
+        weight = start.clone()
+        optimiser = kind([weight], lr=0.1, weight_decay=0.3, adjust_lr_fn="match_rms_adamw")
+        for weight.grad in gradients:
+            optimiser.step()
+        moves.append(weight - start)
+    assert (moves[1] - moves[0]).norm() < 0.03 * moves[0].norm()

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from ..messages import logger, progress
 from ..windows import normalise
+from .muon import Float32Muon
 from .objectives import OBJECTIVES
 from .recipes import Recipe
 
@@ -62,7 +63,8 @@ class Trainer:
             "others": torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.0, fused=True)
         }
         if kernels:
-            self.optimisers["kernels"] = torch.optim.Muon(
+            muon = torch.optim.Muon if _has_fast_bfloat16(device) else Float32Muon
+            self.optimisers["kernels"] = muon(
                 list(self.views.values()), weight_decay=0.03, adjust_lr_fn="match_rms_adamw"
             )
         if judges := list(self.objective.parameters()):
