@@ -3,6 +3,7 @@
 import inspect
 import logging
 import os
+import sys
 import time
 import warnings
 from collections.abc import Iterator, Sequence
@@ -35,8 +36,10 @@ def progress(items: Sequence[T], title: str) -> Iterator[T]:
     for done, item in enumerate(items):
         if time.monotonic() - start > _QUIET_SECONDS and logger.isEnabledFor(logging.INFO):
             rest = (items[i] for i in range(done, len(items)))
+            # A log file keeps every redraw, so it gets few.
+            pause = 0.1 if os.isatty(2) or "ipykernel" in sys.modules else 10.0
             yield from mne.utils.ProgressBar(
-                rest, max_value=len(items), initial_value=done, mesg=title
+                rest, max_value=len(items), initial_value=done, mesg=title, mininterval=pause
             )
             return
         yield item
