@@ -185,7 +185,8 @@ def test_harmonics_go_without_a_hole(name, freq, amplitude):
     ratio = 10 * np.log10(
         ours.mean(0) / signal.welch(brain.get_data(), 1000, nperseg=2000)[1].mean(0)
     )
-    assert np.abs(ratio).max() < 3
+    # The larger hum stands 60 dB above the EEG.
+    assert np.abs(ratio).max() < (3 if amplitude < 1e-5 else 4)
     assert np.abs(ratio[freqs < freq - 4]).max() < 0.05
 
 

@@ -1,0 +1,67 @@
+"""What users stored with earlier releases still opens. The inputs were simulated."""
+
+import csv
+import json
+import pickle
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+from helpers import BEST, left, pair
+
+from mne_denoise import DeepDenoiser
+from mne_denoise.study.job import Job
+from mne_denoise.study.summary import summary_table
+
+pytestmark = pytest.mark.parametrize(
+    "stored", sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name
+)
+
+
+class Pickled:
+    """Pickles as a fitted denoiser did, from attributes that are kept as readable JSON."""
+
+    def __init__(self, path):
+        self.attributes = json.loads(path.read_text(), object_hook=self.array)
+
+    @staticmethod
+    def array(entry):
+        if "dtype" not in entry:
+            return entry
+        return np.array(entry["values"], entry["dtype"]).reshape(entry["shape"])
+
+    def __reduce__(self):
+        return object.__new__, (DeepDenoiser,), self.attributes
+
+
+@pytest.mark.parametrize("backend", ["onnx", "torch"])
+def test_a_model_folder_gives_the_same_output(stored, backend):
+    info, times = mne.create_info(1, 440, "eeg"), np.arange(440) / 440
+    info["line_freq"] = 50
+    raw = mne.io.RawArray([np.sin(2 * np.pi * 10 * times) + np.sin(2 * np.pi * 50 * times)], info)
+    cleaned = DeepDenoiser(stored / "model", guard=False, backend=backend).apply(raw)
+    expected = json.loads((stored / "model_output.json").read_text())
+    np.testing.assert_allclose(cleaned.get_data()[0, ::11], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("artifact", BEST)
+def test_a_calibration_still_cleans(stored, artifact):
+    fitted = pickle.loads(pickle.dumps(Pickled(stored / f"fitted_{artifact}.json")))
+    noisy, brain = pair(artifact)
+    assert fitted.ch_names_ == noisy.ch_names
+    assert left(fitted.transform(noisy), noisy, brain) < 0.55
+
+
+def test_a_study_record_counts_as_done(stored, tmp_path, monkeypatch):
+    record = json.loads((stored / "bids_record.json").read_text())
+    job = Job(
+        tmp_path, tmp_path, Path("sub-01/eeg/sub-01_task-rest_eeg.vhdr"), {}, record["settings"]
+    )
+    files = {tmp_path / name: bytes(size) for name, size in record["outputs"].items()}
+    for path, content in (files | {job.record_path: json.dumps(record).encode()}).items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    monkeypatch.setattr(Job, "fingerprint", lambda _: record["sources"])
+    (row,) = csv.DictReader(summary_table({"a": job.finished()}).splitlines(), delimiter="\t")
+    assert float(row["removed_db"]) == pytest.approx(record["figures"]["removed_db"], abs=0.01)
