@@ -25,6 +25,8 @@ from scipy import ndimage, signal, stats
 
 from mne_denoise import DeepDenoiser
 
+ASR = {f"ASR, cutoff {cutoff}": partial(peers.asr, cutoff=cutoff) for cutoff in (5, 20)}
+
 
 def ours(*names: str) -> dict[str, Cleaner]:
     return {f"``{name}``": DeepDenoiser(name).apply for name in names}
@@ -63,7 +65,7 @@ def eyes(data: Path) -> list[list[str]]:
         if raw is p300:
             methods["``eog``, no guard"] = DeepDenoiser("eog", guard=False).apply
         if len(raw.ch_names) > 1:
-            methods |= {"ICA": partial(peers.eye_ica, channel=channel), "ASR": peers.asr}
+            methods |= {"ICA": partial(peers.eye_ica, channel=channel)} | ASR
         if "eog" in raw:
             methods["EOG regression"] = peers.eog_regression
         for index, (name, clean) in enumerate(methods.items()):
@@ -78,7 +80,7 @@ def muscle(data: Path) -> list[list[str]]:
     methods = ours("emg", "eegdnet-emg", "pix2pix", "lstmgan-emg") | {
         "``emg``, no guard": DeepDenoiser("emg", guard=False).apply,
         "ICA": peers.muscle_ica,
-        "ASR": peers.asr,
+        **ASR,
         "30 Hz low-pass": lambda raw: raw.copy().filter(None, 30),
     }
     for name, clean in methods.items():

@@ -65,12 +65,12 @@ def eog_regression(raw: Raw) -> Raw:
     return model.apply(referenced)
 
 
-def asr(raw: Raw) -> Raw:
-    """Artifact subspace reconstruction (meegkit), cutoff 20, on the signal above 1 Hz."""
+def asr(raw: Raw, cutoff: float) -> Raw:
+    """Artifact subspace reconstruction (meegkit), on the signal above 1 Hz."""
     from meegkit.asr import ASR
 
     sfreq, fast = raw.info["sfreq"], raw.copy().filter(1, None).get_data("eeg") * 1e6
-    method = ASR(sfreq=sfreq, cutoff=20)
+    method = ASR(sfreq=sfreq, cutoff=cutoff)
     method.fit(fast)
     parts = np.array_split(fast, int(raw.times[-1] * 2), axis=1)
     cleaned = np.hstack([method.transform(part) for part in parts]).real

@@ -1,5 +1,6 @@
 """Real pulse artifact: the networks, the guard with and without them, and the classical methods."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -25,8 +26,10 @@ from scipy import signal
 from mne_denoise import DeepDenoiser, prepare_fmri
 from mne_denoise.evaluation.metrics import correlation, inps, ptpr
 from mne_denoise.guards import pulse
+from mne_denoise.guards.base import NothingToRemove
 from mne_denoise.guards.pulse_presence import find_beats
 from mne_denoise.recording import Recording
+from mne_denoise.simulation import add_brain_events, add_pulse
 from mne_denoise.stage import Stage
 from mne_denoise.zoo.names import resolve
 
@@ -39,7 +42,8 @@ def without_network(raw: Raw) -> Raw:
     recording = Recording(cleaned, np.arange(len(raw.ch_names)), pulse.WORKING_RATE)
     (piece,) = recording.pieces()
     block, rows = recording.read(piece)
-    recording.subtract(piece, rows, pulse.run(block, lambda x, *_, **__: x), block.unit)
+    with suppress(NothingToRemove):
+        recording.subtract(piece, rows, pulse.run(block, lambda x, *_, **__: x), block.unit)
     return cleaned
 
 
@@ -94,6 +98,33 @@ def table(path: Path, raw: Raw, other_eeg: np.ndarray, centres: np.ndarray) -> N
     write_table(path, ["Method", "INPS (dB)", "PTPR", "Beat left", "EEG kept", "Likeness"], rows)
 
 
+def contribution(data: Path) -> list[list[object]]:
+    """With and without a network, where the true EEG is known: error / EEG kept / left alone."""
+    rest = [read(data, f"eegmat/s{n}_rest_raw.fif").pick("eeg") for n in range(26, 30)] * 3
+    one = [raw.copy().pick(["Cz"]) for raw in rest]
+    discharging = [
+        add_brain_events(raw, "periodic_discharges", seed=i) for i, raw in enumerate(rest + one)
+    ]
+    cases = {
+        "Pulse, 19 channels": (rest, partial(add_pulse, amplitude=50e-6)),
+        "Weak pulse, 19 channels": (rest, partial(add_pulse, amplitude=12e-6)),
+        "Pulse, 1 channel": (one, partial(add_pulse, amplitude=50e-6)),
+        "Periodic discharges, no pulse": (discharging, lambda raw, seed: raw),
+    }
+    cleaners = (without_network, DeepDenoiser("ssrgan").apply, DeepDenoiser("bcg").apply)
+    rows = []
+    for label, (brains, spoil) in cases.items():
+        scores, untouched = [], np.zeros(len(cleaners), int)
+        for seed, brain in enumerate(brains):
+            truth, noisy = filtered(prepare_fmri(brain)), spoil(brain, seed=seed)
+            outputs = [filtered(clean(noisy)) for clean in cleaners]
+            untouched += [np.array_equal(x, filtered(prepare_fmri(noisy))) for x in outputs]
+            scores.append([(relative(x - truth, truth), slope(x, truth)) for x in outputs])
+        cells = zip(np.mean(scores, axis=0), untouched, strict=True)
+        rows.append([label, len(brains), *(f"{e:.2f} / {k:.0%} / {n}" for (e, k), n in cells)])
+    return rows
+
+
 if __name__ == "__main__":
     args = arguments(__doc__)
     cap = read(args.data, "scanner_cap_pulse_raw.fif").resample(250, method="polyphase")
@@ -118,3 +149,5 @@ if __name__ == "__main__":
         resting_eeg(args.data, range(26, 30), ["Cz", "F8"]),
         marks[marks < two.n_times],
     )
+    header = ["Added to real EEG", "Cases", "The guard without a network", "``ssrgan``", "``bcg``"]
+    write_table(args.out / "pulse_simulated.csv", header, contribution(args.data))
