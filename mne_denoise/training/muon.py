@@ -22,7 +22,7 @@ class Float32Muon(torch.optim.Muon):
     """
 
     @torch.no_grad()
-    def step(self, closure: None = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
             for weight in (w for w in group["params"] if w.grad is not None):
                 mean = self.state[weight].setdefault("momentum_buffer", torch.zeros_like(weight))
