@@ -59,7 +59,7 @@ def _traces(top: Axes, bottom: Axes, data: Aligned, rows: np.ndarray, span: slic
     # A gradient artifact would flatten the cleaned traces, so it is allowed to run off the scale.
     gap = min(large, 30 * np.median(after.std(1)) or large)
     offsets = -np.arange(len(rows))[:, None]
-    reach = 0.48 if gap < large / 3 else 1.0
+    reach = 0.48 if gap < large / 3 else np.inf
     old = top.plot(times, (np.clip(before / gap, -reach, reach) + offsets).T, color=_BEFORE, lw=0.8)
     new = top.plot(times, (after / gap + offsets).T, color=_AFTER, lw=0.7)
     top.legend(
@@ -72,7 +72,7 @@ def _traces(top: Axes, bottom: Axes, data: Aligned, rows: np.ndarray, span: slic
     )
     bottom.plot(times, ((before - after) / large + offsets).T, color=_REMOVED, lw=0.7)
     names = [_plain(data.info["ch_names"][row]) for row in rows]
-    ceiling = np.clip(1.05 * before[0].max() / large, 0.7, 3)
+    ceiling = np.clip(1.05 * min(before[0].max() / gap, reach), 0.7, 4)
     for axes, title, scale in ((top, "Signal", gap), (bottom, "Removed", large)):
         axes.set(title=title, xlim=(times[0], times[-1] + 1e-9), ylim=(0.3 - len(rows), ceiling))
         axes.set_yticks(offsets[:, 0], names)
