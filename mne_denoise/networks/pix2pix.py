@@ -4,11 +4,19 @@ import math
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
 def _image(x: Tensor) -> Tensor:
     side = math.isqrt(x.shape[1])
     return x.reshape(-1, 1, side, side)
+
+
+def _continued(image: Tensor, reach: int) -> Tensor:
+    """Pad each row with its neighbours in time. Zeros would put a seam at every fold."""
+    earlier = functional.pad(image[:, :, :-1, -reach:], (0, 0, 1, 0))
+    later = functional.pad(image[:, :, 1:, :reach], (0, 0, 0, 1))
+    return torch.cat([earlier, image, later], dim=3)
 
 
 def _stage(convolution: nn.Module, width: int) -> nn.Sequential:
@@ -34,9 +42,9 @@ class Network(nn.Module):
 
     def __init__(self, window: int, width: int = 64, blocks: int = 6) -> None:
         super().__init__()
-        if math.isqrt(window) ** 2 != window or window % 16:
-            raise ValueError(f"The window ({window}) must be the square of a multiple of 4.")
-        self.first = _stage(nn.Conv2d(1, width, (3, 15), 1, (1, 7), bias=False), width)
+        if math.isqrt(window) ** 2 != window or window % 64:
+            raise ValueError(f"The window ({window}) must be the square of a multiple of 8.")
+        self.first = _stage(nn.Conv2d(1, width, (3, 15), 1, (1, 0), bias=False), width)
         self.down = nn.ModuleList(
             _stage(nn.Conv2d(w, 2 * w, 3, 2, 1, bias=False), 2 * w) for w in (width, 2 * width)
         )
@@ -44,13 +52,13 @@ class Network(nn.Module):
         self.up = nn.ModuleList(
             _stage(nn.ConvTranspose2d(2 * w, w, 4, 2, 1, bias=False), w) for w in (2 * width, width)
         )
-        self.last = nn.Conv2d(width, 1, (1, 7), 1, (0, 3))
+        self.last = nn.Conv2d(width, 1, (1, 7))
 
     def forward(self, x: Tensor) -> Tensor:
-        full = self.first(_image(x))
+        full = self.first(_continued(_image(x), 7))
         half = self.down[0](full)
         half = half + self.up[0](self.core(self.down[1](half)))
-        return torch.tanh(self.last(full + self.up[1](half))).flatten(1)
+        return torch.tanh(self.last(_continued(full + self.up[1](half), 3))).flatten(1)
 
 
 class Discriminator(nn.Module):
