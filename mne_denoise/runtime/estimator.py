@@ -78,13 +78,14 @@ class NetworkEstimator:
         ratio = rate_ratio(timeline.sfreq, rate)
         inner = timeline.scaled(ratio)
         if where is not None:
-            # The margin covers the reach of the resampling filter.
+            # The margin covers the main reach of the resampling filter.
             where = timeline.widen(where, 0.1)
             where = timeline.map(lambda part: _stretched(part, float(ratio)), where, inner)
-        resampled = timeline.resample(x.astype(np.float32), ratio)
-        return timeline.restore(
-            overlap_add(self._in_windows, resampled, inner, card.window, where), ratio
-        )
+        # Muscle reaches the Nyquist frequency, and what the filter rolls off there would stay.
+        half_width = 128 if card.artifact == "muscle" and ratio > 1 else 24
+        resampled = timeline.resample(x.astype(np.float32), ratio, half_width)
+        artifact = overlap_add(self._in_windows, resampled, inner, card.window, where)
+        return timeline.restore(artifact, ratio, half_width)
 
 
 def _stretched(mask: np.ndarray, ratio: float) -> np.ndarray:
