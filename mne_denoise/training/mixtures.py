@@ -32,6 +32,16 @@ def _blend(rng: np.random.Generator, bank: np.ndarray, count: int, share: float)
     return unit(_draw(rng, [bank], count) + weight * _draw(rng, [bank], count))
 
 
+def _shifted(rng: np.random.Generator, rows: np.ndarray) -> np.ndarray:
+    """New waveforms with the same spectra: shifted in phase, and in time along their mirror image."""
+    count, length = rows.shape
+    spectra = fft.rfft(np.hstack([rows, rows[:, ::-1]]))
+    phases = rng.random((count, 1)) + rng.integers(2 * length, size=(count, 1)) * fft.rfftfreq(
+        2 * length
+    )
+    return unit(fft.irfft(spectra * np.exp(2j * np.pi * phases))[:, :length])
+
+
 class Mixtures:
     """Draws part of each batch by EEGdenoiseNet's protocol and the rest from all corpora."""
 
@@ -66,9 +76,16 @@ class Mixtures:
         noisy, clean = self._wide(rng, count - narrow)
         if not narrow:
             return noisy, clean
-        eeg = _blend(rng, self._benchmark[0], narrow, 0.6)
-        eeg[::2] = eeg[::2, ::-1]
-        artifact = _blend(rng, self._benchmark[1], narrow, 0.15)
+        if self._recipe.shifted_segments:
+            eeg, artifact = (_blend(rng, bank, narrow, 0.15) for bank in self._benchmark)
+            # Some stay as recorded, since a shift loses the shape of a burst.
+            for rows, share in ((eeg, 0.85), (artifact, 0.5)):
+                chosen = rng.random(narrow) < share
+                rows[chosen] = _shifted(rng, rows[chosen])
+        else:
+            eeg = _blend(rng, self._benchmark[0], narrow, 0.6)
+            eeg[::2] = eeg[::2, ::-1]
+            artifact = _blend(rng, self._benchmark[1], narrow, 0.15)
         mixed = eeg + artifact * 10 ** rng.uniform(-0.25, 0.75, (narrow, 1))
         return np.concatenate([noisy, mixed]), np.concatenate([clean, eeg])
 

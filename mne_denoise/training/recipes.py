@@ -22,6 +22,7 @@ class Recipe:
     learning_rate: float = 3e-3
     bfloat16: bool = True
     benchmark_share: float = 0.0
+    shifted_segments: bool = False
     paper: str | None = None
     departures: tuple[str, ...] = ()
 
@@ -143,7 +144,14 @@ RECIPES: dict[str, Recipe] = {
         steps=12_000,
         benchmark_share=0.6,
     ),
-    "emg": Recipe("Our network for muscle", "muscle", "gated", steps=22_000, benchmark_share=0.75),
+    "emg": Recipe(
+        "Our network for muscle",
+        "muscle",
+        "gated",
+        steps=14_000,
+        benchmark_share=0.75,
+        shifted_segments=True,
+    ),
     "line": Recipe(
         "Our network for 50 and 60 Hz hum",
         architecture="gated",
