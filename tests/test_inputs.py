@@ -229,3 +229,11 @@ def test_blocks_join_without_a_seam(artifact, monkeypatch):
 def test_an_unusually_large_removal_warns(scaling_model):
     with pytest.warns(RuntimeWarning, match="unusually large share"):
         DeepDenoiser(scaling_model(gain=0.1), guard=False).apply(pair("eyes")[0])
+
+
+def test_muscle_near_the_nyquist_frequency_survives_resampling(scaling_model):
+    tone = np.sin(2 * np.pi * 96 * np.arange(2000) / 200)
+    raw = mne.io.RawArray([tone], mne.create_info(1, 200, "eeg"))
+    with pytest.warns(RuntimeWarning, match="unusually large share"):
+        cleaned = DeepDenoiser(scaling_model("muscle", gain=0.0), guard=False).apply(raw)
+    assert cleaned.get_data()[0, 200:-200].std() < 0.02 * tone.std()

@@ -64,11 +64,3 @@ assert os.environ["ORT_DISABLE_TELEMETRY"] == "1"
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stderr
-
-
-def test_muscle_near_the_nyquist_frequency_survives_resampling(scaling_model):
-    tone = np.sin(2 * np.pi * 96 * np.arange(2000) / 200)
-    raw = mne.io.RawArray([tone], mne.create_info(1, 200, "eeg"))
-    with pytest.warns(RuntimeWarning, match="unusually large share"):
-        cleaned = DeepDenoiser(scaling_model("muscle", gain=0.0), guard=False).apply(raw)
-    assert cleaned.get_data()[0, 200:-200].std() < 0.02 * tone.std()
