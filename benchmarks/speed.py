@@ -80,7 +80,8 @@ def against_peers() -> list[list[str]]:
     ]
     rows = []
     for label, job, peer_label, peer in jobs:
-        ours, theirs = seconds(job), seconds(peer, 2)
+        # In turns, so that a change in the machine's load meets both sides.
+        ours, theirs = np.median([(seconds(job, 1), seconds(peer, 1)) for _ in range(5)], axis=0)
         rows.append([label, f"{ours:.2f}", peer_label, f"{theirs:.2f}", f"{theirs / ours:.1f}×"])
     return rows
 

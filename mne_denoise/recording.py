@@ -215,7 +215,8 @@ class Recording:
                 part = estimate[:, offset : offset + stop - start]
                 if self.is_raw:
                     x = self.inst.get_data(channels, start, stop)
-                    self.inst[channels, start:stop] = x - part * ~stuck(x, self.sfreq)
+                    part[stuck(x, self.sfreq)] = 0
+                    self.inst[channels, start:stop] = np.subtract(x, part, out=x)
                 else:
                     epoch = self.inst.get_data(copy=False, verbose=False)[start // self._epoch]
                     epoch[channels] -= self._baselined(part) * ~stuck(epoch[channels], self.sfreq)

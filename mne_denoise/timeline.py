@@ -14,6 +14,11 @@ def _resampling_filter(longest: int, half_width: int) -> np.ndarray:
     return signal.firwin(2 * half_width * longest + 1, 1 / longest, window=("kaiser", 8.0))
 
 
+@lru_cache(maxsize=64)
+def _butterworth(order: int, edge: float, kind: str, sfreq: float) -> np.ndarray:
+    return signal.butter(order, edge, kind, fs=sfreq, output="sos")
+
+
 def resample(x: np.ndarray, ratio: Fraction, half_width: int = 24) -> np.ndarray:
     """Resample the last axis. The first sample keeps its time."""
     if ratio == 1:
@@ -111,9 +116,7 @@ class Timeline:
             (high if high and high < 0.48 * self.sfreq else None, "lowpass"),
         ]
         sections = [
-            signal.butter(order, edge, kind, fs=self.sfreq, output="sos")
-            for edge, kind in wanted
-            if edge
+            _butterworth(order, float(edge), kind, self.sfreq) for edge, kind in wanted if edge
         ]
         if not sections:
             return x

@@ -1,5 +1,6 @@
 """Cut signals into windows, normalise them, and put the network's estimates back together."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,11 +18,11 @@ def normalise(windows: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]
     return windows.mean(-1, keepdims=True), windows.std(-1, keepdims=True)
 
 
-def _placements(timeline: Timeline, size: int) -> np.ndarray:
-    """Rows of (window start, stretch start, stretch length), overlapping by at least half."""
+def _placements(timeline: Timeline, size: int, overlap: float) -> np.ndarray:
+    """Rows of (window start, stretch start, stretch length), sharing at least `overlap`."""
     rows = []
     for first, length in zip(timeline.edges[:-1], timeline.lengths, strict=True):
-        count = 1 + max(0, -(-2 * (length - size) // size))
+        count = 1 + max(0, math.ceil((length - size) / (size * (1 - overlap))))
         starts = np.linspace(0, length - size, count) if count > 1 else [(length - size) // 2]
         rows += [(round(start), first, length) for start in starts]
     return np.array(rows, int).reshape(-1, 3)
@@ -33,6 +34,7 @@ def overlap_add(
     timeline: Timeline,
     size: int,
     where: np.ndarray | None = None,
+    overlap: float = 0.5,
 ) -> np.ndarray:
     """Run `function` on windows of each row of `x`, and blend the results.
 
@@ -42,7 +44,7 @@ def overlap_add(
     out = np.zeros(x.shape, np.float32)
     total = np.zeros(x.shape[-1], np.float32)
     taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 + 1e-4).astype(np.float32)
-    placements = _placements(timeline, size)
+    placements = _placements(timeline, size, overlap)
     jobs = []
     for start, first, length in placements:
         target = slice(first + max(start, 0), first + min(start + size, length))

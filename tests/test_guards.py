@@ -145,6 +145,12 @@ def test_eye_activity(options, named):
     assert left(denoiser("eyes").apply(noisy), noisy, brain) < 0.5
 
 
+def test_unceasing_blinks():
+    brain = sim.simulate_eeg(60, seed=0)
+    noisy = sim.add_eyes(brain, blinks=130, seed=1)
+    assert left(denoiser("eyes").apply(noisy), noisy, brain) < 0.3
+
+
 def test_positions_serve_where_names_do_not():
     noisy = pair("eyes", channels=19)[0].set_montage("spherical_1005")
     renamed = noisy.copy().rename_channels({name: f"E{i}" for i, name in enumerate(noisy.ch_names)})

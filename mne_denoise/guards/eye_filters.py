@@ -56,10 +56,15 @@ def _moments(
     for (a, b), power in zip(runs, powers, strict=True):
         weights[a:b] = min(1, 2 * np.median(powers) / power)
     rest = usable & ~ndimage.maximum_filter1d(ocular, int(0.5 * _COARSE_RATE))
+    events = covariance(coarse[:, ocular] * np.sqrt(weights[ocular]))
     if rest.sum() < max(0.1 * usable.sum(), 2):
         activity = ndimage.uniform_filter1d(np.square(heard).sum(0), int(0.3 * _COARSE_RATE))
         rest = usable & (activity <= np.quantile(activity[usable], 0.2))
-    return covariance(coarse[:, ocular] * np.sqrt(weights[ocular])), covariance(coarse[:, rest])
+        if np.mean(activity[rest]) > 0.1 * np.mean(activity[usable]):
+            # The eyes never rest, so the rest is what the network's estimate does not explain.
+            gains = np.linalg.lstsq(heard[:, usable].T, coarse[:, usable].T, rcond=0.1)[0]
+            return events, covariance(coarse[:, usable] - gains.T @ heard[:, usable])
+    return events, covariance(coarse[:, rest])
 
 
 def candidates(block: Block, network: Estimator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,7 +79,8 @@ def candidates(block: Block, network: Estimator) -> tuple[np.ndarray, np.ndarray
     coarse = inner.band(timeline.resample(block.data, ratio, 4), BAND[0], None)
     usable = thinned(block.usable)
     scouts = low_passed(block, _scouts(block, coarse[:, usable]))
-    heard, marks = network(scouts, timeline), []
+    # Marks need no seamless estimate, so these windows hardly overlap.
+    heard, marks = network(scouts, timeline, overlap=0.125), []
     for trace, estimate in zip(scouts, heard, strict=True):
         eeg_sd = background_sd(trace, estimate, block)
         marks.append(find_events(trace, estimate, timeline, eeg_sd, PEAK * eeg_sd) & block.usable)

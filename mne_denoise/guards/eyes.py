@@ -65,7 +65,8 @@ def _judged(
     evidence = (events if frequent else clear) & block.usable
     if distant is not None and not falls_away_from_eyes(pattern[:, None], block.places, distant)[0]:
         leads = False
-    elif well_covered and len(spans(evidence)) >= 3:
+    elif well_covered and (len(spans(evidence)) >= 3 or evidence.sum() >= timeline.samples(10)):
+        # Unceasing blinks merge into one long event.
         leads = True
     else:
         fewest = 1 if (eye_distance(block.places) < 0.9).any() else 3

@@ -25,6 +25,7 @@ class Estimator(Protocol):
         *,
         where: np.ndarray | None = None,
         line_freq: float | None = None,
+        overlap: float = 0.5,
     ) -> np.ndarray: ...
 
 
@@ -68,6 +69,7 @@ class NetworkEstimator:
         *,
         where: np.ndarray | None = None,
         line_freq: float | None = None,
+        overlap: float = 0.5,
     ) -> np.ndarray:
         card = self.card
         rate = (
@@ -84,7 +86,7 @@ class NetworkEstimator:
         # Muscle reaches the Nyquist frequency, and what the filter rolls off there would stay.
         half_width = 128 if card.artifact == "muscle" and ratio > 1 else 24
         resampled = timeline.resample(x.astype(np.float32), ratio, half_width)
-        artifact = overlap_add(self._in_windows, resampled, inner, card.window, where)
+        artifact = overlap_add(self._in_windows, resampled, inner, card.window, where, overlap)
         return timeline.restore(artifact, ratio, half_width)
 
 
