@@ -33,7 +33,7 @@ def _blend(rng: np.random.Generator, bank: np.ndarray, count: int, share: float)
 
 
 def _shifted(rng: np.random.Generator, rows: np.ndarray) -> np.ndarray:
-    """New waveforms with the same spectra: shifted in phase, and in time along their mirror image."""
+    """New waveforms with the same spectra: shifted in phase, and in time into their mirror."""
     count, length = rows.shape
     spectra = fft.rfft(np.hstack([rows, rows[:, ::-1]]))
     phases = rng.random((count, 1)) + rng.integers(2 * length, size=(count, 1)) * fft.rfftfreq(
