@@ -156,6 +156,6 @@ class Stage:
 def _fast_sample(x: np.ndarray, block: Block) -> np.ndarray:
     """A sample of differences over 0.1 s: a cheap measure of power that ignores drift."""
     lag = block.timeline.samples(0.107)
-    index = np.arange(0, block.timeline.n_times - lag, 7 + 2 * (block.timeline.n_times // 10_000))
+    index = np.arange(0, block.timeline.n_times - lag, 7)
     index = index[block.timeline.stretch_of(index) == block.timeline.stretch_of(index + lag)]
     return (x[:, index + lag] - x[:, index]).astype(float) if len(index) else x.astype(float)
