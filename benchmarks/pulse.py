@@ -118,7 +118,8 @@ def contribution(data: Path) -> list[list[object]]:
         for seed, brain in enumerate(brains):
             truth, noisy = filtered(prepare_fmri(brain)), spoil(brain, seed=seed)
             outputs = [filtered(clean(noisy)) for clean in cleaners]
-            untouched += [np.array_equal(x, filtered(prepare_fmri(noisy))) for x in outputs]
+            uncleaned = filtered(prepare_fmri(noisy))
+            untouched += [np.array_equal(x, uncleaned) for x in outputs]
             scores.append([(relative(x - truth, truth), slope(x, truth)) for x in outputs])
         cells = zip(np.mean(scores, axis=0), untouched, strict=True)
         rows.append([label, len(brains), *(f"{e:.2f} / {k:.0%} / {n}" for (e, k), n in cells)])

@@ -25,7 +25,7 @@ ADD = {
 }
 
 
-def seconds(job: Callable[[], object], repeats: int = 3) -> float:
+def seconds(job: Callable[[], object], repeats: int = 1) -> float:
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -81,7 +81,7 @@ def against_peers() -> list[list[str]]:
     rows = []
     for label, job, peer_label, peer in jobs:
         # In turns, so that a change in the machine's load meets both sides.
-        ours, theirs = np.median([(seconds(job, 1), seconds(peer, 1)) for _ in range(5)], axis=0)
+        ours, theirs = np.median([(seconds(job), seconds(peer)) for _ in range(5)], axis=0)
         rows.append([label, f"{ours:.2f}", peer_label, f"{theirs:.2f}", f"{theirs / ours:.1f}×"])
     return rows
 
@@ -106,7 +106,7 @@ def growth() -> list[list[str]]:
             raw = recording(artifact, minutes, channels)
             raw = mne.io.RawArray(np.tile(raw.get_data(), copies), raw.info)
             job, size = partial(DeepDenoiser(name).apply, raw), raw.n_times * channels * 8
-            elapsed = seconds(job, 1)
+            elapsed = seconds(job)
             tracemalloc.start()
             job()
             extra = tracemalloc.get_traced_memory()[1] - size

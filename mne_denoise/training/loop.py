@@ -52,7 +52,8 @@ class Trainer:
         self.source = sources[0]
         self.objective = OBJECTIVES[recipe.objective](recipe.window, self.source.paired).to(device)
         self.validation = self._batch(sources[1], np.random.default_rng(seed), 16 * recipe.batch)
-        self.bfloat16 = recipe.bfloat16 and _has_fast_bfloat16(device)
+        fast_bfloat16 = _has_fast_bfloat16(device)
+        self.bfloat16 = recipe.bfloat16 and fast_bfloat16
         self.history: list[tuple[int, float]] = []
         self.best: dict[str, Tensor] = {}
         # Muon takes only matrices, so it is given flat views that share the kernels' memory.
@@ -63,7 +64,7 @@ class Trainer:
             "others": torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.0, fused=True)
         }
         if kernels:
-            muon = torch.optim.Muon if _has_fast_bfloat16(device) else Float32Muon
+            muon = torch.optim.Muon if fast_bfloat16 else Float32Muon
             self.optimisers["kernels"] = muon(
                 list(self.views.values()), weight_decay=0.03, adjust_lr_fn="match_rms_adamw"
             )
