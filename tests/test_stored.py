@@ -11,8 +11,10 @@ import pytest
 from helpers import BEST, left, pair
 
 from mne_denoise import CleaningLog, DeepDenoiser
+from mne_denoise.runtime.estimator import NetworkEstimator, open_runtime
 from mne_denoise.study.job import Job
 from mne_denoise.study.summary import summary_table
+from mne_denoise.zoo.card import Model
 
 
 def versions_with(sample):
@@ -46,6 +48,20 @@ def test_a_model_folder_gives_the_same_output(stored, backend):
     cleaned = DeepDenoiser(stored / "model", guard=False, backend=backend).apply(raw)
     expected = json.loads((stored / "model_output.json").read_text())
     np.testing.assert_allclose(cleaned.get_data()[0, ::11], expected, atol=1e-3)
+
+
+@versions_with("detector_output.json")
+@pytest.mark.parametrize("backend", ["onnx", "torch"])
+def test_a_stored_detector_gives_the_same_odds_and_cleans(stored, backend):
+    model, evidence = Model.open(stored / "model"), np.sin(np.arange(31 * 12, dtype=np.float32))
+    detector = NetworkEstimator(model, open_runtime(model, backend, "cpu", 1)).detector
+    expected = json.loads((stored / "detector_output.json").read_text())
+    np.testing.assert_allclose(
+        detector(evidence.reshape(1, 31, 12))[0], expected["logits"], atol=1e-3
+    )
+    noisy, brain = pair("eyes")
+    cleaned = DeepDenoiser(stored / "model", backend=backend).apply(noisy)
+    assert left(cleaned, noisy, brain) < 1.05 * expected["error_left"]
 
 
 @versions_with("fitted_eyes.json")
