@@ -6,6 +6,7 @@ import pytest
 from helpers import fast, size
 
 from mne_denoise import DeepDenoiser
+from mne_denoise.simulation import add_brain_events
 
 
 def read(recordings, name):
@@ -47,3 +48,11 @@ def test_brain_signal_stays(recordings, name, file):
     raw = read(recordings, file)
     before, after = fast(raw), fast(DeepDenoiser(name, preprocess=False).apply(raw))
     assert np.vdot(after, before) / np.vdot(before, before) > 0.9
+
+
+def test_a_simulated_seizure_is_not_taken_for_a_racing_heart(recordings):
+    rest = read(recordings, "eegmat/s27_rest").pick(["Fp1", "Cz", "O1"])
+    raw = add_brain_events(rest, "seizure", seed=1)
+    with pytest.warns(RuntimeWarning, match="rhythm of a heart"):
+        cleaned = DeepDenoiser("ssrgan", preprocess=False).apply(raw)
+    np.testing.assert_array_equal(cleaned.get_data(), raw.get_data())

@@ -41,6 +41,8 @@ _AS_CLEAR_AS_ECG = 0.3
 _LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
 # A heart's intervals change by no more than this share, and its beats fill this share of the time.
 _MOST_UNSTEADY, _LEAST_COVERED = 0.25, 0.8
+# Matching can draw the period below those searched, to that of a spike-and-wave seizure.
+_SHORTEST_BEAT_SECONDS = 0.39
 
 
 def calm_track(block: Block, banded: np.ndarray) -> Track:
@@ -177,7 +179,8 @@ def _doubt(beats: Beats, scouts: np.ndarray, heard: np.ndarray) -> str:
     needed = np.interp(unsteady, [0.05, 0.1, 0.15], [0.06, 0.2, 0.45]) if len(intervals) else 0.3
     if locked_share(scouts, track, starts, period) < _LEAST_LOCKED or detail < needed:
         return "nothing repeats with the waveform and rhythm of a heartbeat"
-    faster = all(_repeats_within(beats.mean(x)) for x in views)
+    shortest = _SHORTEST_BEAT_SECONDS * track.sfreq
+    faster = period < shortest or all(_repeats_within(beats.mean(x)) for x in views)
     if unsteady > _MOST_UNSTEADY or covered < _LEAST_COVERED or faster:
         return "what repeats does not keep the rhythm of a heart"
     if _agreement(beats, scouts, heard) < _AGREED_ALONE:
