@@ -178,3 +178,9 @@ def test_the_log_names_the_lines_and_their_patterns(brain):
     assert step.facts == {"lines_hz": [50, 61.5], "harmonics_hz": [50, 61.5, 100, 123]}
     np.testing.assert_allclose(step.patterns["50 Hz"], wave(brain, 50).std(1), rtol=0.05)
     assert "Leske" in log.methods()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bursts_of_muscle_are_not_reported_as_a_second_line(seed):
+    raw = sim.add_mains(sim.add_muscle(sim.simulate_eeg(60, seed=seed), seed=seed + 2), seed=3)
+    assert denoiser("mains").apply(raw, return_log=True)[1].steps[0].facts["lines_hz"] == [50]

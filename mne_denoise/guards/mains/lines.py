@@ -63,13 +63,17 @@ class Spectra:
     def __init__(self, block: Block) -> None:
         self.block, self.sfreq = block, block.timeline.sfreq
         index = _frames(block, _FRAME_SECONDS)
-        frames, size = index.shape
+        size = index.shape[1]
         taper = signal.get_window("hann", size).astype(np.float32)
         n_fft = max(size, block.timeline.samples(2))
         self.freqs = fft.rfftfreq(n_fft, 1 / self.sfreq)
-        self.power = np.array(
-            [(np.abs(fft.rfft(row[index] * taper, n_fft)) ** 2).mean(0) for row in block.data]
-        )
+        self.power, frames = np.empty((len(block.data), len(self.freqs))), np.empty(len(block.data))
+        for row, trace in enumerate(block.data):
+            each = np.abs(fft.rfft(trace[index] * taper, n_fft)) ** 2
+            self.power[row] = each.mean(0)
+            # A few bursts of muscle can rule the mean, which is then as rough as theirs alone.
+            floors = np.median(each[:, :: 1 + n_fft // 128], axis=1).astype(float) + 1e-30
+            frames[row] = floors.sum() ** 2 / np.square(floors).sum()
         self._lobe = 2 * self.sfreq / block.timeline.lengths.max()
         # The most by which a bin of noise exceeds its neighbours, after this much averaging.
         self._chance = 1.3 + 3 / frames**0.5 + 10 / frames
