@@ -2,9 +2,7 @@
 
 import argparse
 import csv
-import gzip
 import hashlib
-import io
 import os
 import pickle
 import re
@@ -18,6 +16,7 @@ import numpy as np
 from scipy import signal
 
 from mne_denoise.recordings.recording import annotated
+from mne_denoise.training.detectors.people import read as read_run
 
 T = TypeVar("T")
 Raw = mne.io.BaseRaw
@@ -64,12 +63,6 @@ def people(folder: Path) -> dict[str, list[Path]]:
         if person := re.match(r"[A-Za-z]+\d+", path.name):
             runs.setdefault(person[0], []).append(path)
     return runs
-
-
-def read_run(path: Path) -> Raw:
-    if path.name.endswith(".edf.gz"):
-        return mne.io.read_raw_edf(io.BytesIO(gzip.decompress(path.read_bytes())), preload=True)
-    return mne.io.read_raw(path, preload=True)
 
 
 def read_person(paths: Sequence[Path], average_reference: bool = True) -> Raw:

@@ -6,10 +6,11 @@ from pathlib import Path
 import mne
 import numpy as np
 import peers
-from common import Raw, arguments, people, read, read_run, relative, scored, write_table
+from common import Raw, arguments, people, read, relative, scored, write_table
 from scipy import signal
 
 from mne_denoise import DeepDenoiser
+from mne_denoise.training.detectors.people import read as read_run
 
 REAL = [
     ("OpenBCI, 60 Hz", "openbci_jaw_raw.fif", 60),

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from common import Raw, arguments, passband, people, read_run, write_table
+from common import Raw, arguments, passband, people, write_table
 
 from mne_denoise import simulation as sim
 from mne_denoise.recordings.recording import Recording
+from mne_denoise.training.detectors.people import read as read_run
 
 SECONDS, MOST_PEOPLE = 60, 14
 CAPS = {"64": "eegmmidb_people", "19": "mumtaz", "8": "ssvep", "4": "muse"}

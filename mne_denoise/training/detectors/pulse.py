@@ -3,12 +3,9 @@
 It learns from simulated pulse artifact on real EEG, on caps of every size and several references.
 """
 
-import gzip
-import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import mne
 import numpy as np
 import torch
 from torch import Tensor
@@ -24,6 +21,7 @@ from ...signals.spatial import robust_sd
 from ...signals.timeline import Timeline
 from ...simulation.pulse import heartbeats, pulse_sources, rocking_pulse
 from .fitting import DetectorRecipe, Examples, attach_detector, fit_detector, validation_loss
+from .people import read
 
 CORPORA = ("eegmmidb_people", "eegmat", "mumtaz")
 _SFREQ = 100.0
@@ -51,11 +49,7 @@ def _without_blinks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _read(path: Path) -> Person:
-    with tempfile.TemporaryDirectory() as folder:
-        if path.name.endswith(".edf.gz"):
-            packed, path = path, Path(folder) / path.stem
-            path.write_bytes(gzip.decompress(packed.read_bytes()))
-        raw = mne.io.read_raw(path, preload=True, verbose="error")
+    raw = read(path)
     picks = np.flatnonzero(np.array(channel_kinds(raw.info)) == "eeg")
     places, sfreq = directions(raw.info, picks), raw.info["sfreq"]
     placed = np.isfinite(places[:, 0])
