@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from safetensors.torch import load, save
 from torch import Tensor
 
@@ -31,6 +32,7 @@ class DetectorRecipe:
 
     `inputs` names the guard's set of features, so that a guard can refuse a detector that was
     made for another. `options` go to the network. `loss` takes its logits and the batch.
+    With `crop`, each step sees that many frames of an example, from a random place.
     """
 
     inputs: str
@@ -39,10 +41,23 @@ class DetectorRecipe:
     steps: int
     batch: int = 32
     learning_rate: float = 6e-3
+    crop: int | None = None
 
 
 def batch_of(examples: Examples, rows: np.ndarray | slice) -> dict[str, Tensor]:
     return {key: torch.from_numpy(x[rows].astype(np.float32)) for key, x in examples.items()}
+
+
+def _drawn(rng: np.random.Generator, train: Examples, recipe: DetectorRecipe) -> dict[str, Tensor]:
+    rows = rng.integers(len(train["features"]), size=recipe.batch)
+    if recipe.crop is None:
+        return batch_of(train, rows)
+    starts = rng.integers(train["features"].shape[2] - recipe.crop + 1, size=recipe.batch)
+    crops = {
+        key: sliding_window_view(x, recipe.crop, 2)[rows, :, starts] if x.ndim == 3 else x[rows]
+        for key, x in train.items()
+    }
+    return batch_of(crops, slice(None))
 
 
 def validation_loss(network: Network, recipe: DetectorRecipe, examples: Examples) -> float:
@@ -78,7 +93,7 @@ def fit_detector(
     best = b""
     for step in range(recipe.steps):
         rate = recipe.learning_rate * min(1, (step + 1) / 50, (1 - step / recipe.steps) / 0.7)
-        batch = batch_of(train, rng.integers(len(train["features"]), size=recipe.batch))
+        batch = _drawn(rng, train, recipe)
         network.zero_grad()
         recipe.loss(network(batch["features"]), batch).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)

@@ -181,6 +181,19 @@ def _irregular(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
     return wave / np.quantile(np.abs(wave), 0.99)
 
 
+def _polyphasic(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
+    """Lone waves of two to five swings, each unlike the last, as sleep and injury bring them."""
+    trace, pace = np.zeros(len(times)), log_uniform(rng, 0.035, 0.22)
+    for onset in rng.uniform(0, times[-1], int(log_uniform(rng, 1, 12))):
+        # The main swing is negative at the surface, and may have a small one before it.
+        sizes = np.array([rng.uniform(0, 0.7), -1, rng.uniform(0.3, 1.3), -0.7, 0.4])
+        sizes[3:] *= rng.random() * (rng.random(2) < 0.6).cumprod()
+        widths = pace * np.exp(rng.normal(0, 0.25, 5)) * [0.55, 1, 1.3, 1.6, 1.6]
+        peaks = onset + 2.3 * (np.cumsum(widths) - widths / 2)
+        trace += rng.uniform(0.6, 1.2) * sizes @ bump(times, peaks[:, None], widths[:, None])
+    return trace
+
+
 def brain_waves(
     rng: np.random.Generator, kinds: list[str], count: int, n_times: int, sfreq: float
 ) -> np.ndarray:
@@ -190,6 +203,7 @@ def brain_waves(
         "plain": _sparse_waves,
         "broadband": _broadband,
         "irregular": _irregular,
+        "polyphasic": _polyphasic,
         "rhythm": lambda rng, times: _sparse_waves(rng, times, log_uniform(rng, 15, 85)),
     }
     return np.array([makers[rng.choice(kinds)](rng, times) for _ in range(count)], np.float32)
