@@ -63,9 +63,11 @@ class _Generator(nn.Module):
         return torch.tanh(self.last(_continued(full + self.up[1](half), 3))).flatten(1)
 
 
-def Network(window: int, ordered: bool = False, **options: int) -> nn.Module:
-    """The paper's generator or, if `ordered`, our form of it that keeps the order of time."""
-    return (pix2pix_ordered.Network if ordered else _Generator)(window, **options)
+def Network(window: int, ordered: bool = False, gated: bool = False, **options: int) -> nn.Module:
+    """The paper's generator or, if `ordered`, our form of it, which alone can be `gated`."""
+    if ordered:
+        return pix2pix_ordered.Network(window, gated=gated, **options)
+    return _Generator(window, **options)
 
 
 class Discriminator(nn.Module):

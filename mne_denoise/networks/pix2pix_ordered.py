@@ -28,10 +28,13 @@ class _Folded(nn.Conv2d):
 
 
 class _Residual(nn.Module):
-    def __init__(self, width: int) -> None:
+    """A `gated` one multiplies half its channels by the others, as an adaptive filter would."""
+
+    def __init__(self, width: int, gated: bool) -> None:
         super().__init__()
+        activation, hidden = (nn.GLU(), width // 2) if gated else (nn.ReLU(), width)
         self.layers = nn.Sequential(
-            nn.LayerNorm(width), _Folded(width), nn.ReLU(), nn.Linear(width, width)
+            nn.LayerNorm(width), _Folded(width), activation, nn.Linear(hidden, width)
         )
 
     def forward(self, x: Tensor) -> Tensor:
@@ -41,7 +44,7 @@ class _Residual(nn.Module):
 class Network(nn.Module):
     """A U-Net with the paper's core: residual blocks on 8 x 8 pixels of 4 x `width` channels."""
 
-    def __init__(self, window: int, width: int = 64, blocks: int = 6) -> None:
+    def __init__(self, window: int, width: int = 64, blocks: int = 6, gated: bool = False) -> None:
         super().__init__()
         if math.isqrt(window) ** 2 != window or window % 64:
             raise ValueError(f"The window ({window}) must be the square of a multiple of 8.")
@@ -49,7 +52,7 @@ class Network(nn.Module):
         outer, inner = (8 * _STRIDE, _STRIDE, 7 * _STRIDE // 2), (3 * _STRIDE, _STRIDE, _STRIDE)
         self.first = nn.Conv1d(1, width, *outer, bias=False)
         self.down = nn.Conv1d(width, 4 * width, *inner, bias=False)
-        self.core = nn.Sequential(*(_Residual(4 * width) for _ in range(blocks)))
+        self.core = nn.Sequential(*(_Residual(4 * width, gated) for _ in range(blocks)))
         self.up = nn.ConvTranspose1d(4 * width, width, *inner, bias=False)
         self.last = nn.ConvTranspose1d(width, 1, *outer, bias=False)
         nn.init.normal_(self.last.weight, std=0.01)

@@ -52,6 +52,8 @@ def _pix2pix(recipe: Recipe, examples: Examples) -> list[str]:
             "There is no tanh. The generator standardises its input and estimates the artifact, "
             "which is averaged over both signs of the input and subtracted.",
         ]
+        if recipe.options.get("gated"):
+            lines.append("Gated linear units take the place of the residual blocks' ReLUs.")
     else:
         lines.append("The first and last convolutions pad each row with its neighbours in time.")
     return [
@@ -59,7 +61,8 @@ def _pix2pix(recipe: Recipe, examples: Examples) -> list[str]:
         "The discriminator has 2-D convolutions of 8 to 64 channels and scores each patch. The "
         "paper's has 1-D convolutions of 64 to 512 channels and a dense layer.",
         "Images are scaled by the noisy window's range and are not rounded to 8 bits.",
-        "The L1 loss is relative to the clean window's size, and a spectral loss is added.",
+        "The L1 loss is averaged with the RMS error. Both are relative to the clean window's size, "
+        "and a spectral loss is added.",
     ]
 
 
@@ -72,6 +75,8 @@ def _lstmgan(recipe: Recipe, examples: Examples) -> list[str]:
         "A reconstruction loss, the relative error in time and in frequency, outweighs the "
         "least-squares adversarial loss.",
     ]
+    if recipe.band_weight:
+        lines.append("The loss includes the paper's own score, the cosine of band-power ratios.")
     if recipe.options.get("directions") == 2:
         lines.append("The LSTM reads the window in both directions.")
     if recipe.artifact == "muscle":

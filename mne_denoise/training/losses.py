@@ -3,9 +3,15 @@
 import torch
 from torch import Tensor
 
+from ..evaluation.metrics import BANDS
+
 
 def _rms(x: Tensor) -> Tensor:
     return (x.square().mean(-1) + 1e-10).sqrt()
+
+
+def _power(x: Tensor) -> Tensor:
+    return torch.view_as_real(torch.fft.rfft(x)).square().sum(-1)
 
 
 def relative_error(output: Tensor, clean: Tensor) -> Tensor:
@@ -16,10 +22,17 @@ def relative_error(output: Tensor, clean: Tensor) -> Tensor:
 def spectral_error(output: Tensor, clean: Tensor) -> Tensor:
     """RRMSE of the power spectra. It counters the shrinking that an error in time rewards."""
     scale = clean.std(-1, keepdim=True).clamp(min=1e-3)
-    ours, true = (
-        torch.view_as_real(torch.fft.rfft(x / scale)).square().sum(-1) for x in (output, clean)
-    )
+    ours, true = (_power(x / scale) for x in (output, clean))
     return torch.log1p(_rms(ours - true) / _rms(true)).mean()
+
+
+def band_share_error(output: Tensor, clean: Tensor, sfreq: float) -> Tensor:
+    """One less the cosine of the bands' powers, by which the LSTM paper judges a result."""
+    freqs = torch.fft.rfftfreq(clean.shape[-1], 1 / sfreq, device=clean.device)
+    bands = torch.stack([(freqs >= low) & (freqs < high) for low, high in BANDS.values()], 1)
+    scale = clean.std(-1, keepdim=True).clamp(min=1e-3)
+    ours, true = (_power(x / scale) @ bands.float() for x in (output, clean))
+    return 1 - torch.cosine_similarity(ours.float(), true.float()).mean()
 
 
 def multi_kernel_mmd(a: Tensor, b: Tensor) -> Tensor:

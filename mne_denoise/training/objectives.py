@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..networks import lstmgan, pix2pix, ssrgan
-from .losses import multi_kernel_mmd, relative_error, spectral_error
+from .losses import band_share_error, multi_kernel_mmd, relative_error, spectral_error
 from .recipes import Recipe
 
 # The adversarial terms see this many windows of a batch, which bounds their cost.
@@ -28,8 +28,12 @@ class Supervised(nn.Module):
         return self._reconstruction(network(noisy).float(), clean)
 
     def _reconstruction(self, output: Tensor, clean: Tensor) -> Tensor:
-        in_time = relative_error(output, clean)
-        return in_time + self.recipe.spectral_weight * spectral_error(output, clean)
+        recipe = self.recipe
+        error = relative_error(output, clean)
+        error = error + recipe.spectral_weight * spectral_error(output, clean)
+        if recipe.band_weight:
+            error = error + recipe.band_weight * band_share_error(output, clean, recipe.sfreq)
+        return error
 
     def discriminator_loss(self) -> Tensor:
         """The loss on what the last `generator_loss` produced."""
@@ -62,7 +66,7 @@ class LeastSquaresGan(Supervised):
 
 
 class ConditionalGan(Supervised):
-    """pix2pix: the cGAN loss and 100 times the L1 loss."""
+    """pix2pix: the cGAN loss and 100 times the error, of which half is the paper's L1 loss."""
 
     generator_steps = 2
 
@@ -78,8 +82,9 @@ class ConditionalGan(Supervised):
         output = network(noisy).float()
         self._noisy, self._real, self._fake = (x[:_JUDGED].detach() for x in (noisy, clean, output))
         l1 = ((output - clean).abs().mean(-1) / clean.std(-1).clamp(min=1e-3)).mean()
+        in_time = (l1 + relative_error(output, clean)) / 2
         spectral = self.recipe.spectral_weight * spectral_error(output, clean)
-        return l1 + 0.01 * self._judge(output[:_JUDGED], True) + spectral
+        return in_time + 0.01 * self._judge(output[:_JUDGED], True) + spectral
 
     def discriminator_loss(self) -> Tensor:
         return (self._judge(self._real, True) + self._judge(self._fake, False)) / 2

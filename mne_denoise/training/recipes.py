@@ -26,6 +26,7 @@ class Recipe:
     # Powers of ten between which the benchmark share's ratio of artifact to EEG RMS is drawn.
     benchmark_ratios: tuple[float, float] = (-0.25, 0.75)
     spectral_weight: float = 0.3
+    band_weight: float = 0.0
     # Corpora of the data folder that serve the detectors, and that these networks do not see.
     left_out: tuple[str, ...] = ("eegmmidb_people", "mumtaz")
     paper: str | None = None
@@ -57,6 +58,17 @@ _LSTMGAN = Recipe(
     benchmark_share=0.5,
     paper="Brophy et al. 2022, Denoising EEG Signals for Real-World BCI Applications Using GANs",
 )
+# Over the LSTM paper's SNRs of -14 to 4.
+_WIDE_RANGE = replace(
+    _LSTMGAN,
+    steps=9_000,
+    batch=32,
+    options={"frame": 16, "context": 24, "directions": 2},
+    learning_rate=6e-3,
+    benchmark_share=0.6,
+    benchmark_ratios=(-0.4, 1.45),
+    spectral_weight=0.5,
+)
 
 RECIPES: dict[str, Recipe] = {
     "ssrgan": Recipe(
@@ -85,33 +97,24 @@ RECIPES: dict[str, Recipe] = {
         "pix2pix for muscle",
         "muscle",
         "pix2pix",
-        steps=16_000,
-        options={"width": 12},
+        steps=24_000,
+        options={"width": 20, "ordered": 1, "gated": 1},
         objective="cgan",
         sfreq=512.0,
         window=1024,
         normalisation="range",
-        batch=32,
-        benchmark_share=0.75,
-        spectral_weight=0.25,
+        benchmark_share=0.875,
+        shifted_segments=True,
         paper="Wang et al., EEG Signal Denoising Using pix2pix GAN: Enhancing Neurological Data "
         "Analysis",
     ),
-    "lstmgan-eog": replace(
-        _LSTMGAN,
-        steps=4_000,
-        batch=32,
-        options={"frame": 16, "context": 24, "directions": 2},
-        learning_rate=6e-3,
-        benchmark_share=0.6,
-        benchmark_ratios=(-0.4, 1.45),
-        spectral_weight=0.5,
-    ),
+    "lstmgan-eog": replace(_WIDE_RANGE, band_weight=0.5),
     "lstmgan-emg": replace(
-        _LSTMGAN,
+        _WIDE_RANGE,
         description="The LSTM GAN for muscle",
         artifact="muscle",
-        steps=6_000,
+        steps=7_000,
+        shifted_segments=True,
     ),
     "lstmgan-line": replace(
         _LSTMGAN,
