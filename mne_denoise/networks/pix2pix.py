@@ -63,10 +63,12 @@ class _Generator(nn.Module):
         return torch.tanh(self.last(_continued(full + self.up[1](half), 3))).flatten(1)
 
 
-def Network(window: int, ordered: bool = False, gated: bool = False, **options: int) -> nn.Module:
-    """The paper's generator or, if `ordered`, our form of it, which alone can be `gated`."""
+def Network(
+    window: int, ordered: bool = False, gated: bool = False, views: int = 0, **options: int
+) -> nn.Module:
+    """The paper's generator or, if `ordered`, our form of it, which alone has gates and views."""
     if ordered:
-        return pix2pix_ordered.Network(window, gated=gated, **options)
+        return pix2pix_ordered.Network(window, gated=gated, views=views, **options)
     return _Generator(window, **options)
 
 

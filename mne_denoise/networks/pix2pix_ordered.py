@@ -11,6 +11,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 _STRIDE = 4
+# Samples between the shifts of successive views. Eight views then fall evenly on the core's grid.
+_VIEW_STEP = 10
 
 
 class _Folded(nn.Conv2d):
@@ -42,10 +44,17 @@ class _Residual(nn.Module):
 
 
 class Network(nn.Module):
-    """A U-Net with the paper's core: residual blocks on 8 x 8 pixels of 4 x `width` channels."""
+    """A U-Net with the paper's core: residual blocks on 8 x 8 pixels of 4 x `width` channels.
 
-    def __init__(self, window: int, width: int = 64, blocks: int = 6, gated: bool = False) -> None:
+    Polarity and the place of the strides are arbitrary, so after training it averages its estimate
+    over both signs of the input or, with `views`, over that many shifts of alternating sign.
+    """
+
+    def __init__(
+        self, window: int, width: int = 64, blocks: int = 6, gated: bool = False, views: int = 0
+    ) -> None:
         super().__init__()
+        self._shifts = [_VIEW_STEP * (view - views // 2) for view in range(views)] or [0, 0]
         if math.isqrt(window) ** 2 != window or window % 64:
             raise ValueError(f"The window ({window}) must be the square of a multiple of 8.")
         # Each is a kernel size, a stride and a padding.
@@ -68,5 +77,10 @@ class Network(nn.Module):
         scaled = centred / scale
         if self.training:
             return x - scale * self._artifact(scaled)
-        # Polarity is arbitrary, so the two signs give two estimates of one artifact.
-        return x - scale * (self._artifact(scaled) - self._artifact(-scaled)) / 2
+        total, count = torch.zeros_like(x), torch.zeros_like(x[:1])
+        for view, shift in enumerate(self._shifts):
+            sign = (-1) ** view
+            moved = functional.pad(sign * scaled[:, None], (shift, -shift), mode="reflect")[:, 0]
+            total = total + sign * functional.pad(self._artifact(moved), (-shift, shift))
+            count = count + functional.pad(torch.ones_like(count), (-shift, shift))
+        return x - scale * total / count

@@ -17,6 +17,8 @@ from .onnx_runtime import OnnxRuntime
 
 BACKENDS = ("auto", "onnx", "torch")
 DEVICES = ("auto", "cpu", "cuda")
+# Of the resampling filter, in samples. The first is the one that the training data went through.
+_HALF_WIDTH, _LONGEST_HALF_WIDTH = 24, 128
 
 
 class Estimator(Protocol):
@@ -118,8 +120,9 @@ class NetworkEstimator:
             # The margin covers the main reach of the resampling filter.
             where = timeline.widen(where, 0.1)
             where = timeline.map(lambda part: _stretched(part, float(ratio)), where, inner)
-        # Muscle reaches the Nyquist frequency, and what the filter rolls off there would stay.
-        half_width = 128 if card.artifact == "muscle" and ratio > 1 else 24
+        # Muscle reaches the Nyquist frequency, and what a low-pass rolls off there would stay.
+        exact = card.artifact == "muscle" and ratio > 1
+        half_width = _sharp_enough(ratio) if exact else _HALF_WIDTH
         resampled = timeline.resample(x.astype(np.float32), ratio, half_width)
         artifact = overlap_add(self._in_windows, resampled, inner, card.window, where, overlap)
         if card.samples_per_cycle and line_freq and ratio != 1:
@@ -127,7 +130,12 @@ class NetworkEstimator:
             return inner.map(
                 lambda part: _restored_hum(part, ratio, cycle, half_width), artifact, timeline
             )
-        return timeline.restore(artifact, ratio, half_width)
+        return timeline.restore(artifact, ratio, half_width, lowpass=not exact)
+
+
+def _sharp_enough(ratio: Fraction) -> int:
+    """The half-width whose roll-off, 2.6 / half-width of its edge, ends within the new band."""
+    return int(np.clip(2.6 / float(ratio - 1), _HALF_WIDTH, _LONGEST_HALF_WIDTH))
 
 
 def _restored_hum(hum: np.ndarray, ratio: Fraction, cycle: int, half_width: int) -> np.ndarray:

@@ -90,15 +90,22 @@ def decimate_triggers(
 
 @lru_cache(maxsize=32)
 def _resampling_filter(longest: int, half_width: int) -> np.ndarray:
+    if longest == 1:
+        return np.ones(1)
     return signal.firwin(2 * half_width * longest + 1, 1 / longest, window=("kaiser", 8.0))
 
 
-def resample(x: np.ndarray, ratio: Fraction, half_width: int = 24) -> np.ndarray:
-    """Resample the last axis. The first sample keeps its time."""
+def resample(
+    x: np.ndarray, ratio: Fraction, half_width: int = 24, lowpass: bool = True
+) -> np.ndarray:
+    """Resample the last axis. The first sample keeps its time.
+
+    With no `lowpass` it only interpolates, which undoes an upsampling up to the Nyquist frequency.
+    """
     if ratio == 1:
         return x
     up, down = ratio.numerator, ratio.denominator
-    taps = _resampling_filter(max(up, down), half_width).astype(x.dtype)
+    taps = _resampling_filter(max(up, down) if lowpass else up, half_width).astype(x.dtype)
     padding = "reflect" if x.shape[-1] > 1 else "edge"
     return signal.resample_poly(x, up, down, axis=-1, window=taps, padtype=padding)
 

@@ -83,9 +83,13 @@ class Timeline:
         """`x` on the timeline `self.scaled(ratio)`."""
         return self.map(lambda part: resample(part, ratio, half_width), x)
 
-    def restore(self, x: np.ndarray, ratio: Fraction, half_width: int = 24) -> np.ndarray:
+    def restore(
+        self, x: np.ndarray, ratio: Fraction, half_width: int = 24, lowpass: bool = True
+    ) -> np.ndarray:
         """`x` from `self.scaled(ratio)` back onto this timeline."""
-        return self.scaled(ratio).map(lambda part: resample(part, 1 / ratio, half_width), x, self)
+        return self.scaled(ratio).map(
+            lambda part: resample(part, 1 / ratio, half_width, lowpass), x, self
+        )
 
     def band(
         self, x: np.ndarray, low: float | None, high: float | None, order: int = 2

@@ -54,6 +54,8 @@ def _pix2pix(recipe: Recipe, examples: Examples) -> list[str]:
         ]
         if recipe.options.get("gated"):
             lines.append("Gated linear units take the place of the residual blocks' ReLUs.")
+        if views := recipe.options.get("views"):
+            lines.append(f"The estimate is also averaged over {views} small shifts of the input.")
     else:
         lines.append("The first and last convolutions pad each row with its neighbours in time.")
     return [

@@ -98,7 +98,7 @@ RECIPES: dict[str, Recipe] = {
         "muscle",
         "pix2pix",
         steps=24_000,
-        options={"width": 20, "ordered": 1, "gated": 1},
+        options={"width": 20, "ordered": 1, "gated": 1, "views": 8},
         objective="cgan",
         sfreq=512.0,
         window=1024,
