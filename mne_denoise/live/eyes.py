@@ -16,7 +16,7 @@ from ..guards.eyes.evidence import (
     RATE,
     features,
 )
-from ..guards.eyes.gains import default_strength
+from ..guards.eyes.gains import DEFAULT_STRENGTH
 from ..runtime.estimator import Estimator
 from .base import Clock, remembered_frames
 from .buffers import Butterworth, Decimator, History
@@ -51,7 +51,7 @@ class Eyes:
     ) -> None:
         self.lag, self._state, self._electrodes = lag, state, electrodes
         self._judge = detector_of(network, INPUTS, "eog")
-        self._strength = default_strength(len(state["patterns"])) * strength
+        self._strength = DEFAULT_STRENGTH * strength
         self._tick, self._unit = clock.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))

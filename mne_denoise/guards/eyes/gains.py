@@ -6,19 +6,12 @@ from ...signals.timeline import Timeline
 from ..detection import gains_of
 from .evidence import BANDS, per_sample
 
-#: What `strength` 1 stands for on the detector's own scale, with a full cap. It is about the most
-#: that keeps three quarters of a frontal source on 19 channels.
+#: What `strength` 1 stands for on the detector's own scale. It is about the most that keeps three
+#: quarters of a frontal source on 19 channels, in both of the training labs.
 DEFAULT_STRENGTH = 0.72
-# With this many channels it is halved, and it falls to a floor. A few cannot bear a pattern
-# out: on three channels, a K-complex looks much like a blink.
-_HALF_TRUSTED, _LEAST_TRUST = 6, 1 / 3
 # The share of an event's amplitude that the detector typically misses.
 _MISSED = 0.3
 _EVENT_SECONDS = 0.15
-
-
-def default_strength(channels: int) -> float:
-    return DEFAULT_STRENGTH * max(_LEAST_TRUST, channels / (channels + _HALF_TRUSTED))
 
 
 def eye_gains(
