@@ -24,8 +24,8 @@ from .electrodes import Electrodes
 
 # A look is hard to tell from its start alone, so the causal gains are timid. Below `_SLOW_HZ` the
 # log odds are raised by up to `_BOLDNESS`, half of it once the component's recent power is
-# `_STANDING_OUT` noise levels. On nine training people this leaves a third of a look.
-_SLOW_HZ, _BOLDNESS, _STANDING_OUT = 3.0, 3.7, 2.0
+# `_STANDING_OUT` noise levels. Bolder settings remove more of a look, and keep less frontal EEG.
+_SLOW_HZ, _BOLDNESS, _STANDING_OUT = 3.0, 6.0, 6.0
 _POWER_FRAMES = 5
 # The filters start from the mean of this much of the stream. One sample may be far from it.
 _BASELINE_SECONDS = 0.3

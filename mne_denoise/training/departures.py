@@ -120,6 +120,10 @@ def departures(recipe: Recipe, examples: Examples) -> list[str]:
     lines.append(
         f"Trained for {recipe.steps} steps of {recipe.batch} windows, with Muon and AdamW."
     )
+    if recipe.finish:
+        lines.append(
+            f"{recipe.finishing().steps} more steps follow, with no adversarial or L1 loss."
+        )
     if examples == "mixtures":
         return lines + _mixtures(recipe)
     if examples == "remixed":

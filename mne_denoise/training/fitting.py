@@ -22,6 +22,7 @@ from .mixtures import Mixtures
 from .recipes import RECIPES, Recipe
 
 _CHECKPOINT = "checkpoint.safetensors"
+_FINISH_CHECKPOINT = "finish.safetensors"
 _INHERITED = "Base model: "
 
 
@@ -65,6 +66,11 @@ def _fit(
         trainer = Trainer(network, recipe, sources, seed, device)
         folder.mkdir(parents=True, exist_ok=True)
         trainer.run(folder / _CHECKPOINT)
+        history = trainer.history
+        if recipe.finish:
+            finisher = Trainer(network, recipe.finishing(), sources, seed + 1, device)
+            finisher.run(folder / _FINISH_CHECKPOINT, keep_best=False)
+            history = history + [(recipe.steps + step, x) for step, x in finisher.history[1:]]
         graph = to_onnx(network, recipe.window)
     lines = departures(recipe, sources[0].examples)
     if start:
@@ -92,7 +98,7 @@ def _fit(
             "device": device,
             "precision": "bfloat16" if trainer.bfloat16 else "float32",
             "versions": {"mne_denoise": __version__, "torch": str(torch.__version__)},
-            "validation_loss": {str(step): loss for step, loss in trainer.history},
+            "validation_loss": {str(step): loss for step, loss in history},
         },
         scores=validation_scores(
             OnnxRuntime(graph, recipe.window, "cpu", threads), recipe, sources[1], data
@@ -100,6 +106,7 @@ def _fit(
     )
     write_model(folder, card, {"onnx": graph, "safetensors": save(network.state_dict())})
     (folder / _CHECKPOINT).unlink()
+    (folder / _FINISH_CHECKPOINT).unlink(missing_ok=True)
     return folder
 
 
@@ -257,6 +264,7 @@ def fine_tune(
     plan = replace(
         plan,
         options=architecture["options"],
+        finish=0.0,
         learning_rate=learning_rate or plan.learning_rate / (1 if from_scratch else 10),
         description=f"{plan.description}, trained on a lab's own recordings",
     )

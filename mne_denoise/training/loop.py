@@ -42,7 +42,7 @@ def _has_fast_bfloat16(device: str) -> bool:
 
 def _essential(settings: str) -> str:
     """A run's settings without what only some releases write: prose, and later fields' defaults."""
-    for name in ("benchmark_ratios", "spectral_weight", "band_weight", "left_out"):
+    for name in ("benchmark_ratios", "spectral_weight", "band_weight", "finish", "left_out"):
         settings = settings.replace(f" {name}={getattr(Recipe, name)!r},", "")
     return re.sub(r", departures=\(.*?\)(?=\), \d+, \{)", "", settings)
 

@@ -29,6 +29,10 @@ class Supervised(nn.Module):
 
     def _reconstruction(self, output: Tensor, clean: Tensor) -> Tensor:
         recipe = self.recipe
+        if recipe.normalisation == "range":
+            # This leaves an offset, which would rule the spectra.
+            offset = clean.mean(-1, keepdim=True)
+            output, clean = output - offset, clean - offset
         error = relative_error(output, clean)
         error = error + recipe.spectral_weight * spectral_error(output, clean)
         if recipe.band_weight:

@@ -1,5 +1,6 @@
 """One recipe for each shipped model."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -27,9 +28,16 @@ class Recipe:
     benchmark_ratios: tuple[float, float] = (-0.25, 0.75)
     spectral_weight: float = 0.3
     band_weight: float = 0.0
+    # After a run from scratch, this share of the steps again, as `finishing` describes.
+    finish: float = 0.0
     # Corpora of the data folder that serve the detectors, and that these networks do not see.
     left_out: tuple[str, ...] = ("eegmmidb_people", "mumtaz")
     paper: str | None = None
+
+    def finishing(self) -> "Recipe":
+        """A gentler run on the error in time and in frequency alone."""
+        steps, rate = math.ceil(self.finish * self.steps), self.learning_rate / 3
+        return replace(self, objective="supervised", steps=steps, learning_rate=rate, finish=0.0)
 
 
 _MAINS: dict[str, Any] = {
@@ -104,6 +112,7 @@ RECIPES: dict[str, Recipe] = {
         window=1024,
         normalisation="range",
         benchmark_share=0.875,
+        finish=0.2,
         shifted_segments=True,
         paper="Wang et al., EEG Signal Denoising Using pix2pix GAN: Enhancing Neurological Data "
         "Analysis",

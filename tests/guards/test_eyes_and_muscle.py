@@ -107,7 +107,7 @@ def test_the_offset_of_a_held_gaze_goes():
     assert after.std() < 0.2 * before.std()
 
 
-def errors_with_and_without_an_eog_lead():
+def test_an_eog_lead_lowers_the_error_by_a_tenth():
     brain = sim.simulate_eeg(60, channels=["Fz", "Fp1"], seed=0)
     noisy = sim.add_eyes(brain, blinks=20, amplitude=2e-4, seed=1)
     noisy.rename_channels({"Fp1": "VEOG"})
@@ -115,17 +115,6 @@ def errors_with_and_without_an_eog_lead():
     helped, unhelped = (
         left(denoiser("eyes").apply(x).pick("Fz"), alone, truth) for x in (noisy, alone)
     )
-    return helped, unhelped
-
-
-def test_an_eog_lead_is_evidence():
-    helped, unhelped = errors_with_and_without_an_eog_lead()
-    assert helped < unhelped
-
-
-@pytest.mark.xfail(strict=True, reason="the lead lowers the error by only about 6%")
-def test_an_eog_lead_lowers_the_error_by_a_tenth():
-    helped, unhelped = errors_with_and_without_an_eog_lead()
     assert helped < 0.9 * unhelped
 
 
@@ -162,6 +151,24 @@ def gamma(t):
 )
 def test_a_source_beside_the_artifact_stays(artifact, under, wave, least):
     assert least < kept(denoiser(artifact), pair(artifact, 60, channels=64)[0], under, wave) < 1.05
+
+
+@pytest.mark.filterwarnings("ignore:.*removed nothing")
+@pytest.mark.parametrize("kind", ["k_complexes", "slow_waves", "spikes", "seizure"])
+@pytest.mark.parametrize("channels", [["Fz"], ["Fp1", "Cz", "O1"], 19])
+def test_brain_events_stay_however_few_the_channels(kind, channels):
+    brain = sim.simulate_eeg(60, channels=channels, seed=0)
+    raw = sim.add_brain_events(brain, kind, seed=1)
+    events = raw.get_data() - brain.get_data()
+    removed = raw.get_data() - denoiser("eyes").apply(raw).get_data()
+    assert np.vdot(removed, events) < 0.1 * np.vdot(events, events)
+
+
+def test_blinks_go_and_steady_interference_stays():
+    noisy, brain = pair("eyes", channels=19)
+    tone = np.outer(np.linspace(-1, 1, 19), 30e-6 * np.sin(2 * np.pi * 4.8 * brain.times))
+    noisy, brain = (with_data(raw, raw.get_data() + tone) for raw in (noisy, brain))
+    assert left(denoiser("eyes").apply(noisy), noisy, brain) < 0.35
 
 
 @both

@@ -58,7 +58,7 @@ def test_the_artifact_goes(artifact):
 
 @pytest.mark.parametrize(
     ("artifact", "strength", "most"),
-    [("mains", 1, 0.06), ("muscle", 1, 0.06), ("eyes", 0.4, 0.06), ("eyes", 1, 0.12)],
+    [("mains", 1, 0.06), ("muscle", 1, 0.06), ("eyes", 0.4, 0.06), ("eyes", 1, 0.1)],
 )
 def test_clean_eeg_stays(artifact, strength, most):
     fitted, _, brain = session(artifact)

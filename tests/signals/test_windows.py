@@ -1,6 +1,7 @@
 """Properties of windowing and resampling."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -69,3 +70,11 @@ def test_resampling_keeps_timing(source, freq):
     back = timeline.restore(timeline.resample(wave, ratio), ratio)
     middle = slice(int(source), int(2 * source))
     np.testing.assert_allclose(back[middle], wave[middle], atol=1e-3)
+
+
+@pytest.mark.parametrize(("source", "target"), [(256, 512), (160, 256), (200, 512)])
+def test_interpolation_undoes_an_upsampling_up_to_the_nyquist_frequency(source, target):
+    timeline, ratio = Timeline.of(source, [3 * source]), rate_ratio(source, target)
+    wave = np.cos(0.99 * np.pi * np.arange(timeline.n_times))
+    back = timeline.restore(timeline.resample(wave, ratio), ratio, lowpass=False)
+    np.testing.assert_allclose(back[source:-source], wave[source:-source], atol=1e-3)

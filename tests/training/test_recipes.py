@@ -71,3 +71,19 @@ def test_the_ordered_generator_ignores_polarity_and_scale_and_exports():
     assert not torch.allclose(network(x), x, atol=1e-3)
     torch.testing.assert_close(network(-0.3 * x), -0.3 * network(x), atol=1e-5, rtol=0)
     assert to_onnx(network, 1024)
+
+
+def test_views_average_shifted_estimates_of_the_same_weights():
+    torch.manual_seed(0)
+    plain, viewed = (
+        build("pix2pix", 1024, {"width": 4, "ordered": 1, "views": views}).eval()
+        for views in (0, 8)
+    )
+    viewed.load_state_dict(plain.state_dict())
+    x = torch.randn(2, 1024)
+
+    def moved_by_a_shift(network):
+        return (network(x.roll(2, 1)).roll(-2, 1) - network(x))[:, 400:600].std()
+
+    assert moved_by_a_shift(viewed) < 0.8 * moved_by_a_shift(plain)
+    assert viewed(x).isfinite().all()

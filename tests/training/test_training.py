@@ -61,6 +61,13 @@ def test_the_loss_falls(name, data, tmp_path):
     assert any(moved) == (recipe.objective != "supervised")
 
 
+def test_a_finish_follows_the_adversarial_steps(data, tmp_path):
+    folder = train("pix2pix", data, tmp_path / "small", steps=5, options={"width": 4, "views": 0})
+    card = json.loads((folder / "card.json").read_text())
+    assert list(card["training"]["validation_loss"]) == ["0", "5", "6"]
+    assert len(list(folder.iterdir())) == 3
+
+
 def test_an_interrupted_run_resumes_exactly(data, tmp_path, monkeypatch):
     arguments = [
         "train",
