@@ -8,6 +8,7 @@ from scipy import signal
 
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
+from mne_denoise.guards.eyes.gains import DEFAULT_STRENGTH, default_strength
 from mne_denoise.recordings.positions import montage_of
 from mne_denoise.signals.head import Head, on_skull
 from mne_denoise.simulation.parts import bump
@@ -162,6 +163,14 @@ def test_brain_events_stay_however_few_the_channels(kind, channels):
     events = raw.get_data() - brain.get_data()
     removed = raw.get_data() - denoiser("eyes").apply(raw).get_data()
     assert np.vdot(removed, events) < 0.1 * np.vdot(events, events)
+
+
+def test_the_strength_rises_as_the_cap_draws_back_from_the_eyes():
+    near, middle, far = (
+        default_strength(montage_of(mne.create_info([name, "Pz"], 250, "eeg"), np.arange(2)))
+        for name in ("Fp1", "F7", "O1")
+    )
+    assert near == DEFAULT_STRENGTH < middle < far < 1.5 * near
 
 
 def test_blinks_go_and_steady_interference_stays():

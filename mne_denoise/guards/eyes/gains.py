@@ -2,16 +2,30 @@
 
 import numpy as np
 
+from ...signals.montage import Montage
 from ...signals.timeline import Timeline
 from ..detection import gains_of
 from .evidence import BANDS, per_sample
+from .patterns import templates
 
 #: What `strength` 1 stands for on the detector's own scale. It is about the most that keeps three
 #: quarters of a frontal source on 19 channels, in both of the training labs.
 DEFAULT_STRENGTH = 0.72
+# The usual blink's size on the best channel, in shares of that at Fp1: from an electrode on the
+# forehead, and from one so far back that the strength rises no further.
+_NEAR, _FARTHEST = 0.7, 0.35
 # The share of an event's amplitude that the detector typically misses.
 _MISSED = 0.3
 _EVENT_SECONDS = 0.15
+
+
+def default_strength(montage: Montage) -> float:
+    """What `strength` 1 stands for here. The detector is timid where the eyes are seen from afar.
+
+    On training people with no frontal-pole electrode it leaves four times as much of a blink.
+    """
+    seen = np.abs(templates(montage)[:, 0]).max() or 1.0
+    return DEFAULT_STRENGTH / float(np.clip(seen / _NEAR, _FARTHEST / _NEAR, 1)) ** 0.5
 
 
 def eye_gains(

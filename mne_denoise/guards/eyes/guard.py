@@ -11,7 +11,7 @@ from ..detection import agreement, detector_of, is_mapped
 from .components import Judge, evidence_of, find_components, first_state, is_sideways, ocular_signal
 from .events import find_events
 from .evidence import HIGHPASS, INPUTS, Slow, positions, split
-from .gains import DEFAULT_STRENGTH, eye_gains
+from .gains import default_strength, eye_gains
 
 WORKING_RATE = 250.0
 SHORTEST = 2.0
@@ -63,7 +63,7 @@ def _removal(
         split(state["filters"] @ block.data, timeline),
         scale / state["levels"][:, None],
     )
-    strength *= DEFAULT_STRENGTH
+    strength *= default_strength(block.montage)
     gains = eye_gains(
         logits, bands * per_level[:, None], positions(timeline, slow.timeline), timeline, strength
     )
