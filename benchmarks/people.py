@@ -30,10 +30,10 @@ from scipy import ndimage, signal
 from scipy.spatial.transform import Rotation
 
 from mne_denoise import DeepDenoiser
-from mne_denoise.guards.eyes import guard as eye_guard
-from mne_denoise.guards.eyes.components import by_level
-from mne_denoise.guards.muscle import guard as muscle_guard
-from mne_denoise.guards.muscle.evidence import EDGES, PROTECTED
+from mne_denoise.artifacts.eyes import guard as eye_guard
+from mne_denoise.artifacts.eyes.components import by_level
+from mne_denoise.artifacts.muscle import guard as muscle_guard
+from mne_denoise.artifacts.muscle.features import EDGES, PROTECTED
 from mne_denoise.recordings.positions import directions
 from mne_denoise.signals.head import Head, on_skull
 from mne_denoise.simulation.parts import bump

@@ -28,11 +28,11 @@ from common import (
 from scipy import signal, special
 
 from mne_denoise import DeepDenoiser, prepare_fmri
+from mne_denoise.artifacts.guard import NothingToRemove
+from mne_denoise.artifacts.pulse import guard, remainder
+from mne_denoise.artifacts.pulse.presence import find_beats
 from mne_denoise.cleaning.stage import Stage
 from mne_denoise.evaluation.metrics import correlation, inps, ptpr
-from mne_denoise.guards.base import NothingToRemove
-from mne_denoise.guards.pulse import guard, remainder
-from mne_denoise.guards.pulse.presence import find_beats
 from mne_denoise.recordings.positions import directions
 from mne_denoise.recordings.recording import Recording
 from mne_denoise.simulation import add_brain_events, add_pulse

@@ -32,10 +32,11 @@ def test_no_modules_import_each_other():
     assert list(TopologicalSorter(imports()).static_order())
 
 
-def test_signals_and_guards_know_only_arrays():
+def test_signals_screening_and_artifacts_know_only_arrays():
     allowed = {
         "signals": {"", "signals"},
-        "guards": {"", "signals", "guards", "runtime", "support"},
+        "screening": {"", "signals", "screening"},
+        "artifacts": {"", "signals", "artifacts", "live", "runtime", "support"},
     }
     for module, wanted in imports().items():
         if module[0] in allowed:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..guards.base import State
+from ..artifacts.guard import State
 
 FORMAT_VERSION = 2
 

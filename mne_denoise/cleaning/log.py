@@ -110,7 +110,7 @@ class CleaningLog:
         figure : matplotlib.figure.Figure
             A row for each model, with its scalp patterns, and a row for screening.
         """
-        from .log_plot import plot_steps
+        from ..plots.log import plot_steps
 
         return plot_steps(self.steps, self.duration, self.places, show)
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..guards.base import CannotJudge, NothingToRemove, Removal
-from ..guards.mains.guard import line_frequency
-from ..guards.table import GUARDS
+from ..artifacts.guard import CannotJudge, NothingToRemove, Removal
+from ..artifacts.kinds import GUARDS
+from ..artifacts.mains.guard import line_frequency
 from ..recordings.caps import Cap, caps_of
 from ..recordings.instances import Instance
 from ..recordings.projection import projector
 from ..recordings.recording import Piece, Recording
 from ..runtime.estimator import NetworkEstimator, open_runtime
+from ..screening.block import Finding, Layout, Screened
+from ..screening.sessions import level_ratio, sessions
 from ..signals.block import Block
 from ..signals.gaps import change_covariance
-from ..signals.screening_block import Finding, Layout, Screened
-from ..signals.screening_parts import level_ratio, sessions
 from ..support.messages import listed, logger, progress, warn
 from ..zoo.card import Model
 from .calibration import Calibration

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..guards.base import CannotJudge, NothingToRemove, Removal
+from ..artifacts.guard import CannotJudge, NothingToRemove, Removal
 from ..recordings.instances import Instance, duration_of
 from ..recordings.recording import Piece, Recording
+from ..screening.block import Finding, Screened
 from ..signals.block import Block
 from ..signals.gaps import differences, scattered
-from ..signals.screening_block import Finding, Screened
 from ..support.messages import listed
 from .step import SetAside, plain, union
 

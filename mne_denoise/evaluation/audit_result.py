@@ -96,7 +96,7 @@ class Audit:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from .audit_plot import plot_audit
-        from .drawing import shown
+        from ..plots.audit import plot_audit
+        from ..plots.drawing import shown
 
         return shown(plot_audit(self.to_dict()), show)

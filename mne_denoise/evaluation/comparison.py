@@ -151,7 +151,7 @@ class Comparison:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from .plots import plot_comparison
+        from ..plots.comparison import plot_comparison
 
         total = self._data.timeline.n_times / self._data.timeline.sfreq
         if duration <= 0 or (start is not None and not 0 <= start < total):

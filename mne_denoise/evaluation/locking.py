@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal, stats
 
-from ..guards.pulse.heartbeats import Track, discover, locked_share
+from ..artifacts.pulse.heartbeats import Track, discover, locked_share
 from ..signals.spatial import covariance, principal
 from ..signals.timeline import Timeline
 

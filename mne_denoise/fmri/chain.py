@@ -8,8 +8,7 @@ import numpy as np
 from ..recordings.channels import channel_kinds
 from ..recordings.container import check_raw, named_rows, segments, with_samples
 from ..recordings.positions import montage_of
-from ..signals.ecg import EXCERPT_SECONDS, ecg_rows
-from ..signals.filters import band_pass
+from ..screening.ecg import EXCERPT_SECONDS, ecg_rows
 from ..signals.resampling import decimate, decimate_triggers, new_index
 from ..signals.spans import Span, bridge
 from ..signals.timeline import Timeline
@@ -17,6 +16,7 @@ from ..support.messages import logger, warn
 from .leads import lead_rows
 from .markers import Volumes, trigger_changes
 from .methods import Step, filter_step, gradient_step, resample_step
+from .passband import band_pass
 from .scan import WINDOW, Scan, corrected_samples
 
 _LOW_HZ, _HIGH_HZ, _RATE_HZ = 0.1, 70.0, 250.0

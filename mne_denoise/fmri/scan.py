@@ -10,7 +10,7 @@ import numpy as np
 
 from ..recordings.channels import channel_kinds
 from ..recordings.container import reader, segments
-from ..signals.saturation import clipped_samples
+from ..screening.clipping import clipped_samples
 from ..signals.spans import Span, merged, pieces, spans_of
 from ..support.messages import logger, warn
 from .detection import spread

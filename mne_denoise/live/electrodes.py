@@ -5,8 +5,8 @@ A spatial filter relies on channels cancelling each other, so one bad channel wo
 
 import numpy as np
 
-from .base import Clock
 from .buffers import History
+from .ticks import Clock
 
 # A step this many times larger than a channel's usual surprise is no EEG.
 _SURPRISE = 15.0

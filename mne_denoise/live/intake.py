@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .base import Clock
+from .ticks import Clock
 
 # Larger values are an amplifier's code for "no sample", and their squares would overflow.
 _LARGEST = 1e15

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ..artifacts.eyes.live import Eyes
+from ..artifacts.mains.live import Mains
+from ..artifacts.muscle.live import Muscle
+from ..artifacts.pulse import live as pulse
 from ..cleaning.auto import AUTO_MODELS, is_auto
 from ..cleaning.calibration import Calibration
+from ..fmri import live as gradient
 from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..zoo.card import Model
 from ..zoo.names import ModelSpec, resolve
-from . import gradient, pulse
-from .base import Clock, Step
 from .electrodes import Electrodes
-from .eyes import Eyes
-from .mains import Mains
-from .muscle import Muscle
+from .ticks import Clock, Step
 
 # The model that works live for each artifact, and the longest look ahead in seconds that helps it.
 _LIVE_MODELS = {"mains": "line", "pulse": "bcg", "eyes": "eog", "muscle": "emg"}

@@ -8,14 +8,14 @@ from fractions import Fraction
 import mne
 import numpy as np
 
+from ..screening.band import low_pass_edge
+from ..screening.block import Layout, Screened, screen_block
+from ..screening.ecg import ecg_rows
+from ..screening.samples import Faults, repair
+from ..screening.sessions import levels
 from ..signals.block import Block
-from ..signals.ecg import ecg_rows
 from ..signals.gaps import stuck
 from ..signals.montage import Montage
-from ..signals.screening_band import low_pass_edge
-from ..signals.screening_block import Layout, Screened, screen_block
-from ..signals.screening_parts import levels
-from ..signals.screening_samples import Faults, repair
 from ..signals.spans import spans
 from ..signals.timeline import Timeline
 from .caps import Cap

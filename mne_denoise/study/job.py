@@ -9,9 +9,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..compat import derivatives as format1
 from ..support.messages import logger, warn
 from ..zoo.names import list_models, resolve
-from .bids import format1
 from .bids.derivative import Filtering, header_of, write_derivative
 from .bids.sidecars import entities, files_of, space_of
 from .bids.source import read_source

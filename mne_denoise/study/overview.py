@@ -57,7 +57,7 @@ def _row(number: int, name: str, record: Record, concerns: list[str]) -> list[ob
 
 
 def _scatter(ranked: list[Record], odd: list[bool]) -> "Figure":
-    from ..evaluation.drawing import AFTER, REMOVED, styled
+    from ..plots.drawing import AFTER, REMOVED, styled
 
     with styled(11, 3.2) as figure:
         axes = figure.subplots()

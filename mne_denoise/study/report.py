@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..evaluation import report_figures as figures
 from ..evaluation.aligned import Aligned, align
 from ..evaluation.audit_result import Audit, percentages
 from ..evaluation.averages import Average, artifact_averages, evoked_responses
 from ..evaluation.comparison import Comparison, compare
 from ..evaluation.events import covered, logged_events
 from ..fmri.chain import prepare_fmri
+from ..plots import report as figures
 from ..recordings.channels import channel_kinds
 from ..recordings.instances import Instance
 from .page import Html, banner, bullets, figure_section, share_bar, table, tag, write_page

@@ -11,8 +11,8 @@ import pytest
 from helpers import BEST, denoiser, epochs_of, left, pair, size, with_data
 
 from mne_denoise import CleaningLog, DeepDenoiser, __version__
-from mne_denoise.guards.base import CannotJudge, Removal
-from mne_denoise.guards.table import GUARDS
+from mne_denoise.artifacts.guard import CannotJudge, Removal
+from mne_denoise.artifacts.kinds import GUARDS
 from mne_denoise.recordings import recording
 from mne_denoise.simulation import add_eyes, add_gradient, add_mains, add_muscle, simulate_eeg
 from mne_denoise.zoo.names import resolve

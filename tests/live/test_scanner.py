@@ -9,8 +9,8 @@ from scipy import signal
 
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
-from mne_denoise.live.base import Clock
-from mne_denoise.live.gradient import Gradient
+from mne_denoise.fmri.live import Gradient
+from mne_denoise.live.ticks import Clock
 
 SFREQ, TR = 2000, 0.80003
 

@@ -15,8 +15,8 @@ from helpers import pair
 
 from mne_denoise.cleaning.log import CleaningLog
 from mne_denoise.commands.main import main
+from mne_denoise.compat import derivatives as format1
 from mne_denoise.study import dataset, job, outcome
-from mne_denoise.study.bids import format1
 from mne_denoise.study.bids.derivative import Filtering, write_derivative
 from mne_denoise.study.bids.sidecars import Table
 from mne_denoise.study.bids.source import read_source

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from ...guards.base import State
-from ...guards.detection import is_mapped
-from ...guards.eyes.components import by_level, find_components, ocular_signal
-from ...guards.eyes.evidence import EDGES, RATE, Slow, split
-from ...guards.eyes.patterns import eye_fields, perturbed_dipoles
+from ...artifacts.detection import is_mapped
+from ...artifacts.eyes.components import by_level, find_components, ocular_signal
+from ...artifacts.eyes.features import EDGES, RATE, Slow, split
+from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
+from ...artifacts.guard import State
 from ...signals.head import spread
 from ...signals.montage import Montage
 from ...signals.spatial import contrast, covariance

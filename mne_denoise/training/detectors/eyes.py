@@ -14,10 +14,10 @@ from scipy import signal
 from torch import Tensor
 from torch.nn import functional
 
-from ...guards.base import State
-from ...guards.eyes import evidence
-from ...guards.eyes.components import Judge, by_level, evidence_of, find_components, first_state
-from ...guards.eyes.evidence import BANDS, EDGES, FRAME, LOOK_AHEADS, RATE, split
+from ...artifacts.eyes import features as evidence
+from ...artifacts.eyes.components import Judge, by_level, evidence_of, find_components, first_state
+from ...artifacts.eyes.features import BANDS, EDGES, FRAME, LOOK_AHEADS, RATE, split
+from ...artifacts.guard import State
 from ...networks.detector import Network
 from ...runtime.torch_runtime import TorchRuntime
 from .eye_recordings import Banks, MadeUp, made_up_recordings, read_banks

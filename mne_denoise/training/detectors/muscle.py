@@ -14,8 +14,16 @@ import torch
 from scipy import fft, ndimage
 from torch import Tensor
 
-from ...guards.muscle import evidence
-from ...guards.muscle.evidence import BANDS, OUTPUTS, PROTECTED, Parts, at_rest, band_of, features
+from ...artifacts.muscle import features as evidence
+from ...artifacts.muscle.features import (
+    BANDS,
+    OUTPUTS,
+    PROTECTED,
+    Parts,
+    at_rest,
+    band_of,
+    features,
+)
 from ...networks.detector import Network
 from ...signals.block import Block
 from ...signals.head import spread

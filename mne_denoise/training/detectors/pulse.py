@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...guards.pulse import remainder
-from ...guards.pulse.heartbeats import Beats, Track
-from ...guards.pulse.locked import DRIFT_HZ, fit_locked, separate
-from ...guards.pulse.presence import BAND, from_onset, sharpened
+from ...artifacts.pulse import remainder
+from ...artifacts.pulse.heartbeats import Beats, Track
+from ...artifacts.pulse.locked import DRIFT_HZ, fit_locked, separate
+from ...artifacts.pulse.presence import BAND, from_onset, sharpened
 from ...recordings.channels import channel_kinds
 from ...recordings.positions import directions
 from ...signals.resampling import rate_ratio, resample

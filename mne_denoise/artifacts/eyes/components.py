@@ -1,0 +1,228 @@
+"""Find a person's ocular components, by turns of filtering, judging and adapting the patterns."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...signals.spatial import covariance, unit_gain_filters
+from ...signals.timeline import Timeline
+from ..detection import brain_prior, gains_of, is_mapped
+from ..guard import State
+from .features import BANDS, EDGES, FRAME, Slow, features, misfits, per_sample, split, with_slopes
+from .patterns import adapted, ocular_space, starting_patterns, templates
+
+#: Gives logits of shape (component, output, frame) for `features`.
+Judge = Callable[[np.ndarray], np.ndarray]
+
+# The priors' weights, in the median channel's variance. The brain's spares sources that the
+# recording has not shown yet, and the sensors' allows for patterns that are slightly wrong.
+_BRAIN_WEIGHT, _SENSOR_WEIGHT = 5.0, 0.15
+# The detector compares with two other filters: one with this many times the brain's weight, and
+# one that knows nothing of the brain.
+_CAUTION = 20.0
+# A component's noise level is its size in this share of calmest moments: eyes may rarely rest.
+_CALM_SHARE = 0.25
+_SMOOTH_SECONDS = 0.4
+# Activity this many noise levels high halves a moment's weight in the brain's covariance.
+_ACTIVE_LEVELS = 1.5
+_TURNS = 2
+# The share of the eyes' power that two patterns may fail to explain.
+_MISMATCH = 0.1
+# Only activity of about this many noise levels shows how a pattern changes through a blink, and
+# the prior that it does not change weighs as much as this many seconds at the noise level.
+_CLEAR_LEVELS, _STEADY_SECONDS = 5.0, 30.0
+# Covariances of this many samples are as good as those of all.
+_MOST_SAMPLES = 8000
+
+
+def _sample(slow: Slow) -> np.ndarray:
+    usable = np.flatnonzero(slow.usable) if slow.usable.any() else np.arange(len(slow.usable))
+    return usable[:: -(-len(usable) // _MOST_SAMPLES)]
+
+
+def _power(slow: Slow, traces: np.ndarray) -> np.ndarray:
+    return np.abs(slow.timeline.smooth(np.square(traces), _SMOOTH_SECONDS))
+
+
+def _levels(power: np.ndarray) -> np.ndarray:
+    # The floor is for simulated or rank-deficient data, where a component can be silent.
+    return np.sqrt(np.quantile(power, _CALM_SHARE, axis=1) + 1e-6 * power.mean(1) + 1e-20)
+
+
+def _cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Between columns, whatever the reference, which counts as one more channel."""
+    a, b = (np.vstack([x, 0 * x[0]]) for x in (a, b))
+    a, b = (x - x.mean(0) for x in (a, b))
+    return a.T @ b / (np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)) + 1e-12)
+
+
+def _traits(
+    slow: Slow, state: State, components: np.ndarray, channel_sd: float
+) -> list[np.ndarray]:
+    """What holds for each component throughout: how like the eyes its pattern and its sizes are."""
+    patterns, usual, sample = state["patterns"], templates(slow.montage), _sample(slow)
+    relative = np.square(patterns - np.median(patterns, axis=0) * (len(patterns) > 2))
+    own = components[:, sample] / state["levels"][:, None]
+    low, high = np.quantile(own, [0.005, 0.995], axis=1)
+    # The eyes move in jerks, so their steepest slopes stand far above their usual ones.
+    slopes = (components[:, sample] - components[:, np.maximum(sample - FRAME, 0)]) / state[
+        "levels"
+    ][:, None]
+    fall, rise = np.quantile(slopes, [0.004, 0.996], axis=1)
+    usual_slope = np.median(np.abs(slopes), axis=1) + 1e-3
+    return [
+        *_cosines(usual, patterns),
+        np.array(is_mapped(slow.montage)),
+        np.log(len(patterns)) / 3,
+        np.log(np.abs(usual[:, 0]).max() + 0.05) / 2,
+        np.log(state["levels"] * np.abs(patterns).max(0) / channel_sd + 0.01) / 2,
+        relative.max(0) / (relative.sum(0) + 1e-20),
+        np.arcsinh(low / 4),
+        np.arcsinh(high / 4),
+        # Someone who blinks is awake, and will look about too.
+        np.arcsinh((high - low).max() / 8),
+        np.log(np.median(np.abs(own), axis=1) + 0.1),
+        np.log(usual_slope),
+        np.log(np.abs(fall) / usual_slope / 4 + 0.1),
+        np.log(np.abs(rise) / usual_slope / 4 + 0.1),
+    ]
+
+
+def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
+    """Filters for `patterns`, and all that `features` needs to know about their components.
+
+    `activity` is the power of the eyes at each sample, in noise levels.
+    """
+    sample = _sample(slow)
+    x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / _ACTIVE_LEVELS**2) ** 2
+    rest = covariance(x * np.sqrt(weights / weights.mean()).astype(np.float32))
+    variance = np.median(np.diag(rest)) + 1e-3 * np.mean(np.diag(rest)) + 1e-20
+    sensors, prior = variance * np.eye(len(x)), variance * brain_prior(slow.montage)
+    # With no head model the prior is only noise at each sensor, which spares no source.
+    brain = prior * (_BRAIN_WEIGHT if is_mapped(slow.montage) else _SENSOR_WEIGHT)
+    whole = rest + brain + _SENSOR_WEIGHT * sensors
+    shared = np.outer(*[slow.montage.referenced] * 2) * variance
+    filters, *others = (
+        unit_gain_filters(patterns, c) for c in (whole, whole + _CAUTION * brain, sensors + shared)
+    )
+    nearness = np.square(patterns - np.median(patterns, axis=0)).T + 1e-12
+    state = {
+        "patterns": patterns,
+        "filters": filters,
+        "other_filters": np.vstack(others),
+        "whitener": np.linalg.inv(np.linalg.cholesky(rest + _SENSOR_WEIGHT * sensors)),
+        "nearness": nearness / nearness.sum(1, keepdims=True),
+    }
+    state = {key: value.astype(np.float32) for key, value in state.items()}
+    components = state["filters"] @ slow.x
+    state["levels"] = _levels(_power(slow, components)[:, sample]).astype(np.float32)
+    floors = 1e-3 * np.array([variance, 1, *[variance] * len(filters)])
+    state["usual_misfits"] = (np.median(misfits(x, state), axis=1) + floors).astype(np.float32)
+
+    traits = _traits(slow, state, components, variance**0.5)
+    components, eog = components[:, sample], slow.eog[:, sample]
+    state["eog_weights"] = (
+        np.linalg.lstsq(eog.T, components.T, rcond=1e-3)[0].T
+        if len(eog)
+        else np.zeros((len(filters), 0), np.float32)
+    )
+    explained = np.square(state["eog_weights"] @ eog).sum(1) / (
+        np.square(components).sum(1) + 1e-20
+    )
+    leak = np.einsum("kc,cd,kd->k", filters, prior, filters) / state["levels"] ** 2
+    traits += [np.log(leak + 1e-3) / 4, explained + 0.5 * (len(eog) > 0)]
+    state["traits"] = np.column_stack(np.broadcast_arrays(*traits)).astype(np.float32)
+    return state
+
+
+def is_sideways(state: State) -> np.ndarray:
+    """Which components' patterns are more like a look than a blink. None are, with no positions."""
+    upright, lateral = np.abs(state["traits"][:, :2]).T
+    return lateral > upright
+
+
+def evidence_of(slow: Slow, state: State) -> np.ndarray:
+    drift = slow.timeline.band(state["filters"] @ slow.drift, EDGES[0], None)
+    return features(slow.x, drift, slow.eog, slow.timeline.edges[:-1], state)
+
+
+def by_level(evidence: np.ndarray) -> np.ndarray:
+    """A judge with no network: a component goes as far as it stands above its noise level."""
+    own = np.square(2 * np.sinh(evidence[:, 0]))
+    window = np.hanning(19) / np.hanning(19).sum()
+    power = np.array([np.convolve(row, window)[9:-9] for row in own])
+    logits = np.log(np.maximum(power / 2 - 1, 1e-4)).astype(np.float32)
+    return np.repeat(logits[:, None], BANDS, axis=1)
+
+
+def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
+    """The state before anything is judged, when all that stands out counts as the eyes."""
+    sample = _sample(slow)
+    if patterns is None:
+        power = slow.timeline.smooth(np.einsum("ct,ct->t", slow.x, slow.x), _SMOOTH_SECONDS)
+        patterns = starting_patterns(slow.montage, slow.x[:, sample], np.abs(power[sample]))
+    prior = brain_prior(slow.montage) + np.eye(len(patterns))
+    power = _power(slow, unit_gain_filters(patterns, prior).astype(np.float32) @ slow.x)
+    return describe(slow, patterns, (power / _levels(power[:, sample])[:, None] ** 2).max(0))
+
+
+def _changes(slow: Slow, state: State, gains: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """What the patterns leave of large eye events, as a pattern for each row of `with_slopes`."""
+    components, levels = state["filters"] @ slow.x, state["levels"][:, None]
+    bands = gains * split(components / levels, slow.timeline)
+    power = _power(slow, bands.sum(1))
+    rows = with_slopes(bands, slow.timeline)
+    each = len(rows) // len(levels)
+    weighted = rows * np.repeat(trust * power / (power + _CLEAR_LEVELS**2), each, axis=0)
+    prior = _STEADY_SECONDS * slow.timeline.sfreq * np.eye(len(rows))
+    left = slow.x @ weighted.T - state["patterns"] @ (components @ weighted.T)
+    # Brain activity that follows a blink lies outside the eyes' space, and so stays.
+    changes = (
+        ocular_space(slow.montage, state["patterns"])
+        @ left
+        @ np.linalg.pinv(rows @ weighted.T + prior)
+    )
+    return (changes / np.repeat(levels, each)).astype(np.float32)
+
+
+def ocular_signal(state: State, bands: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """The eyes' signal in the channels, from the ocular share of each component's bands."""
+    patterns, traces = state["patterns"], bands.sum(1)
+    if "changes" in state:
+        patterns = np.hstack([patterns, state["changes"]])
+        traces = np.vstack([traces, with_slopes(bands, timeline)])
+    return patterns @ traces
+
+
+def find_components(slow: Slow, judge: Judge) -> State:
+    state = first_state(slow)
+    start, samples = state["patterns"], np.arange(slow.timeline.n_times)
+    for _ in range(_TURNS):
+        components = state["filters"] @ slow.x
+        gains = per_sample(gains_of(judge(evidence_of(slow, state))[:, :BANDS]), samples)
+        ocular = (gains * split(components, slow.timeline)).sum(1)
+        # Sweat and drift are slow, and would draw a pattern to themselves. Blinks are quick, but
+        # a held gaze is not.
+        quick = slow.timeline.band(ocular, EDGES[2], None)
+        telling = np.where(is_sideways(state)[:, None], ocular, quick)
+        activity = (_power(slow, ocular) / state["levels"][:, None] ** 2).sum(0)
+        # Where much else is going on, as in a movement, the channels say little of the eyes.
+        rest = slow.x - state["patterns"] @ components
+        misfit = np.abs(slow.timeline.smooth(np.einsum("ct,ct->t", rest, rest), _SMOOTH_SECONDS))
+        claimed = np.square(state["patterns"]).sum(0) @ _power(slow, ocular)
+        trust = slow.usable / np.maximum(
+            1, misfit / (np.median(misfit) + _MISMATCH * claimed + 1e-20)
+        )
+        trust = trust.astype(np.float32)
+        start = start if is_mapped(slow.montage) else state["patterns"]
+        patterns = adapted(
+            start,
+            slow.montage,
+            slow.x,
+            components,
+            telling * trust,
+            state["levels"],
+            slow.timeline.sfreq,
+        )
+        state = describe(slow, patterns, activity)
+    return state | {"changes": _changes(slow, state, gains, trust)}

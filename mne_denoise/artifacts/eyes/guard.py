@@ -1,0 +1,114 @@
+"""The eye guard: ocular components, of which the detector says how much to subtract, and when."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...runtime.estimator import Estimator
+from ...signals.block import Block
+from ..detection import agreement, detector_of, is_mapped
+from ..guard import NothingToRemove, Removal, State
+from .components import Judge, evidence_of, find_components, first_state, is_sideways, ocular_signal
+from .events import find_events
+from .features import HIGHPASS, INPUTS, Slow, positions, split
+from .gains import default_strength, eye_gains
+
+WORKING_RATE = 250.0
+SHORTEST = 2.0
+NARROWEST = 10.0
+
+METHOD = (
+    "Ocular components were extracted with minimum-variance spatial filters, from scalp patterns "
+    "of blinks and lateral gaze that were adapted to the recording. Where electrode positions were "
+    "known, the filters' covariance included that of a spherical head model. A neural network "
+    "weighed each component's waveform and its fit to all channels, and gave the share of it to "
+    "subtract at each moment in five bands from 0.05 to 35 Hz."
+)
+REFERENCES = (
+    "Van Veen, van Drongelen, Yuchtman and Suzuki (1997). Localization of brain electrical "
+    "activity via linearly constrained minimum variance spatial filtering. IEEE Transactions on "
+    "Biomedical Engineering 44, 867-880.",
+)
+
+# A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
+_NEGLIGIBLE = 0.5
+_AGREEMENT_SECONDS = 0.5
+
+
+def judge_of(network: Estimator) -> Judge:
+    return detector_of(network, INPUTS, "eog")
+
+
+def _rescaled(slow: Slow, scale: np.float32) -> Slow:
+    return slow if scale == 1 else replace(slow, x=slow.x * scale, drift=slow.drift * scale)
+
+
+def _migrated(slow: Slow, unit: float, old: State) -> State:
+    """Calibration format 1 holds patterns, filters and noise levels. `slow` supplies the rest."""
+    patterns = old["patterns"]
+    peaks = patterns[np.abs(patterns).argmax(0), np.arange(patterns.shape[1])]
+    return first_state(slow, patterns / peaks) | {
+        "filters": old["filters"] * peaks[:, None],
+        "levels": (old["levels"][:, 0] * np.abs(peaks) / unit).astype(np.float32),
+        "unit": np.array(unit),
+    }
+
+
+def _removal(
+    block: Block, slow: Slow, network: Estimator, state: State, strength: float
+) -> Removal:
+    timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
+    logits = judge_of(network)(evidence_of(_rescaled(slow, scale), state))
+    bands, per_level = (
+        split(state["filters"] @ block.data, timeline),
+        scale / state["levels"][:, None],
+    )
+    strength *= default_strength(block.montage)
+    gains = eye_gains(
+        logits, bands * per_level[:, None], positions(timeline, slow.timeline), timeline, strength
+    )
+    if network.detector is None and gains.any():
+        whole = bands.sum(1)
+        called, whole = timeline.band(np.stack([network(whole, timeline), whole]), HIGHPASS, None)
+        sums = (timeline.smooth(x * whole, _AGREEMENT_SECONDS) for x in (called, whole))
+        gains *= agreement(*sums)[:, None]
+    bands *= gains
+    patterns, ocular = state["patterns"], bands.sum(1)
+    peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
+    if peaks.max() <= _NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
+        raise NothingToRemove("the network finds no blink or eye movement")
+    sideways = is_sideways(state)
+    named = is_mapped(block.montage) and len(set(sideways)) == len(sideways)
+    names = [
+        ("saccade" if side else "blink") if named else f"ocular component {number}"
+        for number, side in enumerate(sideways, 1)
+    ]
+    return Removal(
+        ocular_signal(state, bands, timeline),
+        find_events(ocular * per_level, sideways, timeline),
+        {name: patterns[:, k] for k, name in enumerate(names) if peaks[k] > 0.05 * peaks.max()},
+        {"head_model": is_mapped(block.montage), "eog_channels": len(block.eog)},
+    )
+
+
+def _calibrated(block: Block, slow: Slow, network: Estimator) -> State:
+    return find_components(slow, judge_of(network)) | {
+        "unit": np.array(block.unit),
+        "lowpass": np.array(block.lowpass),
+    }
+
+
+def calibrate(block: Block, network: Estimator) -> State:
+    return _calibrated(block, Slow.of(block), network)
+
+
+def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
+    slow = Slow.of(block)
+    if "traits" not in state:
+        state = _migrated(slow, block.unit, state)
+    return _removal(block, slow, network, state, strength)
+
+
+def run(block: Block, network: Estimator, strength: float) -> Removal:
+    slow = Slow.of(block)
+    return _removal(block, slow, network, _calibrated(block, slow, network), strength)

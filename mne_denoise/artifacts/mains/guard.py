@@ -1,0 +1,164 @@
+"""The mains guard.
+
+The spectrum shows the lines. For each, the network's estimate on the strongest channels says
+whether it is hum, and gives its drifting phase. Against that phase each harmonic is a slow signal
+in every channel, which is lowered to the level of the spectrum around it and no further.
+"""
+
+import numpy as np
+
+from ...runtime.estimator import Estimator
+from ...signals.block import Block
+from ...signals.timeline import Timeline
+from ..guard import NothingToRemove, Removal, State
+from .gaps import continued
+from .lines import Line, find_lines, harmonics, line_frequency
+from .lowering import Carrier, harmonic
+from .switches import split_at_switches
+
+__all__ = [
+    "NARROWEST",
+    "SHORTEST",
+    "WORKING_RATE",
+    "calibrate",
+    "estimate",
+    "line_frequency",
+    "lines_of",
+    "run",
+]
+
+WORKING_RATE = 2000.0
+SHORTEST = 0.5
+NARROWEST = 0.0
+
+METHOD = (
+    "Mains lines were found in the spectrum, and a neural network confirmed each and gave its "
+    "drifting phase. Every harmonic was demodulated against that phase and, in each channel, "
+    "lowered to the level of the neighbouring spectrum, a time-resolved form of spectrum "
+    "interpolation (Leske & Dalal, 2019). No notch filter was applied."
+)
+REFERENCES = (
+    "Leske, S., & Dalal, S. S. (2019). Reducing power line noise in EEG and MEG data via spectrum "
+    "interpolation. NeuroImage, 189, 763-776.",
+)
+
+# How far from a harmonic hum is removed: 2 Hz, and less for railway power, which lies in the beta
+# band.
+_REACH_HZ, _REACH_SHARE = 2.0, 0.04
+# The share of a peak that the network must call hum.
+_LEAST_HEARD = 0.1
+# Under this share of its largest size, hum has paused and the phase would follow the EEG.
+_PAUSE = 0.05
+
+
+def _state_of(lines: list[Line]) -> State:
+    return {
+        "lines": np.array([line.freq for line in lines]),
+        "harmonics": np.array([(i, k) for i, line in enumerate(lines) for k in line.orders]),
+        "strongest": np.array([line.strongest for line in lines]),
+    }
+
+
+def lines_of(state: State) -> list[Line]:
+    """The lines of a calibration. One of format 1 holds a single line, under other keys."""
+    if "line" in state:
+        return [Line(float(state["line"]), state["orders"], state["strongest"])]
+    owners, orders = state["harmonics"].T
+    return [
+        Line(float(freq), orders[owners == index], state["strongest"][index])
+        for index, freq in enumerate(state["lines"])
+    ]
+
+
+def _reach(line: Line) -> float:
+    return min(_REACH_HZ, _REACH_SHARE * line.freq)
+
+
+def _nominal(timeline: Timeline, line: Line) -> np.ndarray:
+    return 2 * np.pi * line.freq / timeline.sfreq * np.arange(timeline.n_times)
+
+
+def _phasors(x: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
+    """The lowest harmonic in each row, as a complex amplitude against its nominal phase."""
+    slow = x * np.exp(-1j * line.orders[0] * _nominal(timeline, line))
+    return timeline.smooth(timeline.band(slow, None, 1.5 * _reach(line)), 1 / _reach(line))
+
+
+def _heard(x: np.ndarray, timeline: Timeline, network: Estimator, line: Line) -> np.ndarray | None:
+    """The network's estimate on the strongest rows, or None if it takes the line for no hum."""
+    heard = network(x[line.strongest], timeline, line_freq=line.freq)
+    called, given = (_phasors(part, timeline, line) for part in (heard, x[line.strongest]))
+    return (
+        heard if np.vdot(given, called).real > _LEAST_HEARD * np.vdot(given, given).real else None
+    )
+
+
+def _unheard(lines: list[Line]) -> NothingToRemove:
+    peaks = " or ".join(f"{line.orders[0] * line.freq:g}" for line in lines)
+    return NothingToRemove(f"the network does not take the peak at {peaks} Hz for hum")
+
+
+def _phase(heard: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
+    """The phase of the fundamental at each sample."""
+    phasors, pace = _phasors(heard, timeline, line), _REACH_HZ / _reach(line)
+    phasor = np.linalg.eigh(phasors @ phasors.conj().T)[1][:, -1].conj() @ phasors
+    # Following a phase that is mostly noise would smear the hum, so weak hum is smoothed more. The
+    # noise is read from the size, which a frequency that is off leaves steady.
+    size = np.abs(phasor)
+    unrest = np.median(np.abs(size - timeline.smooth(size, pace))) / (np.median(size) + 1e-30)
+    smoothed = timeline.smooth(phasor, pace * float(np.clip(100 * unrest, 0.5, 3)))
+    turns = np.angle(smoothed[1:] * smoothed[:-1].conj())
+    turns *= np.abs(smoothed[1:]) > _PAUSE * np.abs(smoothed).max()
+    return _nominal(timeline, line) + np.concatenate([[0], np.cumsum(turns)]) / line.orders[0]
+
+
+def _hum(
+    x: np.ndarray, timeline: Timeline, heard: np.ndarray, line: Line, strength: float
+) -> np.ndarray:
+    """All the harmonics of one line."""
+    lead = Carrier(timeline, line.orders[0] * _nominal(timeline, line), _reach(line))
+    steady = split_at_switches(x, lead)
+    if len(steady.edges) > len(timeline.edges):
+        # Offsets and slow waves would leak in at the new edges.
+        x = timeline.band(x, line.freq / 4, None, 4)
+    phase, hum = _phase(heard, steady, line), np.zeros_like(x)
+    for order in np.intersect1d(line.orders, harmonics(timeline.sfreq, line.freq)):
+        hum += harmonic(x - hum, Carrier(steady, order * phase, _reach(line)), strength)
+    return hum
+
+
+def _removal(block: Block, network: Estimator, lines: list[Line], strength: float) -> Removal:
+    timeline, total, patterns, found = block.timeline, np.zeros_like(block.data), {}, []
+    x = continued(block, [order * line.freq for line in lines for order in line.orders])
+    for line in lines:
+        rest = x - total
+        if (heard := _heard(rest, timeline, network, line)) is None:
+            continue
+        hum = _hum(rest, timeline, heard, line, strength)
+        total += hum
+        patterns[f"{line.freq:g} Hz"] = hum.std(1) * block.unit
+        found.append(line)
+    if not found:
+        raise _unheard(lines)
+    peaks_hz = {round(float(k * line.freq), 2) for line in found for k in line.orders}
+    facts = {
+        "lines_hz": [line.freq for line in found],
+        "harmonics_hz": sorted(freq for freq in peaks_hz if freq < timeline.sfreq / 2),
+    }
+    return Removal(total, patterns=patterns, facts=facts)
+
+
+def calibrate(block: Block, network: Estimator) -> State:
+    lines = find_lines(block)
+    heard = [x for x in lines if _heard(block.data, block.timeline, network, x) is not None]
+    if not heard:
+        raise _unheard(lines)
+    return _state_of(heard)
+
+
+def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
+    return _removal(block, network, lines_of(state), strength)
+
+
+def run(block: Block, network: Estimator, strength: float) -> Removal:
+    return _removal(block, network, find_lines(block), strength)

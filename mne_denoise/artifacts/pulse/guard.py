@@ -1,0 +1,165 @@
+"""The pulse guard.
+
+The network finds the heartbeats and vouches for them. The waveform that follows each beat is
+fitted and subtracted. A detector then judges, from all channels, how much of the remainder is
+artifact in each spatial component and frequency, and that goes as far as a budget of EEG allows.
+"""
+
+import numpy as np
+from scipy import signal
+
+from ...runtime.base import Runtime
+from ...runtime.estimator import Estimator
+from ...signals.block import Block
+from ...signals.timeline import Timeline
+from ...support.messages import logger, warn
+from ..guard import NothingToRemove, Removal, State
+from . import remainder
+from .heartbeats import Beats
+from .leads import lead_beats
+from .locked import DRIFT_HZ, Components, fit_locked, separate
+from .presence import BAND, beat_filters, calm_track, find_beats, listen, matched
+from .remainder import Cells
+
+WORKING_RATE = 250.0
+SHORTEST = 6.0
+NARROWEST = 15.0
+
+METHOD = (
+    "Heartbeats were found in the network's estimate of the pulse artifact, and in the ECG where "
+    "there was one and the EEG followed it. The mean beat was fitted by least squares in spatial "
+    "components that set it apart from the rest of the signal, and subtracted (after Allen et al., "
+    "1998). What varied from beat to beat was attenuated below 28 Hz with Wiener gains, which a "
+    "second network estimated for each component and frequency, within a limit on the EEG removed."
+)
+REFERENCES = (
+    "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). Identification of EEG events in the "
+    "MR scanner: the problem of pulse artifact and a method for its subtraction. NeuroImage 8, "
+    "229-239.",
+)
+
+_FEW_BEATS = 12
+_OWN_WAVEFORM_BEATS = 50  # in one stretch, from which a recording can show its own waveform
+_SHOWN_PATTERNS = 3
+
+
+def _detector(network: Estimator) -> Runtime:
+    own = network.card.detector
+    if network.detector is not None and own is not None and own["inputs"] == remainder.INPUTS:
+        return network.detector
+    return network.borrow("bcg")
+
+
+def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
+    beats = find_beats(block, network)
+    parts = separate(block.data, block.timeline, beats)
+    evidence = remainder.Evidence(parts, beats)
+    if evidence.beats < _FEW_BEATS:
+        warn(
+            f"Only {evidence.beats:.0f} heartbeats were found, so their average still holds EEG, "
+            "which is lost. Clean a longer recording, or fit on one."
+        )
+    return beats, parts, evidence.cells(_detector(network))
+
+
+def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
+    """The first half of each beat whose artifact begins within a stretch."""
+    index, onsets = beats.track.index, beats.starts + beats.period // 8
+    starts = np.searchsorted(index, onsets[np.isin(onsets, index)])
+    ends = timeline.edges[timeline.stretch_of(starts) + 1]
+    return np.column_stack([starts, np.minimum(starts + beats.period // 2, ends)])
+
+
+def _removal(
+    timeline: Timeline,
+    beats: Beats,
+    patterns: np.ndarray,
+    signals: np.ndarray,
+    locked: np.ndarray,
+    gains: np.ndarray,
+) -> Removal:
+    """The locked part of `signals`, and as much of their remainder as `gains` say."""
+    count = len(gains)
+    sizes = np.linalg.norm(patterns, axis=0) * locked.std(1)
+    locked[:count] += remainder.damped(signals[:count] - locked[:count], timeline, gains)
+    events, rate = _events(beats, timeline), 60 * timeline.sfreq / beats.period
+    logger.info(
+        f"Found {len(events)} heartbeats, {rate:.0f} a minute, "
+        f"from the {'ECG' if beats.by_ecg > 0.5 else 'network'}."
+    )
+    return Removal(
+        patterns @ locked,
+        {"heartbeat": events},
+        {
+            f"pulse {n}": patterns[:, i]
+            for n, i in enumerate(np.argsort(-sizes)[:_SHOWN_PATTERNS], 1)
+        },
+        {
+            "heart_rate_bpm": round(rate),
+            "beats_confirmed_by_ecg_percent": round(100 * beats.by_ecg),
+        },
+    )
+
+
+def calibrate(block: Block, network: Estimator) -> State:
+    beats, parts, cells = _analyse(block, network)
+    matching, damping = beat_filters(beats), np.zeros(len(parts.filters), np.float32)
+    damping[: len(cells.powers)] = remainder.gains(remainder.broadband(cells), 1.0)[:, 0]
+    return {
+        "sfreq": np.array(block.timeline.sfreq),
+        "unit": np.array(block.unit),
+        "filters": parts.filters,
+        "patterns": parts.patterns,
+        "waveform": parts.waveform,
+        "matching": matching,
+        "beat": beats.mean(matching @ beats.data),
+        "powers": cells.powers,
+        "shares": cells.shares,
+        "costs": cells.costs,
+        "spent": np.array(cells.spent),
+        "damping": damping,  # for live cleaning
+    }
+
+
+def _stored_gains(state: State, strength: float) -> np.ndarray:
+    if "shares" in state:
+        cells = Cells(state["powers"], state["shares"], state["costs"], float(state["spent"]))
+        return remainder.gains(cells, strength)
+    # Calibration format 1 has one gain for each component, which holds up to 20 Hz.
+    damping = state["damping"][: 1 + np.flatnonzero(state["damping"]).max(initial=0), None]
+    return np.minimum(damping * np.sqrt(strength), 1) / (1 + (remainder.DAMPED_HZ / 20) ** 8)
+
+
+def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
+    timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
+    banded = timeline.band(block.data, *BAND) * scale
+    track = calm_track(block, banded)
+    data = track.lay(banded)
+    listen(block, network, track, state["matching"][:1], data / scale)
+    beat, waveform = state["beat"], state["waveform"]
+    period = round(beat.shape[1] * timeline.sfreq / float(state["sfreq"]))
+    if period != beat.shape[1]:
+        beat = signal.resample(beat, period, axis=1)
+        waveform = signal.resample(waveform, int(1.3 * period), axis=1)
+    # Continuous data can show their own waveform and rhythm. Epochs keep the fitted ones, which
+    # then serve each trial alike and cannot carry one trial's signal into another.
+    continuous = timeline.lengths.max() > _OWN_WAVEFORM_BEATS * period
+    unknown = Beats(track, np.empty(0, int), period, data)
+    beats = matched(
+        unknown, state["matching"] @ data, beat, lead_beats(block) if continuous else []
+    )
+    if not len(beats.starts):
+        raise NothingToRemove("nothing matches the fitted heartbeat")
+    signals = state["filters"] @ timeline.band(block.data, DRIFT_HZ, None) * scale
+    if continuous and len(beats.starts) > _OWN_WAVEFORM_BEATS:
+        locked = fit_locked(signals, beats, beats.model())[1]
+    else:
+        locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
+    gains = _stored_gains(state, strength)
+    return _removal(timeline, beats, state["patterns"] / scale, signals, locked, gains)
+
+
+def run(block: Block, network: Estimator, strength: float) -> Removal:
+    beats, parts, cells = _analyse(block, network)
+    gains = remainder.gains(cells, strength)
+    return _removal(block.timeline, beats, parts.patterns, parts.signals, parts.locked, gains)

@@ -1,1 +1,0 @@
-"""Where a network's artifact estimate may be subtracted."""

@@ -1,9 +1,0 @@
-"""The guard of each artifact."""
-
-from .base import Guard
-from .eyes import guard as eyes
-from .mains import guard as mains
-from .muscle import guard as muscle
-from .pulse import guard as pulse
-
-GUARDS: dict[str, Guard] = {"eyes": eyes, "mains": mains, "muscle": muscle, "pulse": pulse}

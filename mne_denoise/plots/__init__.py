@@ -1,0 +1,1 @@
+"""Every figure: of the log, the audit, comparisons and reports."""

@@ -1,0 +1,1 @@
+"""Which channels and samples count, before any guard sees them."""

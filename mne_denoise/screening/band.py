@@ -1,0 +1,53 @@
+"""The low-pass that data have been through, read from their spectrum."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, signal
+
+from ..signals.timeline import Timeline
+from .channels import frame_starts
+
+_FRAMES, _ROUGHEST = 128, 9
+# Below this, the far side of an alpha peak would pass for a filter's edge.
+_LOWEST_HZ = 16.0
+# The edge ends the first step of `_STEP` in frequency over which power falls by `_EDGE_DB`,
+# provided that from `_TRANSITION` times the edge on it stays down by `_STOP_DB`. EEG itself falls
+# by about 1 and 5 dB over these ranges.
+_STEP, _EDGE_DB = 1.1, 4.0
+_TRANSITION, _STOP_DB = 1.4, 22.0
+# Wider than a line of hum or a notch.
+_SMOOTHING_HZ = 9.0
+
+
+def _edge(frames: np.ndarray, sfreq: float) -> float:
+    taper = signal.get_window("blackmanharris", frames.shape[1])
+    power = np.abs(fft.rfft((frames - frames.mean(1, keepdims=True)) * taper)) ** 2
+    freqs = fft.rfftfreq(len(taper), 1 / sfreq)
+    level = 10 * np.log10(np.median(power, axis=0) + 1e-30)
+    level = ndimage.median_filter(level, int(2 * _SMOOTHING_HZ / freqs[1]) | 1, mode="nearest")
+    beyond = np.maximum.accumulate(level[::-1])[::-1]
+    for k in np.flatnonzero((freqs >= _LOWEST_HZ) & (freqs <= 0.45 * sfreq)):
+        before, stop = level[int(k / _STEP)], min(round(k * _TRANSITION), len(level) - 2)
+        if level[k] < before - _EDGE_DB and beyond[stop] < before - _STOP_DB:
+            return float(freqs[k])
+    return sfreq / 2
+
+
+def low_pass_edge(data: np.ndarray, timeline: Timeline, usable: np.ndarray) -> float:
+    """The frequency at which the spectrum falls off a cliff, or else the Nyquist frequency."""
+    size, nyquist = min(timeline.samples(1), int(timeline.lengths.max())), timeline.sfreq / 2
+    if not len(data) or size < max(8, 0.25 * timeline.sfreq):
+        return nyquist
+    starts, spoilt = frame_starts(timeline, size), np.concatenate([[0], np.cumsum(~usable)])
+    if (whole := spoilt[starts + size] == spoilt[starts]).any():
+        starts = starts[whole]
+    frames = sliding_window_view(data, size, axis=1)
+    some = starts[np.linspace(0, len(starts) - 1, _FRAMES).astype(int)]
+    edge = _edge(frames[np.arange(_FRAMES) % len(data), some], timeline.sfreq)
+    if edge == nyquist:
+        return edge
+    # A filter cuts bursts of muscle too, so the roughest frames must agree.
+    middles = starts[:, None] + np.linspace(size / 4, size * 3 / 4, 16).astype(int)
+    roughness = np.abs(data[:, middles - 1] - 2 * data[:, middles] + data[:, middles + 1]).sum(2)
+    rows, when = np.unravel_index(np.argsort(-roughness, None)[:_ROUGHEST], roughness.shape)
+    return max(edge, _edge(frames[rows, starts[when]], timeline.sfreq))
