@@ -53,8 +53,10 @@ def eye_ica(raw: Raw, channel: str) -> Raw:
     """Drop the component that follows `channel` best, and any other with a correlation over 0.6."""
     ica, sfreq = _fitted_ica(raw, 30), raw.info["sfreq"]
     traces = np.vstack([raw.get_data([channel]), ica.get_sources(raw).get_data()])
-    likeness = np.abs(np.corrcoef(passband(traces, sfreq, 1, 10))[0, 1:])
-    return ica.apply(raw.copy(), exclude=list(np.flatnonzero(likeness >= min(0.6, likeness.max()))))
+    correlation = np.abs(np.corrcoef(passband(traces, sfreq, 1, 10))[0, 1:])
+    return ica.apply(
+        raw.copy(), exclude=list(np.flatnonzero(correlation >= min(0.6, correlation.max())))
+    )
 
 
 def muscle_ica(raw: Raw) -> Raw:

@@ -140,10 +140,10 @@ def score(model: str, raw: Raw, traces: dict[str, np.ndarray], pair: list[Raw]) 
     return scores
 
 
-def by_excess(evidence: np.ndarray) -> np.ndarray:
-    """A muscle judge with no network: private power goes as far as it tops the median channel's."""
+def by_excess(features: np.ndarray) -> np.ndarray:
+    """A muscle detector with no network: residual power goes as far as it tops the median channel's."""
     count = len(EDGES)
-    whole, ratio = evidence[:, PROTECTED:count], evidence[:, count + PROTECTED : 2 * count]
+    whole, ratio = features[:, PROTECTED:count], features[:, count + PROTECTED : 2 * count]
     power = ndimage.uniform_filter1d(np.exp(3 * whole + 1.5 * ratio), 41)
     logits = np.log(np.maximum(power / np.median(power, axis=0) - 1, 1e-4))
     return np.concatenate([logits, np.full_like(logits, -10)], axis=1)
@@ -152,8 +152,8 @@ def by_excess(evidence: np.ndarray) -> np.ndarray:
 @contextmanager
 def without_network() -> Iterator[None]:
     with (
-        mock.patch.object(eye_guard, "judge_of", lambda _: by_level),
-        mock.patch.object(muscle_guard, "judge_of", lambda _: by_excess),
+        mock.patch.object(eye_guard, "detector_for", lambda _: by_level),
+        mock.patch.object(muscle_guard, "detector_for", lambda _: by_excess),
     ):
         yield
 

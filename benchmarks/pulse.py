@@ -39,7 +39,7 @@ from mne_denoise.simulation import add_brain_events, add_pulse
 from mne_denoise.simulation.pulse import heartbeats, rocking_pulse
 from mne_denoise.zoo.names import resolve
 
-STAND_INS = {"TP9": "TP7", "TP10": "TP8", "PO9": "PO7", "PO10": "PO8"}
+NEAREST = {"TP9": "TP7", "TP10": "TP8", "PO9": "PO7", "PO10": "PO8"}
 STRENGTHS = (0.5, 1.0, 2.0)
 SCANNER_CAP = (
     "Fp1 C4 O1 T8 F3 P4 T7 Fp2 C3 O2 F7 P8 Cz F4 P3 F8 P7 Fz Pz Oz FC1 CP2 FC5 CP6 FC2 CP1 FC6 CP5 "
@@ -134,11 +134,11 @@ def table(path: Path, raw: Raw, other_eeg: np.ndarray, centres: np.ndarray) -> N
         "ICA": partial(peers.pulse_ica, centres=centres),
     }
     rows = [[name, *figures(clean, raw, other_eeg, centres)] for name, clean in methods.items()]
-    write_table(path, ["Method", "INPS (dB)", "PTPR", "Beat left", "EEG kept", "Likeness"], rows)
+    write_table(path, ["Method", "INPS (dB)", "PTPR", "Beat left", "EEG kept", "Correlation"], rows)
 
 
 def traced_scores(clean: Cleaner, raw: Raw, other_eeg: np.ndarray) -> tuple[float, float]:
-    """EEG kept and likeness, by a tracer."""
+    """EEG kept and correlation with the tracer, by a tracer."""
     traced, tracer = with_tracer(raw, other_eeg, 40)
     ok = scored(raw)
     after, both, tracer = (
@@ -148,13 +148,13 @@ def traced_scores(clean: Cleaner, raw: Raw, other_eeg: np.ndarray) -> tuple[floa
 
 
 def true_scores(clean: Cleaner, raw: Raw, truth: np.ndarray) -> tuple[float, float]:
-    """EEG kept and likeness, where the whole of the EEG is known."""
+    """EEG kept and correlation with the tracer, where the whole of the EEG is known."""
     after = filtered(clean(raw))
     return slope(after, truth), correlation(after.ravel(), truth.ravel())
 
 
 def trade_off(label: str, score: Any, cases: list[tuple[Raw, np.ndarray]]) -> list[object]:
-    """`bcg` beside the guard without networks, and that guard's likeness at the same EEG kept."""
+    """`bcg` beside the guard without networks, and that guard's correlation at the same EEG kept."""
     ours = np.array([score(DeepDenoiser("bcg").apply, *case) for case in cases])
     plain = np.array(
         [
@@ -164,10 +164,10 @@ def trade_off(label: str, score: Any, cases: list[tuple[Raw, np.ndarray]]) -> li
             for s in STRENGTHS
         ]
     )
-    kept, likeness = np.median(ours, axis=0)
+    kept, correlation = np.median(ours, axis=0)
     level = np.interp(kept, *plain[np.argsort(plain[:, 0])].T)
     worst = "{:.0%} / {:.2f}".format(*np.quantile(ours, 0.1, axis=0)) if len(cases) > 4 else ""
-    cells = [f"{k:.0%} / {r:.3f}" for k, r in ((kept, likeness), plain[STRENGTHS.index(1)])]
+    cells = [f"{k:.0%} / {r:.3f}" for k, r in ((kept, correlation), plain[STRENGTHS.index(1)])]
     return [label, len(cases), cells[0], worst, cells[1], f"{level:.3f}"]
 
 
@@ -218,9 +218,7 @@ if __name__ == "__main__":
     cap = read(args.data, "scanner_cap_pulse_raw.fif").resample(250, method="polyphase")
     donor = read(args.data, "eegmmidb/S003R02.edf")
     mne.datasets.eegbci.standardize(donor)
-    donor_eeg = donor.set_eeg_reference(["FCz"]).get_data(
-        [STAND_INS.get(c, c) for c in cap.ch_names]
-    )
+    donor_eeg = donor.set_eeg_reference(["FCz"]).get_data([NEAREST.get(c, c) for c in cap.ch_names])
     donor_eeg = signal.resample_poly(donor_eeg, 25, 16, axis=1)[:, 1000:]
     table(args.out / "pulse_cap.csv", cap, donor_eeg, beat_centres(cap))
     two = read(args.data, "scanner_two_channels_raw.fif")

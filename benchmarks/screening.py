@@ -17,7 +17,7 @@ Mishap = Callable[[Raw, np.random.Generator], tuple[Raw, np.ndarray]]
 
 
 def set_aside(raw: Raw) -> np.ndarray:
-    """The mask of channels and samples that may steer nothing."""
+    """The mask of channels and samples that are left out of calibration."""
     recording = Recording(raw, np.arange(len(raw.ch_names)), raw.info["sfreq"])
     mask = np.zeros((len(raw.ch_names), raw.n_times), bool)
     for kind, row, spans in recording.screened(recording.pieces()[0])[1].findings:

@@ -1,7 +1,7 @@
 """What the eye and muscle guards share: from a detector's logits to the share to subtract.
 
 Both split the recording into components, with filters of minimum variance against what the brain
-can produce. A detector then weighs the evidence from all channels, and gives each component a gain
+can produce. A detector then weighs the features from all channels, and gives each component a gain
 for each band and moment.
 """
 
@@ -26,8 +26,8 @@ _FULL_AGREEMENT = 0.4
 
 def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
     """The share to subtract, from 0 to 1."""
-    odds = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
-    return np.clip((odds - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
+    probability = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
+    return np.clip((probability - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
 
 
 def detector_of(network: Estimator, inputs: str, lender: str) -> Runtime:

@@ -16,7 +16,7 @@ class NothingToRemove(Exception):
     """A guard found no artifact. The message says why."""
 
 
-class CannotJudge(NothingToRemove):
+class CannotClean(NothingToRemove):
     """The recording does not hold enough for a decision, which deserves a warning."""
 
 

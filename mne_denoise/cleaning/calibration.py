@@ -15,7 +15,7 @@ class Calibration:
     """One guard's state for one cap, or the reason why it has none.
 
     `model` is the model's place in the list, and `name` its name. `channels` are the rows of
-    `state` and of `covariance`, which predicts a channel that fails later. `twins` gives the
+    `state` and of `covariance`, which predicts a channel that fails later. `bridged` gives the
     channel that stands for a bridged one, and `left_out` why the cap's others have no part.
     `level` is the size of the EEG, and `mixed_gains` whether other sessions had another.
     """
@@ -28,14 +28,16 @@ class Calibration:
     model: int = 0
     name: str = ""
     unable: bool = False
-    twins: dict[str, str] = field(default_factory=dict)
+    bridged: dict[str, str] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     covariance: np.ndarray | None = None
     level: list[float] | None = None
     mixed_gains: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, **vars(self)}
+        entries = {"format_version": FORMAT_VERSION, **vars(self)}
+        entries["twins"] = entries.pop("bridged")
+        return entries
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], place: int = 0) -> "Calibration":
@@ -47,7 +49,7 @@ class Calibration:
                 f"This denoiser was fitted by a newer release (calibration format {version}). "
                 "Upgrade mne-denoise-deep, or call fit again."
             )
-        return cls(**entries)
+        return cls(bridged=entries.pop("twins", {}), **entries)
 
 
 def read_calibrations(stored: list[dict[str, Any]]) -> list[Calibration]:

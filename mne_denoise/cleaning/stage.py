@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..artifacts.guard import CannotJudge, NothingToRemove, Removal
+from ..artifacts.guard import CannotClean, NothingToRemove, Removal
 from ..artifacts.kinds import GUARDS
 from ..artifacts.mains.guard import line_frequency
 from ..recordings.caps import Cap, caps_of
@@ -40,9 +40,9 @@ class _Part:
 
 
 def _layout(calibration: Calibration, names: list[str]) -> Layout:
-    twins = {names.index(a): names.index(b) for a, b in calibration.twins.items()}
+    bridged = {names.index(a): names.index(b) for a, b in calibration.bridged.items()}
     rows = np.array([names.index(name) for name in calibration.channels], int)
-    return Layout(rows, twins, calibration.covariance)
+    return Layout(rows, bridged, calibration.covariance)
 
 
 def _subtractable(
@@ -54,11 +54,11 @@ def _subtractable(
         artifact = artifact - np.clip(
             found.cut_off, np.minimum(artifact, 0), np.maximum(artifact, 0)
         )
-    rows, twins = found.layout.rows, found.layout.twins
-    if twins or found.absent.any():
+    rows, bridged = found.layout.rows, found.layout.bridged
+    if bridged or found.absent.any():
         present = np.flatnonzero(~found.absent).tolist()
         source = {int(rows[i]): i for i in present}
-        source |= {twin: source[row] for twin, row in twins.items() if row in source}
+        source |= {partner: source[row] for partner, row in bridged.items() if row in source}
         rows, artifact = np.array(list(source), int), artifact[list(source.values())]
     if (matrix := projector(patterns[:, rows])) is not None:
         artifact = matrix.astype(artifact.dtype) @ artifact
@@ -88,26 +88,26 @@ class Stage:
         self.guard = GUARDS[model.card.artifact]
 
     def _parts(self, inst: Instance, cap: Cap, measure: bool) -> Iterator[_Part]:
-        """The sessions of a cap. `measure` asks for a level even where there is one stretch."""
+        """The sessions of a cap. `measure` asks for a level even where there is one segment."""
         rate = self.guard.WORKING_RATE
         rate = rate if self.guarded else max(rate, 2 * self.card.sfreq)
         whole = Recording(
             inst, cap, rate, self.guarded and self.card.artifact != "mains", self.named
         )
         label = f"the cap {cap.tag}" if cap.tag else ""
-        if not len(whole.stretches):
+        if not len(whole.segments):
             return
-        if len(whole.stretches) == 1 and not measure:
+        if len(whole.segments) == 1 and not measure:
             yield _Part(label, whole, None, False)
             return
         sizes = whole.levels()
-        numbers = sessions(sizes, np.diff(whole.stretches)[:, 0] / whole.sfreq)
+        numbers = sessions(sizes, np.diff(whole.segments)[:, 0] / whole.sfreq)
         for number in dict.fromkeys(numbers.tolist()):
             own = whole.within(numbers == number)
             known = sizes[(numbers == number) & np.isfinite(sizes).all(1)]
             level = np.median(known, axis=0).tolist() if len(known) else None
             session = (
-                f"the session from {own.stretches[0, 0] / own.sfreq:.0f} s" * numbers.any().item()
+                f"the session from {own.segments[0, 0] / own.sfreq:.0f} s" * numbers.any().item()
             )
             yield _Part(
                 " in ".join(filter(None, [label, session])), own, level, bool(numbers.any())
@@ -116,14 +116,14 @@ class Stage:
     def _check(self, block: Block, shortest: float) -> None:
         seconds = block.usable.sum() / block.timeline.sfreq
         if not block.data.any() and block.timeline.n_times > 1:
-            raise CannotJudge("every picked channel is flat, NaN, loose or a marker")
+            raise CannotClean("every picked channel is flat, NaN, loose or a marker")
         if block.lowpass < self.guard.NARROWEST:
-            raise CannotJudge(
+            raise CannotClean(
                 f"the band is too narrow: it ends at {block.lowpass:g} Hz and the model needs "
                 f"{self.guard.NARROWEST:g} Hz. Clean before low-pass filtering or resampling"
             )
         if seconds < shortest or not block.data.any():
-            raise CannotJudge(
+            raise CannotClean(
                 f"the recording is too short: {seconds:.2g} s lie outside movements and BAD or "
                 f"missing spans, and the model needs {shortest:g} s. Clean a longer recording, or "
                 "fit on one"
@@ -142,13 +142,13 @@ class Stage:
         if not self.guarded:
             self._check(block, 0)
             if block.timeline.n_times < 0.2 * block.timeline.sfreq:
-                raise CannotJudge("the recording is too short: the network needs 0.2 s")
+                raise CannotClean("the recording is too short: the network needs 0.2 s")
             return Removal(self._bare(block))
         if calibration is None:
             self._check(block, self.guard.SHORTEST)
             return self.guard.run(block, self.network, self.strength)
         if calibration.state is None:
-            verdict = CannotJudge if calibration.unable else NothingToRemove
+            verdict = CannotClean if calibration.unable else NothingToRemove
             raise verdict(f"in the recording given to fit, {calibration.reason}")
         self._check(block, 0)
         return self.guard.estimate(block, self.network, calibration.state, self.strength)
@@ -165,25 +165,27 @@ class Stage:
         parts = list(self._parts(inst, cap, measure=True))
         if not parts:
             return replace(empty, reason="nothing was recorded", unable=True)
-        part = max(parts, key=lambda part: np.diff(part.recording.stretches).sum())
+        part = max(parts, key=lambda part: np.diff(part.recording.segments).sum())
         block, found = part.recording.screened(part.recording.excerpt())
         try:
             self._check(block, self.guard.SHORTEST)
             state = self.guard.calibrate(block, self.network)
         except NothingToRemove as verdict:
-            return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotJudge))
+            return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotClean))
         rows = found.layout.rows
         return replace(
             empty,
             channels=[names[row] for row in rows],
             state=state,
-            twins={names[a]: names[b] for a, b in found.layout.twins.items()},
+            bridged={names[a]: names[b] for a, b in found.layout.bridged.items()},
             left_out={
                 names[row]: kind
                 for kind, row, _ in found.findings
-                if kind in _UNUSED and row is not None and row not in (*rows, *found.layout.twins)
+                if kind in _UNUSED and row is not None and row not in (*rows, *found.layout.bridged)
             },
-            covariance=change_covariance(block.data, block.timeline, block.usable, block.stand_ins),
+            covariance=change_covariance(
+                block.data, block.timeline, block.usable, block.interpolated
+            ),
             level=part.level,
             mixed_gains=len(parts) > 1,
         )
@@ -259,7 +261,7 @@ class Stage:
         )
         tally, labels = Tally(inst, picks), []
         if not len(picks):
-            tally.skip("", CannotJudge(_NO_SCALP))
+            tally.skip("", CannotClean(_NO_SCALP))
         for cap, calibration in _paired(inst, picks, calibrations):
             for part in self._parts(inst, cap, bool(calibration and calibration.mixed_gains)):
                 self._clean_part(part, calibration, patterns, tally)
@@ -293,7 +295,7 @@ def _paired(
         yield from ((cap, None) for cap in caps)
         return
     for calibration in calibrations:
-        names = [*calibration.channels, *calibration.twins, *calibration.left_out]
+        names = [*calibration.channels, *calibration.bridged, *calibration.left_out]
         rows = np.array([inst.ch_names.index(name) for name in names], int)
         if len(rows):
             own = caps_of(inst.info, rows)
@@ -304,7 +306,7 @@ def announce(step: Step, alarming: bool, earlier: list[Step]) -> None:
     """Tell the user what `step` did. What `earlier` steps set aside too is not repeated."""
     told = {(item.kind, item.channel) for other in earlier for item in other.set_aside}
     if news := [str(item) for item in step.set_aside if (item.kind, item.channel) not in told]:
-        logger.info(f"{step.model}: set aside, so that it steers nothing: {'; '.join(news)}.")
+        logger.info(f"{step.model}: set aside, and not used in calibration: {'; '.join(news)}.")
     if step.parts:
         logger.info(f"{step.model}: cleaned apart: {listed(step.parts)}.")
     (warn if alarming else logger.info)(step.summary())

@@ -55,7 +55,7 @@ def counted(count: int, thing: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class SetAside:
-    """Something that screening kept from steering an estimate.
+    """Something that screening left out of calibration.
 
     Attributes
     ----------
@@ -122,7 +122,7 @@ class Step:
     removed : ndarray, shape (n_channels, n_bins)
         The RMS of what was subtracted, in the recording's unit, in equal bins of time.
     set_aside : list of SetAside
-        What screening kept from steering.
+        What screening left out of calibration.
     parts : list of str
         The caps and sessions that were cleaned apart, if there were several.
     method : str

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..artifacts.guard import CannotJudge, NothingToRemove, Removal
+from ..artifacts.guard import CannotClean, NothingToRemove, Removal
 from ..recordings.instances import Instance, duration_of
 from ..recordings.recording import Piece, Recording
 from ..screening.block import Finding, Screened
@@ -26,13 +26,13 @@ def _in_seconds(recording: Recording, piece: Piece, block: Block, spans: np.ndar
     timeline = block.timeline
     spans = np.clip(np.reshape(spans, (-1, 2)).astype(int), 0, timeline.n_times)
     spans = spans[spans[:, 1] > spans[:, 0]]
-    first, last = timeline.stretch_of(spans[:, 0]), timeline.stretch_of(spans[:, 1] - 1)
+    first, last = timeline.segment_of(spans[:, 0]), timeline.segment_of(spans[:, 1] - 1)
     owner = np.repeat(np.arange(len(spans)), last - first + 1)
-    stretch = first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
-    starts = np.maximum(spans[owner, 0], timeline.edges[stretch])
-    stops = np.minimum(spans[owner, 1], timeline.edges[stretch + 1])
+    segment = first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
+    starts = np.maximum(spans[owner, 0], timeline.edges[segment])
+    stops = np.minimum(spans[owner, 1], timeline.edges[segment + 1])
     ends = recording.seconds(piece, stops - 1) + 1 / timeline.sfreq
-    ends = np.minimum(ends, piece.bounds[stretch, 1] / recording.sfreq)
+    ends = np.minimum(ends, piece.bounds[segment, 1] / recording.sfreq)
     return np.column_stack([recording.seconds(piece, starts), ends])
 
 
@@ -92,8 +92,8 @@ class Tally:
         self._counts[rows] += np.bincount(bins, minlength=n_bins)
         for row, trace in zip(rows, () if artifact is None else artifact, strict=False):
             self._removed[row] += np.bincount(bins, trace[index] ** 2, n_bins) * block.unit**2
-        for twin, row in found.layout.twins.items():
-            a, b = np.searchsorted(self._picks, recording.picks[[twin, row]])
+        for partner, row in found.layout.bridged.items():
+            a, b = np.searchsorted(self._picks, recording.picks[[partner, row]])
             for total in (self._power, self._left, self._removed, self._counts):
                 total[a] = total[b]
 
@@ -117,19 +117,19 @@ class Tally:
         for name, values in removal.patterns.items():
             pattern = self._patterns.setdefault(name, np.full(len(self._picks), np.nan))
             pattern[rows[found.layout.rows]] = values
-            pattern[rows[list(found.layout.twins)]] = pattern[
-                rows[list(found.layout.twins.values())]
+            pattern[rows[list(found.layout.bridged)]] = pattern[
+                rows[list(found.layout.bridged.values())]
             ]
 
     @property
     def partly_unable(self) -> bool:
-        return any(isinstance(verdict, CannotJudge) for _, verdict in self._skipped)
+        return any(isinstance(verdict, CannotClean) for _, verdict in self._skipped)
 
     def _outcome(self) -> tuple[str, str]:
         if not self._skipped:
             return ("removed", "") if self._most else ("unable", "nothing was recorded")
         # Being unable to work matters more than finding nothing.
-        verdict = max((v for _, v in self._skipped), key=lambda v: isinstance(v, CannotJudge))
+        verdict = max((v for _, v in self._skipped), key=lambda v: isinstance(v, CannotClean))
         if not self._most:
             return "unable" if self.partly_unable else "absent", str(verdict)
         places = [where for where, v in self._skipped if type(v) is type(verdict)]

@@ -43,7 +43,7 @@ def run(args: Namespace) -> None:
         f"  Pulse removed       {inps(middle, output):5.1f} dB "
         f"(a perfect cleaner: {inps(middle, truth):.1f} dB)\n"
         f"  EEG kept            {np.sum(output * truth) / np.sum(truth**2):5.0%}\n"
-        f"  Likeness to the EEG {correlation(output, truth).mean():5.2f} "
+        f"  Correlation with EEG {correlation(output, truth).mean():5.2f} "
         f"(with the pulse: {correlation(middle, truth).mean():.2f})"
     )
     figure = compare(prepared, cleaned).plot(duration=6, show=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..recordings.instances import Instance, as_instance
 from ..recordings.picking import pick_channels
-from ..recordings.recording import stretches_of
+from ..recordings.recording import segments_of
 from ..signals.gaps import bridge
 from ..signals.resampling import resample
 from ..signals.timeline import Timeline
@@ -62,7 +62,7 @@ def align(before: Instance, after: Instance, picks: object) -> Aligned:
             np.pad(first, ((0, 0), (0, after.n_times - first.shape[1])), "edge"),
             after.get_data(names),
         ]
-        timeline = Timeline(sfreq, np.unique([0, after.n_times, *stretches_of(after).ravel()]))
+        timeline = Timeline(sfreq, np.unique([0, after.n_times, *segments_of(after).ravel()]))
     else:
         pair = [
             (x if x.preload else x.copy()).get_data(names, verbose=False) for x in (before, after)

@@ -39,14 +39,14 @@ class Average:
 
 
 def _windows(data: Aligned, onsets: np.ndarray, window: tuple[float, float]) -> np.ndarray:
-    """The samples of each window that lies within one stretch. Short epochs shrink the window."""
+    """The samples of each window that lies within one segment. Short epochs shrink the window."""
     timeline = data.timeline
     shrink = min(1, timeline.lengths.max() / timeline.samples(2 * sum(window)))
     index = onsets[:, None] + np.arange(
         *(round(shrink * t * timeline.sfreq) for t in (-window[0], window[1]))
     )
     inside = (index[:, 0] >= 0) & (index[:, -1] < timeline.n_times)
-    return index[inside & (timeline.stretch_of(index[:, 0]) == timeline.stretch_of(index[:, -1]))]
+    return index[inside & (timeline.segment_of(index[:, 0]) == timeline.segment_of(index[:, -1]))]
 
 
 def artifact_average(data: Aligned, kind: str, spans: np.ndarray) -> Average | None:

@@ -9,7 +9,7 @@ HALF_TAPS = 16
 SHORTEST_PERIOD = 0.3  # s; faster repeats are slices, and are taken several at a time
 LONGEST_PERIOD = 12.0
 _USUAL_PERIOD = 3.0
-MATCH = 0.8  # correlation above which two stretches are the same volume
+MATCH = 0.8  # correlation above which two segments are the same volume
 
 
 def excerpt(trace: np.ndarray, start: float, length: int) -> np.ndarray:
@@ -67,7 +67,7 @@ def find_period(trace: np.ndarray, sfreq: float, hint: float | None = None) -> f
 
 
 class Matcher:
-    """Finds one stretch of `trace` again elsewhere, and follows it as it slowly changes."""
+    """Finds one segment of `trace` again elsewhere, and follows it as it slowly changes."""
 
     def __init__(self, trace: np.ndarray, start: int, length: int) -> None:
         self.trace, self.length = trace, length
@@ -96,7 +96,7 @@ class Matcher:
             if curvature > 0:
                 lag -= np.clip(turned.imag @ self.omega / curvature, -0.5, 0.5)
         aligned = spectrum * np.exp(1j * self.omega * lag)
-        likeness = np.vdot(self.reference, aligned).real / (size * reference_size)
-        if likeness > MATCH:
+        correlation = np.vdot(self.reference, aligned).real / (size * reference_size)
+        if correlation > MATCH:
             self.reference += 0.3 * (aligned - self.reference)
-        return start + float(lag), float(likeness)
+        return start + float(lag), float(correlation)

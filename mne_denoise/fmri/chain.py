@@ -147,7 +147,7 @@ def _hearts(info: mne.Info, data: np.ndarray, sfreq: float, rows: np.ndarray) ->
 
 
 def _resampled(scan: Scan, triggers: np.ndarray) -> tuple[np.ndarray, list[Span]]:
-    """The corrected samples at the new rate, and their continuous stretches."""
+    """The corrected samples at the new rate, and their continuous segments."""
     raw, step = scan.raw, scan.sfreq / _RATE_HZ
     length = max(int(new_index(raw.n_times, step)), 1)
     data, places = np.empty((len(raw.ch_names), length)), []

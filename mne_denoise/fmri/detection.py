@@ -95,7 +95,7 @@ def survey(
 
 
 def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
-    """Whether two (channels, times) stretches are nearly the same, hum and a small lag aside."""
+    """Whether two (channels, times) segments are nearly the same, hum and a small lag aside."""
     pair = np.diff(np.nan_to_num(np.stack([first, second]), posinf=0, neginf=0))
     length = pair.shape[-1]
     freqs = fft.rfftfreq(length, 1 / sfreq)
@@ -104,14 +104,14 @@ def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
         kept = spectra * _off_mains(freqs, mains, sfreq)
         norms = np.linalg.norm(kept, axis=2, keepdims=True)
         kept /= np.where(norms > 0, norms, np.inf)
-        likeness = fft.irfft((kept[0] * kept[1].conj()).mean(axis=0), 4 * length) * 2 * length
-        if likeness.max() < 0.8:
+        correlation = fft.irfft((kept[0] * kept[1].conj()).mean(axis=0), 4 * length) * 2 * length
+        if correlation.max() < 0.8:
             return False
     return True
 
 
 def could_be_scanner(volume: np.ndarray, ends: list[np.ndarray]) -> bool:
-    """Whether a (channels, times) stretch is more than a few tones or a stimulator's pulses.
+    """Whether a (channels, times) segment is more than a few tones or a stimulator's pulses.
 
     A low-passed artifact is a few tones too, but it dwarfs one of the `ends` of the recording.
     """
@@ -133,7 +133,7 @@ def _off_mains(freqs: np.ndarray, mains: float, sfreq: float) -> np.ndarray:
 
 
 def _combs(power: np.ndarray, freqs: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Judge (channels, windows, bins) spectra. Also gives each one's share of fast power."""
+    """Test (channels, windows, bins) spectra. Also gives each one's share of fast power."""
     fast = freqs >= min(35.0, sfreq / 4)
     found = np.ones(power.shape[1], bool)
     for mains in _MAINS_HZ:
@@ -152,7 +152,7 @@ def _combs(power: np.ndarray, freqs: np.ndarray, sfreq: float) -> tuple[np.ndarr
         # ask for a broad comb, or for one that leaves the EEG next to no share of the power.
         strongest = np.abs(np.arange(len(freqs)) - comb.argmax(axis=1)[:, None]) <= 2
         broad = np.sum(comb * ~strongest, axis=1) > np.maximum(0.45 * comb.sum(axis=1), 0.35)
-        # Noise repeats by chance when there are few bins to judge it on.
+        # Noise repeats by chance when there are few bins to test it on.
         broad &= live[found] * np.sum(clear & fast) >= 100
         needed = np.where(broad, 0.7, 0.93 if freqs[1] < 1.1 else 0.97)
         found[found] = (periodicity > needed) & (_periodicity(comb, freqs[1]) > 0.65)

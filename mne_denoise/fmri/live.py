@@ -8,7 +8,7 @@ the signal, where the artifact dwarfs the EEG.
 import numpy as np
 
 from ..live.buffers import History
-from ..live.ticks import Clock
+from ..live.ticks import Ticker
 from .live_template import HALF_TAPS, MARGIN, Template, fast, shifted
 
 #: The longest look ahead that is of use, in seconds: it shows that the scanner has stopped.
@@ -26,7 +26,7 @@ _SEARCHED_CHANNELS = 4
 # Under this share of the template's fast power the scanner is idle, and the template is kept.
 _IDLE = 0.01
 # How far a TR that was typed may be from the true one, as a share of it.
-_PERIOD_DOUBT = 0.001
+_PERIOD_TOLERANCE = 0.001
 # Memories: of the timing and of each channel's gain in seconds, and of the TR in volumes.
 _TIMING_SECONDS, _GAIN_SECONDS, _TIMED_VOLUMES = 0.2, 1.0, 30
 # The window over which subtracting must do no harm.
@@ -36,18 +36,18 @@ _VETO_SECONDS = 0.008
 class Gradient:
     """`period` is the TR in samples."""
 
-    def __init__(self, period: float, rows: int, clock: Clock, lag: int) -> None:
-        self.lag, self._clock, self._period = lag, clock, period
-        self._stated, self._doubt = period, max(2.0, _PERIOD_DOUBT * period)
-        self._template = Template(rows, int(period + self._doubt) + clock.tick, clock.sfreq)
-        self._hindsight = min(clock.samples(_HINDSIGHT_SECONDS), int(period / 4))
-        self._lesson = min(clock.samples(_LESSON_SECONDS), int(period / 4))
-        self._sought = min(clock.samples(_SOUGHT_SECONDS), self._hindsight)
-        self._veto = max(4, clock.samples(_VETO_SECONDS))
-        reach = self._template.length + clock.samples(_HINDSIGHT_SECONDS + 2 * _LESSON_SECONDS)
+    def __init__(self, period: float, rows: int, ticker: Ticker, lag: int) -> None:
+        self.lag, self._ticker, self._period = lag, ticker, period
+        self._stated, self._tolerance = period, max(2.0, _PERIOD_TOLERANCE * period)
+        self._template = Template(rows, int(period + self._tolerance) + ticker.tick, ticker.sfreq)
+        self._hindsight = min(ticker.samples(_HINDSIGHT_SECONDS), int(period / 4))
+        self._lesson = min(ticker.samples(_LESSON_SECONDS), int(period / 4))
+        self._sought = min(ticker.samples(_SOUGHT_SECONDS), self._hindsight)
+        self._veto = max(4, ticker.samples(_VETO_SECONDS))
+        reach = self._template.length + ticker.samples(_HINDSIGHT_SECONDS + 2 * _LESSON_SECONDS)
         self._past, self._lost = History(rows, reach), History(rows, reach, True, bool)
-        self._expected = np.zeros((rows, clock.tick + 2))
-        self._recent = History(rows, self._veto + lag + clock.tick + 2)
+        self._expected = np.zeros((rows, ticker.tick + 2))
+        self._recent = History(rows, self._veto + lag + ticker.tick + 2)
 
         # Where the present volume began, where the one began that is being learnt, and how much of
         # that one is learnt.
@@ -63,7 +63,7 @@ class Gradient:
         self._missed, self._found, self._next_search, self._idle = 0, -np.inf, 0, [-reach, -reach]
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        size, at = x.shape[1], self._past.count % self._clock.tick + 2
+        size, at = x.shape[1], self._past.count % self._ticker.tick + 2
         self._past.push(x)
         self._lost.push(lost)
         self._recent.push(self._gains * self._expected[:, at : at + size] * self._in_step)
@@ -76,7 +76,7 @@ class Gradient:
         return self._recent.last(size, self.lag) * harmless
 
     def revise(self) -> None:
-        now, tick = self._past.count, self._clock.tick
+        now, tick = self._past.count, self._ticker.tick
         self._compare()
         if not self._in_step:
             self._missed = now
@@ -92,8 +92,8 @@ class Gradient:
         self._expected = self._template.read(max(now - self._onset, -1) - 2, tick + 2)
 
     def _compare(self) -> None:
-        """Judge the last tick against the template, and refine the timing and the gains."""
-        size = self._clock.tick + 2
+        """Compare the last tick with the template, and refine the timing and the gains."""
+        size = self._ticker.tick + 2
         known = ~self._lost.last(size).any(1, keepdims=True)
         given, expected = fast(self._past.last(size)) * known, fast(self._expected) * known
         rest = given - self._gains * expected
@@ -102,7 +102,7 @@ class Gradient:
         )
         fits = misfit < (1 - _IN_STEP) * power
         # Between two volumes the scanner is silent, which says nothing about the timing.
-        typical = self._energy * self._clock.tick / self._clock.samples(_GAIN_SECONDS)
+        typical = self._energy * self._ticker.tick / self._ticker.samples(_GAIN_SECONDS)
         telling = known & (np.maximum(power, energy) > 0.1 * typical)
         if self._in_step and 2 * telling.sum() <= known.sum():
             return
@@ -112,12 +112,12 @@ class Gradient:
             return
         self._in_step, self._strikes = True, 0
         expected, rest = expected * fits, rest * fits
-        self._energy += fits * (energy - self._energy / self._clock.ticks(_GAIN_SECONDS))
+        self._energy += fits * (energy - self._energy / self._ticker.ticks(_GAIN_SECONDS))
         self._gains += (rest * expected).sum(1, keepdims=True) / (self._energy + 1e-60)
         self._gains = np.clip(self._gains, 0.5, 2)
         if expected.shape[1] > 2:
             slope = (expected[:, 2:] - expected[:, :-2]) / 2
-            self._slope_energy *= 1 - 1 / self._clock.ticks(_TIMING_SECONDS)
+            self._slope_energy *= 1 - 1 / self._ticker.ticks(_TIMING_SECONDS)
             self._slope_energy += np.square(slope).sum()
             slip = -(rest[:, 1:-1] * slope).sum() / (self._slope_energy + 1e-60)
             slip = float(np.clip(slip, -0.5, 0.5))
@@ -133,11 +133,11 @@ class Gradient:
         rows = np.argsort(power)[len(power) // 2 :][:_SEARCHED_CHANNELS]
         if self._proven and power[rows].sum() < _IDLE * self._template.loudness[rows].sum():
             if now - self._idle[1] > self._hindsight:
-                self._idle[0] = now - size - 2 * self._clock.tick
+                self._idle[0] = now - size - 2 * self._ticker.tick
             self._idle[1], self._strikes = now, 0
             return
         # Until then the recent signal still holds some from before the break.
-        waited = self._strikes * self._clock.tick
+        waited = self._strikes * self._ticker.tick
         if waited < size or now < self._next_search:
             return
         # Out of step twice in a volume, the template is at fault, and is left to learn anew.
@@ -145,7 +145,7 @@ class Gradient:
         if now - self._found < self._period and not resumed:
             return
         if waited > self._hindsight:
-            self._next_search = now + self._clock.samples(_SEARCH_PAUSE_SECONDS)
+            self._next_search = now + self._ticker.samples(_SEARCH_PAUSE_SECONDS)
         onsets = now - size - self._template.find(self._past.last(size), rows, _IN_STEP)
         if not len(onsets):
             return
@@ -155,7 +155,7 @@ class Gradient:
         error = errors[np.abs(errors).argmin()]
         if not self._proven:
             # The only error that a new template can show is that of a TR which was typed.
-            if self._found > -np.inf or abs(self._period + error - self._stated) > self._doubt:
+            if self._found > -np.inf or abs(self._period + error - self._stated) > self._tolerance:
                 return
             self._period += error
         self._found = now
@@ -189,6 +189,6 @@ class Gradient:
         # What the timing had to be corrected by over a volume is an error in the period.
         self._timed = min(self._timed + (self._slips != 0), _TIMED_VOLUMES)
         error = self._period + self._slips / max(self._timed, 1) - self._stated
-        self._period = self._stated + float(np.clip(error, -self._doubt, self._doubt))
+        self._period = self._stated + float(np.clip(error, -self._tolerance, self._tolerance))
         self._studied, self._learnt, self._slips = self._onset, 0, 0.0
         self._template.close_volume(self._period)

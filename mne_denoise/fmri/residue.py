@@ -11,24 +11,24 @@ from ..signals.spans import Span
 
 _BLOCK_SECONDS = 0.5
 # Where the artifact's lowest lines lie, and the pulse artifact hides little of the EEG.
-_JUDGED_HZ = (13.0, 70.0)
+_MEASURED_HZ = (13.0, 70.0)
 _TOP_HZ = 500.0
 _LINES = 12
 _BESIDE = 3  # bins from a line to the spectrum beside it, just past a Hann window's main lobe
-# Rise in the share of the judged band that is artifact: an error of about 0.4 times the EEG there.
+# Rise in the share of the measured band that is artifact: an error of about 0.4 times the EEG there.
 _MOST_LEFT = 0.15
 _FAILED = 0.4  # share of the artifact's size above which a template does not fit at all
 
 
 def _left_share(cleaned: np.ndarray, artifact: np.ndarray, sfreq: float) -> np.ndarray:
-    """For each block, the share of its power in the judged band that is gradient artifact."""
+    """For each block, the share of its power in the measured band that is gradient artifact."""
     freqs = fft.rfftfreq(cleaned.shape[-1], 1 / sfreq)
     freqs = freqs[freqs <= _TOP_HZ]
     taper = np.hanning(cleaned.shape[-1]).astype(np.float32)
     rest, removed = (
         np.abs(fft.rfft(x * taper)[..., : len(freqs)]) ** 2 for x in (cleaned, artifact)
     )
-    edge = min(_JUDGED_HZ[1], sfreq / 4)
+    edge = min(_MEASURED_HZ[1], sfreq / 4)
     fast = np.flatnonzero(freqs > edge)[:-_BESIDE]
     if len(fast) < 4 * _LINES:
         return np.zeros(cleaned.shape[:-1])
@@ -38,14 +38,14 @@ def _left_share(cleaned: np.ndarray, artifact: np.ndarray, sfreq: float) -> np.n
     mismatch = np.median(
         (on - (below + above) / 2) / (np.take_along_axis(removed, lines, -1) + 1e-30), axis=-1
     )
-    judged = (freqs >= _JUDGED_HZ[0]) & (freqs <= edge)
+    measured = (freqs >= _MEASURED_HZ[0]) & (freqs <= edge)
     # The blocks are differences, which this weight undoes.
-    whole, left = (x[..., judged] @ freqs[judged] ** -2 for x in (rest, removed))
+    whole, left = (x[..., measured] @ freqs[measured] ** -2 for x in (rest, removed))
     return np.clip(np.nan_to_num(mismatch * left / (whole + 1e-30)), 0, 1)
 
 
 class Residue:
-    """Judges consecutive pieces of a scan on a few channels."""
+    """Measures consecutive pieces of a scan on a few channels."""
 
     def __init__(self, sfreq: float) -> None:
         self.sfreq = sfreq

@@ -20,7 +20,7 @@ from .residue import Residue
 from .search import UNCORRECTED, search
 from .templates import estimate_artifact
 from .tracking import Run
-from .transients import mend_edges
+from .transients import interpolate_edges
 
 WINDOW = 30
 
@@ -54,10 +54,10 @@ class Scan:
         self.threads = _threads(n_jobs)
         self.clipped: dict[int, list[Span]] = {}
         self.good = [row for row in self.rows if raw.ch_names[row] not in raw.info["bads"]]
-        judged = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
-        self.judged = spread(np.array(judged))
+        measured = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
+        self.measured = spread(np.array(measured))
         self.residue = Residue(self.sfreq)
-        self.runs, self.uncorrected = search(raw, self.judged, read_hints(raw, volumes))
+        self.runs, self.uncorrected = search(raw, self.measured, read_hints(raw, volumes))
         if sensors:
             self.rows = np.union1d(self.rows, induced_rows(raw, self.runs))
         for run in self.runs:
@@ -69,7 +69,7 @@ class Scan:
         """Consecutive pieces of all channels over a continuous `span`, corrected."""
         edges = [edge - span[0] for run in self.runs for edge in (run.start, run.stop)]
         inner = [edge for edge in edges if 0 < edge < span[1] - span[0]]
-        return mend_edges(self._subtracted(span), inner, self.rows, self.sfreq)
+        return interpolate_edges(self._subtracted(span), inner, self.rows, self.sfreq)
 
     def _subtracted(self, span: Span) -> Iterator[np.ndarray]:
         n_channels, done = len(self.raw.ch_names), span[0]
@@ -100,7 +100,7 @@ class Scan:
                 spans = self.clipped.get(row, []) + spans_of(clipped + first, gap)
                 self.clipped[row] = merged(spans, gap)
             data[row] -= estimate
-        self.residue.add(data[self.judged], artifact[np.isin(self.rows, self.judged)], first)
+        self.residue.add(data[self.measured], artifact[np.isin(self.rows, self.measured)], first)
 
     def _left(self) -> list[Span]:
         spans = self.uncorrected + [self._with_volume(*span) for span in self.residue.spans()]

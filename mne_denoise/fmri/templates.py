@@ -27,7 +27,7 @@ _READ = 10  # volumes read at a time
 def estimate_artifact(
     read: Reader, n_channels: int, run: Run, sfreq: float, window: int, each: Callable = map
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield (first sample, artifact) for consecutive stretches that make up `run`.
+    """Yield (first sample, artifact) for consecutive segments that make up `run`.
 
     `each` maps a function over the channels, in threads if it likes.
     """
@@ -228,8 +228,8 @@ class _Bank:
         gram = (fast @ fast.T).astype(float)
         slow_power = float(slow_mean @ slow_mean)
         # This holds the gain at one where there is only noise, or a filter's leakage, to fit.
-        doubt = np.median(np.diag(gram)[complete]) + 1e-3 * slow_power
-        excess = np.clip(along / (power + doubt), -0.7, 2)
+        noise = np.median(np.diag(gram)[complete]) + 1e-3 * slow_power
+        excess = np.clip(along / (power + noise), -0.7, 2)
         gains = 1 + excess
         gram += power * np.outer(excess, excess) - np.outer(along, excess) - np.outer(excess, along)
         gram /= np.outer(gains, gains)

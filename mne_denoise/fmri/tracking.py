@@ -48,8 +48,8 @@ def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Spa
             levels = _levels(trace, round(expected), length, sfreq)
             if np.any(levels[sounding] < 0.1 * usual[sounding]):
                 break  # the scanner has stopped
-            position, likeness = matcher.find(expected, reach)
-            if likeness > MATCH:
+            position, correlation = matcher.find(expected, reach)
+            if correlation > MATCH:
                 found[index], last, misses = position, index, 0
                 step = (position - seed) / index
             elif (misses := misses + np.isfinite(levels).all()) > 5:
@@ -65,7 +65,7 @@ def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Spa
     if stop - start < 1.5 * period:
         return None
 
-    # Stretches that overhang the run were matched on part of the waveform only.
+    # Segments that overhang the run were matched on part of the waveform only.
     whole = (positions >= start - 1) & (positions + period <= stop + 1)
     if whole.sum() >= 2:
         indices, positions = indices[whole], positions[whole]

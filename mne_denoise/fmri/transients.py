@@ -1,4 +1,4 @@
-"""Mend the few milliseconds at which a run begins and ends.
+"""Interpolate the few milliseconds at which a run begins and ends.
 
 The amplifier's filters carry the end of each volume into the next. The first volume inherits
 nothing and the last has no successor, so there the template is wrong by that one tail.
@@ -12,7 +12,7 @@ _CONTEXT_SECONDS = 0.2
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.016, 0.024
 
 
-def mend_edges(
+def interpolate_edges(
     stream: Iterable[np.ndarray], edges: list[int], rows: np.ndarray, sfreq: float
 ) -> Iterator[np.ndarray]:
     """Pass `stream` on, with a straight line in place of any spike that `rows` share at an edge."""

@@ -73,16 +73,16 @@ class LiveDenoiser:
         calibrations = read_calibrations(denoiser._calibrations)
         plan = Plan(calibrations, denoiser._layout, denoiser.ch_names_, denoiser.get_params())
         self.ch_names: list[str] = list(denoiser._layout["ch_names"])
-        self.sfreq: float = plan.clock.sfreq
+        self.sfreq: float = plan.ticker.sfreq
         self._stages: list[list[Wired]] = plan.stages(int(delay * self.sfreq + 1e-9))
         lags = [stage[0].step.lag for stage in self._stages]
         self.lag: int = sum(lags)
         if not self._stages:
             reasons = "; ".join(dict.fromkeys(c.reason for c in calibrations))
             warn(f"The stream will pass unchanged: in the recording given to fit, {reasons}.")
-        self._tick: int = plan.clock.tick
+        self._tick: int = plan.ticker.tick
         self._count: int = 0
-        self._intake: Intake = Intake(len(self.ch_names), plan.clock)
+        self._intake: Intake = Intake(len(self.ch_names), plan.ticker)
         self._delays: list[list[Delay]] = [[Delay(lag), Delay(lag), Delay(lag)] for lag in lags]
         self._given: Delay = Delay(self.lag)
 

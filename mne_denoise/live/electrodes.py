@@ -1,4 +1,4 @@
-"""Stand-ins for electrodes that fail during a stream.
+"""Interpolate electrodes that fail during a stream.
 
 A spatial filter relies on channels cancelling each other, so one bad channel would spread to all.
 """
@@ -6,20 +6,20 @@ A spatial filter relies on channels cancelling each other, so one bad channel wo
 import numpy as np
 
 from .buffers import History
-from .ticks import Clock
+from .ticks import Ticker
 
-# A step this many times larger than a channel's usual surprise is no EEG.
-_SURPRISE = 15.0
+# A step this many times larger than a channel's usual prediction error is no EEG.
+_MOST_ERROR = 15.0
 # A single step this many times a channel's usual change is a glitch or a stimulator, even if all
 # channels take it. It would ring in the filters for many seconds.
 _GLITCH = 50.0
 # A channel that was noisy from the start is held to this multiple of the typical channel's.
 _NOISIEST = 3.0
-# How long a channel stays out after a surprise, and how long its usual surprise is remembered.
+# How long a channel stays out after such an error, and how long its usual error is remembered.
 _OUT_SECONDS, _USUAL_SECONDS = 1.0, 5.0
-# To save time, the usual surprise is read from one tick in this many.
+# To save time, the usual prediction error is read from one tick in this many.
 _SAMPLED_TICKS = 5
-# More surprises than this share of the channels are a movement, which nothing predicts.
+# More large errors than this share of the channels are a movement, which nothing predicts.
 _MOST_OUT = 0.25
 # A share of each channel's variance, which keeps a prediction finite where a rank is missing.
 _RIDGE = 1e-3
@@ -28,20 +28,20 @@ _RIDGE = 1e-3
 class Electrodes:
     """Replaces each step of a lost or loose channel by the one that the others predict.
 
-    `covariance` says how the channels change together, in the stream's unit. Unless it is `wary`,
-    it replaces only lost samples and glitches.
+    `covariance` says how the channels change together, in the stream's unit. Without
+    `finds_loose`, it replaces only lost samples and glitches.
     """
 
-    def __init__(self, covariance: np.ndarray, clock: Clock, wary: bool) -> None:
+    def __init__(self, covariance: np.ndarray, ticker: Ticker, finds_loose: bool) -> None:
         rows, variances = len(covariance), np.diag(covariance)
         self._glitch = _GLITCH * np.sqrt(np.maximum(variances, np.median(variances)))[:, None]
         self._covariance = covariance + _RIDGE * np.diag(variances + variances.mean())
-        self._clock, self._ticks, self._wary = clock, 0, wary
+        self._ticker, self._ticks, self._finds_loose = ticker, 0, finds_loose
         self._latest, self._level = np.zeros((2, rows, 1))
         self._usual, self._limit = np.zeros(rows), np.full((rows, 1), np.inf)
-        # The ticks for which each channel stays out, and whether that is for a surprise.
+        # The ticks for which each channel stays out, and whether that is for a prediction error.
         self._waits, self._loose = np.zeros(rows, int), np.zeros(rows, bool)
-        self._surprises = History(rows, clock.tick)
+        self._errors = History(rows, ticker.tick)
         self._arrange()
 
     @property
@@ -50,62 +50,62 @@ class Electrodes:
         return self._waits > 0
 
     def _arrange(self) -> None:
-        """The matrices that mend a step, and that give what the others do not predict of it."""
+        """The matrices that interpolate a step, and that give its prediction error."""
         out, rows = self.out, len(self._waits)
         good, covariance = np.flatnonzero(~out), self._covariance
         precision = np.linalg.inv(covariance[np.ix_(good, good)])
-        self._mend, self._judge = np.zeros((2, rows, rows))
-        self._mend[:, good] = covariance[:, good] @ precision
-        self._mend[good] = np.eye(rows)[good]
-        self._judge[np.ix_(good, good)] = precision / np.sqrt(np.diag(precision))[:, None]
-        unknown = np.sqrt(np.abs(np.diag(covariance - self._mend @ covariance)))
-        self._judge[out] = (np.eye(rows) - self._mend)[out] / unknown[out, None]
+        self._interpolate, self._error_filters = np.zeros((2, rows, rows))
+        self._interpolate[:, good] = covariance[:, good] @ precision
+        self._interpolate[good] = np.eye(rows)[good]
+        self._error_filters[np.ix_(good, good)] = precision / np.sqrt(np.diag(precision))[:, None]
+        unknown = np.sqrt(np.abs(np.diag(covariance - self._interpolate @ covariance)))
+        self._error_filters[out] = (np.eye(rows) - self._interpolate)[out] / unknown[out, None]
 
     def __call__(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         steps, done = np.diff(x, prepend=self._latest), 0
         self._latest, lost = x[:, -1:], lost | (np.abs(steps) > self._glitch)
         while done < x.shape[1]:
-            surprises = np.abs(self._judge @ steps[:, done:])
+            errors = np.abs(self._error_filters @ steps[:, done:])
             room = self._loose.sum() + 1 <= _MOST_OUT * len(x)
-            fresh = ~self.out[:, None] & (lost[:, done:] | (room & (surprises > self._limit)))
+            fresh = ~self.out[:, None] & (lost[:, done:] | (room & (errors > self._limit)))
             calm = int(fresh.any(0).argmax()) if fresh.any() else fresh.shape[1]
-            self._surprises.push(np.where(lost[:, done:], np.nan, surprises)[:, :calm])
-            steps[:, done : done + calm] = self._mend @ steps[:, done : done + calm]
+            self._errors.push(np.where(lost[:, done:], np.nan, errors)[:, :calm])
+            steps[:, done : done + calm] = self._interpolate @ steps[:, done : done + calm]
             done += calm
             if done < x.shape[1]:
-                self._take_out(lost[:, done], surprises[:, calm] * fresh[:, calm])
-        mended = self._level + np.cumsum(steps, axis=1)
-        self._level = mended[:, -1:]
-        return mended
+                self._take_out(lost[:, done], errors[:, calm] * fresh[:, calm])
+        interpolated = self._level + np.cumsum(steps, axis=1)
+        self._level = interpolated[:, -1:]
+        return interpolated
 
-    def _take_out(self, lost: np.ndarray, surprises: np.ndarray) -> None:
+    def _take_out(self, lost: np.ndarray, errors: np.ndarray) -> None:
         if (lost & ~self.out).any():
             self._waits[lost] = np.maximum(self._waits[lost], 2)
         else:
-            # Its neighbours are surprised too, but less.
-            worst = surprises.argmax()
-            self._waits[worst], self._loose[worst] = self._clock.ticks(_OUT_SECONDS), True
+            # Its neighbours are mispredicted too, but by less.
+            worst = errors.argmax()
+            self._waits[worst], self._loose[worst] = self._ticker.ticks(_OUT_SECONDS), True
         self._arrange()
 
     def revise(self) -> None:
-        surprises, before = self._surprises.last(self._clock.tick), self.out
+        errors, before = self._errors.last(self._ticker.tick), self.out
         if before.any():
-            again = self._loose & (surprises > self._limit).any(1)
+            again = self._loose & (errors > self._limit).any(1)
             # The step back from a gap is no more to be trusted than the gap.
-            self._waits = np.maximum(self._waits - 1, np.isnan(surprises).any(1))
-            self._waits[again] = self._clock.ticks(_OUT_SECONDS)
+            self._waits = np.maximum(self._waits - 1, np.isnan(errors).any(1))
+            self._waits[again] = self._ticker.ticks(_OUT_SECONDS)
             self._loose &= self.out
             if (self.out != before).any():
                 self._arrange()
-        sampled = self._surprises.count // self._clock.tick % _SAMPLED_TICKS == 0
-        if self._wary and sampled and not before.all():
-            self._follow_usual(surprises.mean(1), before)
+        sampled = self._errors.count // self._ticker.tick % _SAMPLED_TICKS == 0
+        if self._finds_loose and sampled and not before.all():
+            self._follow_usual(errors.mean(1), before)
 
     def _follow_usual(self, sizes: np.ndarray, out: np.ndarray) -> None:
         self._ticks += _SAMPLED_TICKS
         typical = np.median(self._usual[~out])
         sizes = np.where(out, np.maximum(self._usual, typical), sizes)
-        share = _SAMPLED_TICKS / min(self._ticks, self._clock.ticks(_USUAL_SECONDS))
+        share = _SAMPLED_TICKS / min(self._ticks, self._ticker.ticks(_USUAL_SECONDS))
         self._usual += share * (sizes - self._usual)
-        if self._ticks >= self._clock.ticks(_OUT_SECONDS):
-            self._limit = _SURPRISE * np.clip(self._usual, typical, _NOISIEST * typical)[:, None]
+        if self._ticks >= self._ticker.ticks(_OUT_SECONDS):
+            self._limit = _MOST_ERROR * np.clip(self._usual, typical, _NOISIEST * typical)[:, None]

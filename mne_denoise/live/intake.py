@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .ticks import Clock
+from .ticks import Ticker
 
 # Larger values are an amplifier's code for "no sample", and their squares would overflow.
 _LARGEST = 1e15
@@ -13,8 +13,8 @@ _STUCK_SECONDS = 0.3
 class Intake:
     """A sample is lost if it is not a number, or if its channel has stuck at one value."""
 
-    def __init__(self, rows: int, clock: Clock) -> None:
-        self._patience = clock.samples(_STUCK_SECONDS)
+    def __init__(self, rows: int, ticker: Ticker) -> None:
+        self._patience = ticker.samples(_STUCK_SECONDS)
         self._offsets, self._latest = np.full((2, rows, 1), np.nan)
         self._repeats = np.zeros((rows, 1), int)
 

@@ -68,7 +68,7 @@ class Source:
             except (RuntimeError, TimeoutError) as error:
                 warn(f"Could not open the stream {self.name!r} ({error}). Trying again.")
                 continue
-            self._uid, self._heard = found.uid, time.monotonic()
+            self._uid, self._counts = found.uid, time.monotonic()
             return description
 
     def _reconnect(self) -> None:
@@ -94,9 +94,9 @@ class Source:
                 self._reconnect()
             samples, times = (np.concatenate(parts) for parts in zip(first, rest, strict=True))
             if len(times):
-                self._heard = time.monotonic()
+                self._counts = time.monotonic()
                 return samples.T.astype(float), times
-            if time.monotonic() - self._heard > _SILENT_SECONDS:
+            if time.monotonic() - self._counts > _SILENT_SECONDS:
                 found = self._find()
                 if found is None or found.uid != self._uid:
                     self._reconnect()

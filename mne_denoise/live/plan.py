@@ -18,7 +18,7 @@ from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..zoo.card import Model
 from ..zoo.names import ModelSpec, resolve
 from .electrodes import Electrodes
-from .ticks import Clock, Step
+from .ticks import LiveGuard, Ticker
 
 # The model that works live for each artifact, and the longest look ahead in seconds that helps it.
 _LIVE_MODELS = {"mains": "line", "pulse": "bcg", "eyes": "eog", "muscle": "emg"}
@@ -32,7 +32,7 @@ _LEADS = ("eeg", "csd", "ecg", "eog", "emg", "seeg", "ecog", "dbs")
 class Wired:
     """A step, the stream's rows that it reads, and how its estimate spreads onto `targets`."""
 
-    step: Step
+    step: LiveGuard
     sources: np.ndarray
     targets: np.ndarray
     spread: np.ndarray | None = None
@@ -48,7 +48,7 @@ class Plan:
         picked: list[str],
         options: dict[str, Any],
     ) -> None:
-        self.clock = Clock(layout["sfreq"])
+        self.ticker = Ticker(layout["sfreq"])
         self._layout, self._picked, self._options = layout, picked, options
         self._models = live_models(options["model"], options["guard"])
         made_for = {(c.model, c.artifact, c.guarded) for c in calibrations}
@@ -86,17 +86,19 @@ class Plan:
         )
 
     def _wire(self, calibration: Calibration, lag: int) -> Wired:
-        state, clock, strength = calibration.state, self.clock, float(self._options["strength"])
+        state, ticker, strength = calibration.state, self.ticker, float(self._options["strength"])
         assert state is not None
         rows = self._rows(calibration.channels)
-        artifact, pace = calibration.artifact, (clock, lag, strength)
+        artifact, pace = calibration.artifact, (ticker, lag, strength)
         leads = self._leads(calibration) if artifact == "pulse" else rows[:0]
         if artifact == "mains":
             return Wired(Mains(state, len(rows), *pace), rows, *self._spread(calibration))
         covariance = np.eye(len(rows)) if calibration.covariance is None else calibration.covariance
         # Muscle is what one electrode has and the others lack, so none may be taken for loose.
-        electrodes = Electrodes(covariance * state["unit"] ** 2, clock, wary=artifact != "muscle")
-        step: Step
+        electrodes = Electrodes(
+            covariance * state["unit"] ** 2, ticker, finds_loose=artifact != "muscle"
+        )
+        step: LiveGuard
         if artifact == "pulse":
             step = pulse.Pulse(state, electrodes, len(leads), *pace)
         elif artifact == "eyes":
@@ -111,12 +113,14 @@ class Plan:
         return NetworkEstimator(model, open_runtime(model, options["backend"], "cpu", 1))
 
     def _spread(self, calibration: Calibration) -> tuple[np.ndarray, np.ndarray | None]:
-        """Bridged twins get the same estimate, and what was projected out stays out."""
+        """Bridged electrodes get the same estimate, and what was projected out stays out."""
         channels, projector = calibration.channels, self._layout["projector"]
-        names = channels + list(calibration.twins)
-        if projector is None and not calibration.twins:
+        names = channels + list(calibration.bridged)
+        if projector is None and not calibration.bridged:
             return self._rows(names), None
-        spread = np.eye(len(channels))[[channels.index(calibration.twins.get(n, n)) for n in names]]
+        spread = np.eye(len(channels))[
+            [channels.index(calibration.bridged.get(n, n)) for n in names]
+        ]
         if projector is not None:
             places = [self._picked.index(name) for name in names]
             barred = (np.eye(len(projector)) - projector)[places]
@@ -129,12 +133,12 @@ class Plan:
         if tr := self._tr():
             leads = np.flatnonzero(np.isin(self._layout["kinds"], _LEADS))
             rows = np.union1d(leads, self._rows(self._picked))
-            lag = min(most, int(gradient.LOOK_AHEAD * self.clock.sfreq))
-            step = gradient.Gradient(tr * self.clock.sfreq, len(rows), self.clock, lag)
+            lag = min(most, int(gradient.LOOK_AHEAD * self.ticker.sfreq))
+            step = gradient.Gradient(tr * self.ticker.sfreq, len(rows), self.ticker, lag)
             stages.append([Wired(step, rows, rows)])
             most -= lag
         groups = _grouped(self._calibrations)
-        wishes = [int(_LOOK_AHEADS[group[0].artifact] * self.clock.sfreq) for group in groups]
+        wishes = [int(_LOOK_AHEADS[group[0].artifact] * self.ticker.sfreq) for group in groups]
         lags = [0] * len(groups)
         # Hum is foreseeable, so it gets only what the others leave.
         for is_mains in (False, True):

@@ -16,7 +16,7 @@ TICK_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
-class Clock:
+class Ticker:
     """The stream's rate."""
 
     sfreq: float
@@ -39,7 +39,7 @@ def remembered_frames(card: Card) -> int:
     return 2 ** (card.detector["options"]["causal_depth"] + 1) - 1
 
 
-class Step(Protocol):
+class LiveGuard(Protocol):
     """Estimates one artifact, `lag` samples late."""
 
     lag: int

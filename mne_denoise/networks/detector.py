@@ -1,4 +1,4 @@
-"""A detector: from evidence about a component, frame by frame, to how much of it is artifact."""
+"""A detector: from features of a component, frame by frame, to how much of it is artifact."""
 
 import torch
 from torch import Tensor, nn

@@ -87,7 +87,7 @@ def _locked(axes: Axes, data: Aligned, bands: Any, changed: float, row: int) -> 
     reach = min(timeline.samples(0.5), timeline.lengths.max() // 4)
     whole = (peaks >= reach) & (peaks + reach < timeline.n_times)
     peaks = peaks[
-        whole & (timeline.stretch_of(peaks - reach) == timeline.stretch_of(peaks + reach))
+        whole & (timeline.segment_of(peaks - reach) == timeline.segment_of(peaks + reach))
     ]
     if not len(peaks):
         axes.bar(bands["name"], 100 * bands["power_kept"], color=AFTER)

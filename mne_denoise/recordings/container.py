@@ -45,7 +45,7 @@ def reader(raw: mne.io.BaseRaw, rows: np.ndarray) -> Reader:
 
 
 def segments(raw: mne.io.BaseRaw) -> list[Span]:
-    """The stretches that were recorded without a break."""
+    """The segments that were recorded without a break."""
     notes, times = raw.annotations, []
     for onset, duration, name in zip(notes.onset, notes.duration, notes.description, strict=True):
         if name.lower().startswith(_JOINS):

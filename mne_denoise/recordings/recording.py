@@ -32,7 +32,7 @@ _VALUES_AT_ONCE = 2**21
 _DECIMATION_HALF_WIDTH = 12
 # A BAD span up to this long marks a glitch, such as a stimulator pulse, and is bridged.
 _GLITCH_SECONDS = 0.1
-# A stretch's level is measured on a few seconds from several places, in some of the channels.
+# A segment's level is measured on a few seconds from several places, in some of the channels.
 _LEVEL_SECONDS, _LEVEL_PLACES, _LEVEL_CHANNELS = 2.0, 8, 16
 
 
@@ -57,7 +57,7 @@ def annotated(raw: mne.io.BaseRaw, prefixes: tuple[str, ...]) -> np.ndarray:
     return np.clip(np.round(times * raw.info["sfreq"]).astype(int), 0, raw.n_times)
 
 
-def stretches_of(raw: mne.io.BaseRaw) -> np.ndarray:
+def segments_of(raw: mne.io.BaseRaw) -> np.ndarray:
     """(start, stop) of each continuous part, split at joins and without skipped acquisition."""
     recorded = np.ones(raw.n_times, bool)
     for start, stop in annotated(raw, ("bad_acq_skip",)):
@@ -107,9 +107,9 @@ class Recording:
             for start, stop in annotated(inst, ("bad",)):
                 self._bad[start:stop] = True
                 self._glitches[start:stop] |= stop - start <= _GLITCH_SECONDS * self.sfreq
-            self.stretches = stretches_of(inst)
+            self.segments = segments_of(inst)
         else:
-            self.stretches = np.arange(0, total, self._epoch)[:, None] + [0, self._epoch]
+            self.segments = np.arange(0, total, self._epoch)[:, None] + [0, self._epoch]
         kinds = np.array(channel_kinds(inst.info))
         good = ~np.isin(inst.ch_names, [*inst.info["bads"], *cap.foreign])
         self._ecg, self._eog = (np.flatnonzero((kinds == kind) & good) for kind in ("ecg", "eog"))
@@ -118,15 +118,15 @@ class Recording:
         self._block = int(np.clip(fitting, _SHORTEST_BLOCK, _BLOCK_SECONDS) * self.sfreq)
 
     def levels(self) -> np.ndarray:
-        """The size of the fast and the slow activity in each stretch."""
+        """The size of the fast and the slow activity in each segment."""
         some = self.picks[:: 1 + len(self.picks) // _LEVEL_CHANNELS]
         if not self.is_raw:
             data = self.inst.get_data(copy=False, verbose=False)
             step = max(1, _VALUES_AT_ONCE // (len(some) * self._epoch))
             starts = range(0, len(data), step)
             return np.vstack([levels(data[i : i + step, some], self.sfreq) for i in starts])
-        sizes = np.full((len(self.stretches), 2), np.nan)
-        for size, (start, stop) in zip(sizes, self.stretches, strict=True):
+        sizes = np.full((len(self.segments), 2), np.nan)
+        for size, (start, stop) in zip(sizes, self.segments, strict=True):
             length = min(stop - start, round(_LEVEL_SECONDS * self.sfreq))
             count = min(_LEVEL_PLACES, (stop - start) // length)
             firsts = np.linspace(start, stop - length, count).astype(int)
@@ -137,14 +137,14 @@ class Recording:
         return sizes
 
     def within(self, chosen: np.ndarray) -> "Recording":
-        """A view on the `chosen` stretches alone."""
+        """A view on the `chosen` segments alone."""
         view = copy.copy(self)
-        view.stretches = self.stretches[chosen]
+        view.segments = self.segments[chosen]
         return view
 
     def pieces(self) -> list[Piece]:
         """Pieces of about equal size that cover everything recorded."""
-        lengths = np.diff(self.stretches)[:, 0]
+        lengths = np.diff(self.segments)[:, 0]
         ends = np.cumsum(lengths)
         if not len(ends):
             return []
@@ -157,7 +157,7 @@ class Recording:
         pieces = []
         for (first, before), (last, after) in zip(cuts[:-1], cuts[1:], strict=True):
             within = np.clip(np.column_stack([ends - lengths, ends]), first - before, last + after)
-            bounds = within + (self.stretches[:, 1] - ends)[:, None]
+            bounds = within + (self.segments[:, 1] - ends)[:, None]
             if last > first:
                 pieces.append(Piece(bounds[np.diff(bounds)[:, 0] > 0], 2 * before, 2 * after))
         return pieces
@@ -166,12 +166,12 @@ class Recording:
         """About a block's worth, taken evenly from the whole."""
         pieces = self.pieces()
         if len(pieces) <= 1:
-            return Piece(self.stretches)
+            return Piece(self.segments)
         step = int(30 * self.sfreq) if self.is_raw else self._epoch
         parts = np.array(
             [
                 (a, min(a + step, stop))
-                for start, stop in self.stretches
+                for start, stop in self.segments
                 for a in range(start, stop, step)
             ]
         )
@@ -240,10 +240,10 @@ class Recording:
         hearts = np.flatnonzero(ecg_rows(data, timeline, unplaced))
         leads = data[hearts] * (unit / sizes[hearts, None]).astype(np.float32)
         found = screen_block(data, timeline, faults, bad, self.spatial, fitted, hearts)
-        stand_ins = found.stand_ins
+        interpolated = found.interpolated
         if glitches.any():
-            stand_ins = glitches | (
-                np.zeros(found.data.shape, bool) if stand_ins is None else stand_ins
+            interpolated = glitches | (
+                np.zeros(found.data.shape, bool) if interpolated is None else interpolated
             )
         ecg, eog = (self._load(channels, piece) for channels in (self._ecg, self._eog))
         edge = low_pass_edge(found.data, timeline, found.usable)
@@ -258,7 +258,7 @@ class Recording:
             self.inst.info["line_freq"],
             min(stated, edge) if edge < timeline.sfreq / 2 else stated,
             unit,
-            stand_ins,
+            interpolated,
         )
         return block, found
 
@@ -270,9 +270,9 @@ class Recording:
     def seconds(self, piece: Piece, index: np.ndarray) -> np.ndarray:
         """When samples of a piece's block were recorded, in seconds from the very first."""
         inner = self._timeline(piece).scaled(self.ratio)
-        stretch = inner.stretch_of(index)
-        within = (index - inner.edges[stretch]) * self.ratio.denominator
-        return (piece.bounds[stretch, 0] + within) / self.sfreq
+        segment = inner.segment_of(index)
+        within = (index - inner.edges[segment]) * self.ratio.denominator
+        return (piece.bounds[segment, 0] + within) / self.sfreq
 
     def subtract(self, piece: Piece, rows: np.ndarray, artifact: np.ndarray, unit: float) -> None:
         """Bring `artifact` to the recording's rate and subtract it in place."""

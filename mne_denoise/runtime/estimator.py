@@ -24,7 +24,7 @@ _HALF_WIDTH, _LONGEST_HALF_WIDTH = 24, 128
 class Estimator(Protocol):
     """Gives the artifact in each row of `x`. With `where`, only those samples need be right.
 
-    `detector` maps evidence of shape (batch, features, frames) to logits, if the model has one.
+    `detector` maps features of shape (batch, features, frames) to logits, if the model has one.
     """
 
     card: Card

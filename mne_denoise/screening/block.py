@@ -13,7 +13,7 @@ from .samples import Faults
 
 # A pulse in this share of the channels has reached the rest too.
 _WIDESPREAD = 0.25
-# Samples may steer while no more than this share of the channels is a stand-in.
+# Samples are usable while no more than this share of the channels is interpolated.
 _MOST_LOST = 0.5
 
 
@@ -30,21 +30,21 @@ class Layout:
     """The rows that a guard sees, the row that stands for each bridged one, and how they covary."""
 
     rows: np.ndarray
-    twins: dict[int, int] = field(default_factory=dict)
+    bridged: dict[int, int] = field(default_factory=dict)
     covariance: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Screened:
-    """The rows of `layout`, with stand-ins for their faulty samples.
+    """The rows of `layout`, with their faulty samples interpolated.
 
-    `absent` marks the rows that are stand-ins throughout. `cut_off` is what clipping took.
+    `absent` marks the rows that are interpolated throughout. `cut_off` is what clipping took.
     """
 
     data: np.ndarray
     layout: Layout
     usable: np.ndarray
-    stand_ins: np.ndarray | None
+    interpolated: np.ndarray | None
     absent: np.ndarray
     cut_off: np.ndarray | None
     findings: list[Finding]
@@ -121,16 +121,16 @@ def screen_block(
 
     found = screen(data[live] if left_out else data, timeline, usable)
     usable &= ~found.movement
-    loose, twins = np.zeros(data.shape, bool), {}
+    loose, bridged = np.zeros(data.shape, bool), {}
     if spatial:
         left_out |= {int(live[row]): why for row, why in found.left_out.items()}
-        twins = {int(live[twin]): int(live[row]) for twin, row in found.twins.items()}
+        bridged = {int(live[partner]): int(live[row]) for partner, row in found.bridged.items()}
         loose[live] = found.loose
     sound = np.setdiff1d(live, list(left_out))
     whole = np.array([[0, timeline.n_times]])
     findings = [
         *(Finding(why, row, whole) for row, why in sorted(left_out.items())),
-        *(Finding("bridged", row, whole) for row in sorted({*twins, *twins.values()})),
+        *(Finding("bridged", row, whole) for row in sorted({*bridged, *bridged.values()})),
         *_findings("loose", loose, sound),
         *_findings("missing", faults.missing, sound),
         *_findings("clipped", faults.clipped, sound),
@@ -139,7 +139,7 @@ def screen_block(
         Finding("bad", None, spans(marked)),
     ]
 
-    rows = fitted.rows if fitted else np.setdiff1d(sound, list(twins))
+    rows = fitted.rows if fitted else np.setdiff1d(sound, list(bridged))
     lost |= loose | faults.clipped
     clipped, absent = faults.clipped, np.isin(rows, list(left_out))
     if not np.array_equal(rows, np.arange(len(data))):
@@ -149,6 +149,6 @@ def screen_block(
     if any_lost := lost.any():
         cut_off = _fill(data, timeline, usable, lost, clipped, covariance)
         usable &= lost[~absent].sum(0) <= _MOST_LOST * np.count_nonzero(~absent)
-    layout = Layout(rows, fitted.twins if fitted else twins, covariance)
+    layout = Layout(rows, fitted.bridged if fitted else bridged, covariance)
     findings = [finding for finding in findings if len(finding.spans)]
     return Screened(data, layout, usable, lost if any_lost else None, absent, cut_off, findings)

@@ -1,6 +1,6 @@
-"""Which channels and which seconds may steer an estimate, judged across channels.
+"""Which channels and which seconds may be used in calibration, by comparing channels.
 
-Everything is judged at 1-8 Hz, where muscle and hum are weak. What the head makes there, be it a
+Everything is measured at 1-8 Hz, where muscle and hum are weak. What the head makes there, be it a
 blink, a heartbeat or a K-complex, reaches many electrodes in a few patterns. A loose electrode
 is large and shared with no other, and a movement is large in more patterns than a source has.
 """
@@ -26,7 +26,7 @@ _LASTING_FRAMES = 7
 # With this many channels, no source is seen by one alone, so one frame of this size is enough.
 _DENSE, _POP = 16, 10.0
 # The least share of its amplitude that a loose electrode has to itself.
-_PRIVATE = 0.75
+_RESIDUAL = 0.75
 # Muscle has this many times more power per hertz in the fast band than in the slow one.
 _MUSCLE = 2.0
 # An electrode that fails for more than this share of the time is left out altogether.
@@ -48,13 +48,13 @@ _RIDGE = 0.01
 class Screening:
     """The answer for rows of data.
 
-    `left_out` says why a row steers nothing: flat or loose. `twins` gives, for a bridged row, the
+    `left_out` says why a row is not used: flat or loose. `bridged` gives, for a bridged row, the
     row that stands for it. `loose` marks where a remaining row is loose for a while, and
     `movement` the times at which all rows are disturbed.
     """
 
     left_out: dict[int, str]
-    twins: dict[int, int]
+    bridged: dict[int, int]
     loose: np.ndarray
     movement: np.ndarray
 
@@ -80,7 +80,7 @@ class _Frames:
 
 
 def frame_starts(timeline: Timeline, size: int) -> np.ndarray:
-    """Starts of half-overlapping frames that cover each stretch which is long enough."""
+    """Starts of half-overlapping frames that cover each segment which is long enough."""
     starts = [
         np.linspace(first, last - size, 1 - (-2 * (last - first - size) // size)).astype(int)
         for first, last in zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
@@ -117,10 +117,10 @@ def _is_rhythmic(x: np.ndarray, sfreq: float) -> bool:
     parts = signal.detrend(parts[:, :: 1 + parts.shape[1] // 16])
     power = np.square(np.abs(fft.rfft(parts, 2 * size))).sum(0)
     freqs = fft.rfftfreq(2 * size, 1 / sfreq)
-    likeness = fft.irfft(power * ((freqs >= 1.5) & (freqs <= 20)))[:, : size // 3]
-    likeness /= (likeness[:, :1] + 1e-30) * (1 - np.arange(size // 3) / size)
+    correlation = fft.irfft(power * ((freqs >= 1.5) & (freqs <= 20)))[:, : size // 3]
+    correlation /= (correlation[:, :1] + 1e-30) * (1 - np.arange(size // 3) / size)
     return bool(
-        np.median((likeness * np.logical_or.accumulate(likeness < 0, 1)).max(1)) > _RHYTHMIC
+        np.median((correlation * np.logical_or.accumulate(correlation < 0, 1)).max(1)) > _RHYTHMIC
     )
 
 
@@ -133,29 +133,29 @@ def _without_rhythms(
     return chosen
 
 
-def _usual(amplitude: np.ndarray, steering: np.ndarray) -> np.ndarray:
+def _usual(amplitude: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     """Each row's level at rest. Under half of the frames need be free of artifact."""
-    return np.quantile(amplitude[:, steering], 0.4, axis=1)[:, None] + 1e-30
+    return np.quantile(amplitude[:, calibrating], 0.4, axis=1)[:, None] + 1e-30
 
 
-def _heaving(amplitude: np.ndarray, steering: np.ndarray) -> np.ndarray:
+def _heaving(amplitude: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     """The frames in which nearly every channel is huge for a while, in whatever pattern."""
-    rise = np.sort(amplitude / _usual(amplitude, steering), axis=0)[len(amplitude) // 4]
+    rise = np.sort(amplitude / _usual(amplitude, calibrating), axis=0)[len(amplitude) // 4]
     lasting = ndimage.binary_erosion(rise > _UPHEAVAL / 2, np.ones(_LASTING_FRAMES - 2))
     return ndimage.binary_propagation(lasting & (rise > _UPHEAVAL), mask=rise > _UPHEAVAL / 2)
 
 
-def _moving(slow: np.ndarray, steering: np.ndarray) -> np.ndarray:
+def _moving(slow: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     """The frames in which most channels are large, and not because of a few sources."""
-    sources, moving = min(_SOURCES, slow.shape[2] // 2), np.zeros_like(steering)
+    sources, moving = min(_SOURCES, slow.shape[2] // 2), np.zeros_like(calibrating)
     if len(slow) <= _SOURCES:
         return moving
     amplitude = _amplitude(slow)
-    usual = _usual(amplitude, steering)
+    usual = _usual(amplitude, calibrating)
     raised = np.flatnonzero(np.median(amplitude / usual, axis=0) > _MOVEMENT / 2)
     if not len(raised):
         return moving
-    some = np.flatnonzero(steering)[:: 1 + steering.sum() // 64]
+    some = np.flatnonzero(calibrating)[:: 1 + calibrating.sum() // 64]
     scaled = (slow[:, np.concatenate([raised, some])] / usual[..., None]).transpose(1, 0, 2)
     weakest = np.linalg.eigh(scaled.transpose(0, 2, 1) @ scaled)[1][..., :-sources]
     rest = np.median(_amplitude(scaled @ weakest), axis=1)
@@ -165,9 +165,9 @@ def _moving(slow: np.ndarray, steering: np.ndarray) -> np.ndarray:
     return moving
 
 
-def _unexplained(slow: np.ndarray, steering: np.ndarray) -> np.ndarray:
+def _unexplained(slow: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     """The amplitude, in each channel and frame, that a regression on the others leaves."""
-    fitted = slow[:, steering].reshape(len(slow), -1)
+    fitted = slow[:, calibrating].reshape(len(slow), -1)
     covariance = (fitted @ fitted.T).astype(float)
     variances = np.diag(covariance)
     ridge = _RIDGE * (variances + _RIDGE * np.median(variances)) + 1e-30
@@ -176,13 +176,13 @@ def _unexplained(slow: np.ndarray, steering: np.ndarray) -> np.ndarray:
     return _amplitude((filters @ slow.reshape(len(slow), -1)).reshape(slow.shape))
 
 
-def _loose(slow: np.ndarray, fast: np.ndarray, steering: np.ndarray) -> np.ndarray:
+def _loose(slow: np.ndarray, fast: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     """The (channel, frame) at which an electrode is large on its own."""
-    own, private = _amplitude(slow), _unexplained(slow, steering)
+    own, residual = _amplitude(slow), _unexplained(slow, calibrating)
     # Against the other channels at the same moment, or their usual level if that is more.
     others = np.sort(own, axis=0)[(len(own) - 1) // 2]
-    size = np.minimum(own, private) / np.maximum(others, np.median(others[steering]) + 1e-30)
-    size *= (private > _PRIVATE * own) & (_amplitude(fast) ** 2 < _MUSCLE * own**2)
+    size = np.minimum(own, residual) / np.maximum(others, np.median(others[calibrating]) + 1e-30)
+    size *= (residual > _RESIDUAL * own) & (_amplitude(fast) ** 2 < _MUSCLE * own**2)
     loose = np.zeros(size.shape, bool)
     for row in np.flatnonzero(size.max(1) > _LOOSE):
         lasting = ndimage.median_filter(size[row], _LASTING_FRAMES, mode="constant")
@@ -192,7 +192,7 @@ def _loose(slow: np.ndarray, fast: np.ndarray, steering: np.ndarray) -> np.ndarr
     return loose
 
 
-def bridged(data: np.ndarray) -> dict[int, int]:
+def find_bridged(data: np.ndarray) -> dict[int, int]:
     """For each row that copies an earlier one, as electrodes joined by gel do, that earlier row."""
     if len(data) < 5:
         return {}
@@ -202,10 +202,10 @@ def bridged(data: np.ndarray) -> dict[int, int]:
     distances = np.diag(products) + np.diag(products)[:, None] - 2 * products
     np.fill_diagonal(distances, np.inf)
     limit = _BRIDGED * np.minimum(np.median(distances.min(1)), np.diag(products))
-    twins: dict[int, int] = {}
+    bridged: dict[int, int] = {}
     for row, earlier in np.argwhere(np.tril(distances <= limit[:, None])).tolist():
-        twins.setdefault(row, twins.get(earlier, earlier))
-    return twins
+        bridged.setdefault(row, bridged.get(earlier, earlier))
+    return bridged
 
 
 def screen(data: np.ndarray, timeline: Timeline, usable: np.ndarray | None = None) -> Screening:
@@ -214,31 +214,34 @@ def screen(data: np.ndarray, timeline: Timeline, usable: np.ndarray | None = Non
     frames = _frames(data, timeline) if len(data) else None
     if frames is None:
         return Screening({}, {}, loose, movement)
-    steering = np.ones(len(frames.starts), bool) if usable is None else frames.share(usable) > 0.75
-    if not steering.any():
+    calibrating = (
+        np.ones(len(frames.starts), bool) if usable is None else frames.share(usable) > 0.75
+    )
+    if not calibrating.any():
         return Screening({}, {}, loose, movement)
 
     amplitude = _amplitude(frames.slow)
-    levels = np.quantile(amplitude[:, steering], 0.9, axis=1)
+    levels = np.quantile(amplitude[:, calibrating], 0.9, axis=1)
     dead = levels <= _DEAD * np.quantile(levels, 0.5, method="lower")
     left_out = dict.fromkeys(np.flatnonzero(dead).tolist(), "flat")
     rows = np.flatnonzero(~dead)
-    twins = {
-        int(rows[a]): int(rows[b]) for a, b in bridged(data[rows] if left_out else data).items()
+    bridged = {
+        int(rows[a]): int(rows[b])
+        for a, b in find_bridged(data[rows] if left_out else data).items()
     }
-    rows = np.setdiff1d(rows, list(twins))
+    rows = np.setdiff1d(rows, list(bridged))
     slow, fast = frames.slow[rows], frames.fast[rows]
     if len(rows) < 3:
-        return Screening(left_out, twins, loose, movement)
-    moving = np.zeros_like(steering)
+        return Screening(left_out, bridged, loose, movement)
+    moving = np.zeros_like(calibrating)
     if len(rows) >= _CAP:
-        moving = _heaving(amplitude[rows], steering)
+        moving = _heaving(amplitude[rows], calibrating)
         # A median reference undoes an average that has spread one electrode over all the others.
         slow -= np.sort(slow, axis=0)[(len(rows) - 1) // 2 : len(rows) // 2 + 1].mean(0)
 
-    moving = _without_rhythms(moving | _moving(slow, steering), frames, data, timeline.sfreq)
+    moving = _without_rhythms(moving | _moving(slow, calibrating), frames, data, timeline.sfreq)
     movement = frames.samples(moving, timeline.n_times)
-    calm = steering & (frames.share(movement) == 0)
+    calm = calibrating & (frames.share(movement) == 0)
     if calm.sum() * slow.shape[2] >= 2 * len(rows):
         for row, chosen in zip(rows.tolist(), _loose(slow, fast, calm), strict=True):
             if chosen.any():
@@ -246,7 +249,7 @@ def screen(data: np.ndarray, timeline: Timeline, usable: np.ndarray | None = Non
                 loose[row] = frames.samples(chosen, timeline.n_times)
                 if loose[row].mean() > MOSTLY:
                     left_out[row], loose[row] = "loose", False
-    left_out |= {twin: left_out[row] for twin, row in twins.items() if row in left_out}
+    left_out |= {partner: left_out[row] for partner, row in bridged.items() if row in left_out}
     return Screening(
-        left_out, {a: b for a, b in twins.items() if b not in left_out}, loose, movement
+        left_out, {a: b for a, b in bridged.items() if b not in left_out}, loose, movement
     )

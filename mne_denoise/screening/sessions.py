@@ -1,15 +1,15 @@
-"""Which stretches of a recording were saved at the same gain."""
+"""Which segments of a recording were saved at the same gain."""
 
 from collections.abc import Iterable
 
 import numpy as np
 from scipy import ndimage
 
-# Stretches belong to different sessions where their levels leave a gap of this factor.
+# Segments belong to different sessions where their levels leave a gap of this factor.
 _GAIN_STEP = 2.5
 # A session that is shorter could not be calibrated alone.
 _SHORTEST_SECONDS = 6.0
-# Short stretches, such as epochs, take the median level of this much around them.
+# Short segments, such as epochs, take the median level of this much around them.
 _STEADY_SECONDS = 10.0
 # Changes over the first lag nearly cancel hum. Means over the second hold no muscle.
 _FAST_SECONDS, _SLOW_SECONDS = 1 / 55, 0.1
@@ -45,7 +45,7 @@ def level_ratio(one: Iterable[float], other: Iterable[float]) -> float:
 
 
 def sessions(sizes: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-    """A session number for each stretch, from its `levels` and its length."""
+    """A session number for each segment, from its `levels` and its length."""
     known = np.flatnonzero(np.isfinite(sizes).all(1))
     if len(known) < 2:
         return np.zeros(len(sizes), int)

@@ -13,7 +13,7 @@ class Block:
     """Up to a few minutes of a recording, with finite samples and no offsets.
 
     `data` is float32, in the recording's unit divided by `unit`. `usable` marks the
-    samples that may steer a calibration. `stand_ins` marks, in the shape of `data`, the samples
+    samples that may be used in calibration. `interpolated` marks, in the shape of `data`, those
     that screening bridged or predicted, and is None where there are none.
     """
 
@@ -26,4 +26,4 @@ class Block:
     line_freq: float | None
     lowpass: float
     unit: float
-    stand_ins: np.ndarray | None = None
+    interpolated: np.ndarray | None = None

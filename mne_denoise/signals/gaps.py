@@ -1,4 +1,4 @@
-"""Stand-ins for missing samples, so that filters and spatial maps stay finite and undisturbed."""
+"""Interpolate missing samples, so that filters and spatial maps stay finite and undisturbed."""
 
 import numpy as np
 
@@ -30,12 +30,12 @@ def draw_lines(x: np.ndarray, missing: np.ndarray, timeline: Timeline) -> None:
     """Join the ends of each missing span by a line, in place, and never across a join."""
     for row in np.flatnonzero(missing.any(1)):
         holes = np.flatnonzero(missing[row])
-        stretch = timeline.stretch_of(holes)
-        firsts = np.flatnonzero(np.diff(holes, prepend=-2) + np.diff(stretch, prepend=0) > 1)
+        segment = timeline.segment_of(holes)
+        firsts = np.flatnonzero(np.diff(holes, prepend=-2) + np.diff(segment, prepend=0) > 1)
         lengths = np.diff(firsts, append=len(holes))
         before, after = holes[firsts] - 1, holes[firsts] + lengths
-        opens = before >= timeline.edges[stretch[firsts]]
-        closes = after < timeline.edges[stretch[firsts] + 1]
+        opens = before >= timeline.edges[segment[firsts]]
+        closes = after < timeline.edges[segment[firsts] + 1]
         left, right = x[row, before], x[row].take(after, mode="clip")
         left = np.where(opens, left, np.where(closes, right, 0))
         slope = (np.where(closes, right, left) - left) / (lengths + 1)
@@ -63,7 +63,7 @@ def differences(x: np.ndarray, timeline: Timeline, where: np.ndarray | None = No
     """A sample of each row's changes over 0.1 s, of which both ends lie in `where`."""
     lag = min(timeline.samples(_LAG_SECONDS), int(timeline.lengths.max()) // 2)
     index = scattered(timeline.n_times - lag, _MOST_DIFFERENCES)
-    index = index[timeline.stretch_of(index) == timeline.stretch_of(index + lag)]
+    index = index[timeline.segment_of(index) == timeline.segment_of(index + lag)]
     if where is not None:
         index = index[where[index] & where[index + lag]]
     return (x[:, index + lag] - x[:, index]).astype(float)

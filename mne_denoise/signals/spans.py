@@ -1,4 +1,4 @@
-"""Stretches of samples, and the way long recordings are read in pieces."""
+"""Segments of samples, and the way long recordings are read in pieces."""
 
 from collections.abc import Callable
 

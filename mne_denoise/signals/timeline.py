@@ -1,4 +1,4 @@
-"""Stretches of signal laid end to end, and operations that never reach across their joins."""
+"""Segments of signal laid end to end, and operations that never reach across their joins."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ def _butterworth(
 
 @dataclass(frozen=True)
 class Timeline:
-    """The rate, and where each stretch (an epoch, or part of a Raw) starts and ends."""
+    """The rate, and where each segment (an epoch, or part of a Raw) starts and ends."""
 
     sfreq: float
     edges: np.ndarray
@@ -43,7 +43,7 @@ class Timeline:
     def samples(self, seconds: float) -> int:
         return max(1, round(seconds * self.sfreq))
 
-    def stretch_of(self, index: np.ndarray) -> np.ndarray:
+    def segment_of(self, index: np.ndarray) -> np.ndarray:
         return np.clip(np.searchsorted(self.edges, index, "right") - 1, 0, len(self.edges) - 2)
 
     def scaled(self, ratio: Fraction) -> "Timeline":
@@ -51,7 +51,7 @@ class Timeline:
         return Timeline.of(float(self.sfreq * ratio), lengths)
 
     def stacks(self, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Neighbours of equal length as one (..., stretch, time) array, with the first's index."""
+        """Neighbours of equal length as one (..., segment, time) array, with the first's index."""
         lengths = self.lengths
         firsts = np.flatnonzero(np.diff(lengths, prepend=-1, append=-1))
         for first, last in zip(firsts[:-1], firsts[1:], strict=True):
@@ -64,7 +64,7 @@ class Timeline:
         x: np.ndarray,
         onto: "Timeline | None" = None,
     ) -> np.ndarray:
-        """Apply `function` along time to each stretch, cropping to the lengths of `onto`."""
+        """Apply `function` along time to each segment, cropping to the lengths of `onto`."""
         parts = []
         for first, stack in self.stacks(x):
             result = function(stack)

@@ -19,7 +19,7 @@ def normalise(windows: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]
 
 
 def _placements(timeline: Timeline, size: int, overlap: float) -> np.ndarray:
-    """Rows of (window start, stretch start, stretch length), sharing at least `overlap`."""
+    """Rows of (window start, segment start, segment length), sharing at least `overlap`."""
     rows = []
     for first, length in zip(timeline.edges[:-1], timeline.lengths, strict=True):
         count = 1 + max(0, math.ceil((length - size) / (size * (1 - overlap))))
@@ -38,7 +38,7 @@ def overlap_add(
 ) -> np.ndarray:
     """Run `function` on windows of each row of `x`, and blend the results.
 
-    A stretch shorter than a window is mirrored to fill it. With `where`, only the windows that
+    A segment shorter than a window is mirrored to fill it. With `where`, only the windows that
     touch a True sample are run, and the result holds on those samples alone.
     """
     out = np.zeros(x.shape, np.float32)

@@ -103,15 +103,15 @@ def _jobs(root: Path, out: Path, options: dict[str, Any], audit: bool | None) ->
     return [Job(root, out, source, options, settings, audit) for source in sources]
 
 
-def _twins(jobs: list[Job]) -> dict[str, dict[str, Any]]:
+def _name_clashes(jobs: list[Job]) -> dict[str, dict[str, Any]]:
     """Errors for recordings that would share an output, such as one saved in two formats."""
     first: dict[Path, Job] = {}
     return {
         job.source.as_posix(): {
-            "error": f"{twin.source.name} would have the same output. Keep one of the two."
+            "error": f"{partner.source.name} would have the same output. Keep one of the two."
         }
         for job in jobs
-        if (twin := first.setdefault(job.log_path, job)) is not job
+        if (partner := first.setdefault(job.log_path, job)) is not job
     }
 
 
@@ -127,7 +127,7 @@ def clean_dataset(
     require("pybv", "bids", "Cleaning a BIDS dataset")
     root, out = root.resolve(), out.resolve()
     jobs = _jobs(root, out, options, audit)
-    records = _twins(jobs)
+    records = _name_clashes(jobs)
     open_jobs = [job for job in jobs if job.source.as_posix() not in records]
     done = {job.source.as_posix(): record for job in open_jobs if (record := job.finished())}
     _claim(root, out)

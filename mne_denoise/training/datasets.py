@@ -18,12 +18,14 @@ _MD5 = {
 _SPLITS = {"train": 0.82, "valid": 0.08, "test": 0.10}
 
 
-def _split(segments: np.ndarray, rng: np.random.Generator, keep_twins: bool) -> list[np.ndarray]:
+def _split(
+    segments: np.ndarray, rng: np.random.Generator, group_duplicates: bool
+) -> list[np.ndarray]:
     groups = np.arange(len(segments))
-    if keep_twins:
+    if group_duplicates:
         scaled = unit(segments)
-        twins = csr_array(np.abs(scaled @ scaled.T) > 0.9 * segments.shape[1])
-        groups = csgraph.connected_components(twins, directed=False)[1]
+        bridged = csr_array(np.abs(scaled @ scaled.T) > 0.9 * segments.shape[1])
+        groups = csgraph.connected_components(bridged, directed=False)[1]
     place = rng.permutation(groups.max() + 1)[groups]
     before = np.searchsorted(np.sort(place), place) / len(place)
     which = np.searchsorted(np.cumsum(list(_SPLITS.values())), before, "right")
@@ -56,7 +58,7 @@ def fetch_eegdenoisenet(data: str | Path, *, base_url: str = _BASE_URL, seed: in
         name = f"{kind.upper()}_all_epochs.npy"
         path = cache_folder() / "eegdenoisenet" / name
         download(f"{base_url.rstrip('/')}/{name}", f"md5:{digest}", path, 2**28)
-        parts[kind] = _split(np.load(path, allow_pickle=False), rng, keep_twins=kind == "eeg")
+        parts[kind] = _split(np.load(path, allow_pickle=False), rng, group_duplicates=kind == "eeg")
     folder.mkdir(parents=True, exist_ok=True)
     for index, split in enumerate(_SPLITS):
         # Artifacts are repeated or cut to give one for each EEG segment.

@@ -80,8 +80,10 @@ class Trainer:
             self.optimisers["kernels"] = muon(
                 list(self.views.values()), weight_decay=0.03, adjust_lr_fn="match_rms_adamw"
             )
-        if judges := list(self.objective.parameters()):
-            self.optimisers["judges"] = torch.optim.Adam(judges, betas=(0.5, 0.99), fused=True)
+        if discriminators := list(self.objective.parameters()):
+            self.optimisers["judges"] = torch.optim.Adam(
+                discriminators, betas=(0.5, 0.99), fused=True
+            )
 
     def _batch(self, source: Source, rng: np.random.Generator, count: int) -> list[Tensor]:
         noisy, clean = source.draw(rng, count)
@@ -111,8 +113,8 @@ class Trainer:
             view.grad = None if kernel.grad is None else kernel.grad.reshape(view.shape)
         for name in self.optimisers.keys() - {"judges"}:
             self.optimisers[name].step()
-        judged = (step + 1) % objective.generator_steps == 0
-        if "judges" in self.optimisers and judged and done < 1 - objective.generator_only_finish:
+        due = (step + 1) % objective.generator_steps == 0
+        if "judges" in self.optimisers and due and done < 1 - objective.generator_only_finish:
             objective.zero_grad()
             objective.discriminator_loss().backward()
             self.optimisers["judges"].step()

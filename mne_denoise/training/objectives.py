@@ -11,7 +11,7 @@ from .losses import band_share_error, multi_kernel_mmd, relative_error, spectral
 from .recipes import Recipe
 
 # The adversarial terms see this many windows of a batch, which bounds their cost.
-_JUDGED = 16
+_DISCRIMINATED = 16
 
 
 class Supervised(nn.Module):
@@ -58,9 +58,9 @@ class LeastSquaresGan(Supervised):
 
     def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
         output = network(noisy).float()
-        scale = clean[:_JUDGED].std(-1, keepdim=True).clamp(min=1e-3)
-        fake = output[:_JUDGED] / scale
-        self._real, self._fake = clean[:_JUDGED] / scale, fake.detach()
+        scale = clean[:_DISCRIMINATED].std(-1, keepdim=True).clamp(min=1e-3)
+        fake = output[:_DISCRIMINATED] / scale
+        self._real, self._fake = clean[:_DISCRIMINATED] / scale, fake.detach()
         fooling = (self.discriminator(fake).float() - 1).square().mean() / 2
         return self._reconstruction(output, clean) + 0.02 * fooling
 
@@ -78,20 +78,22 @@ class ConditionalGan(Supervised):
         super().__init__(recipe, paired)
         self.discriminator = pix2pix.Discriminator(width=8)
 
-    def _judge(self, cleaned: Tensor, real: bool) -> Tensor:
+    def _discriminate(self, cleaned: Tensor, real: bool) -> Tensor:
         logits = self.discriminator(self._noisy, cleaned).float()
         return functional.binary_cross_entropy_with_logits(logits, torch.full_like(logits, real))
 
     def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
         output = network(noisy).float()
-        self._noisy, self._real, self._fake = (x[:_JUDGED].detach() for x in (noisy, clean, output))
+        self._noisy, self._real, self._fake = (
+            x[:_DISCRIMINATED].detach() for x in (noisy, clean, output)
+        )
         l1 = ((output - clean).abs().mean(-1) / clean.std(-1).clamp(min=1e-3)).mean()
         in_time = (l1 + relative_error(output, clean)) / 2
         spectral = self.recipe.spectral_weight * spectral_error(output, clean)
-        return in_time + 0.01 * self._judge(output[:_JUDGED], True) + spectral
+        return in_time + 0.01 * self._discriminate(output[:_DISCRIMINATED], True) + spectral
 
     def discriminator_loss(self) -> Tensor:
-        return (self._judge(self._real, True) + self._judge(self._fake, False)) / 2
+        return (self._discriminate(self._real, True) + self._discriminate(self._fake, False)) / 2
 
 
 class ReversibleGan(Supervised):
@@ -130,7 +132,7 @@ class ReversibleGan(Supervised):
 
     def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
         if self.paired:
-            unpaired = self._sub_networks(network, noisy[:_JUDGED], clean[-_JUDGED:])
+            unpaired = self._sub_networks(network, noisy[:_DISCRIMINATED], clean[-_DISCRIMINATED:])
             return super().generator_loss(network, noisy, clean) + 0.03 * unpaired
         loss = self._sub_networks(network, noisy, clean)
         if not self.identity_weight:
@@ -141,10 +143,8 @@ class ReversibleGan(Supervised):
 
     def discriminator_loss(self) -> Tensor:
         a, dirtied, b, cleaned = self._seen
-        noisy_judge, clean_judge = self.noisy_discriminator, self.clean_discriminator
-        return (
-            noisy_judge(dirtied) - noisy_judge(a) + clean_judge(cleaned) - clean_judge(b)
-        ).mean()
+        on_noisy, on_clean = self.noisy_discriminator, self.clean_discriminator
+        return (on_noisy(dirtied) - on_noisy(a) + on_clean(cleaned) - on_clean(b)).mean()
 
     def validation_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
         if self.paired:

@@ -11,7 +11,7 @@ import pytest
 from helpers import BEST, denoiser, epochs_of, left, pair, size, with_data
 
 from mne_denoise import CleaningLog, DeepDenoiser, __version__
-from mne_denoise.artifacts.guard import CannotJudge, Removal
+from mne_denoise.artifacts.guard import CannotClean, Removal
 from mne_denoise.artifacts.kinds import GUARDS
 from mne_denoise.recordings import recording
 from mne_denoise.simulation import add_eyes, add_gradient, add_mains, add_muscle, simulate_eeg
@@ -185,7 +185,7 @@ def test_being_unable_in_one_part_warns(marking_guard, monkeypatch):
 
     def run(block, network, strength):
         if block.unit > 1:
-            raise CannotJudge("it is hard")
+            raise CannotClean("it is hard")
         return marking(block, network, strength)
 
     monkeypatch.setattr(GUARDS["eyes"], "run", run)

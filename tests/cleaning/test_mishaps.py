@@ -87,13 +87,13 @@ def test_one_of_two_electrodes_drops_out(artifact):
 def test_bridged_electrodes_are_both_cleaned(artifact):
     noisy, brain = pair(artifact)
     row = int((noisy.get_data() - brain.get_data()).std(1).argmax())
-    twin = 4 + (row == 4)
+    partner = 4 + (row == 4)
     for raw in (noisy, brain):
-        raw[twin, :] = raw.get_data([row])
+        raw[partner, :] = raw.get_data([row])
     for model in (denoiser(artifact), denoiser(artifact).fit(noisy)):
         removed, _ = cleaned_from(artifact, noisy, noisy.get_data(), model)
-        assert_alike(removed[twin], removed[row])
-        assert left_of(removed, noisy, brain, [twin]) < 0.55
+        assert_alike(removed[partner], removed[row])
+        assert left_of(removed, noisy, brain, [partner]) < 0.55
 
 
 @each_artifact

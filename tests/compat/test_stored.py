@@ -53,11 +53,11 @@ def test_a_model_folder_gives_the_same_output(stored, backend):
 @versions_with("detector_output.json")
 @pytest.mark.parametrize("backend", ["onnx", "torch"])
 def test_a_stored_detector_gives_the_same_odds_and_cleans(stored, backend):
-    model, evidence = Model.open(stored / "model"), np.sin(np.arange(31 * 12, dtype=np.float32))
+    model, features = Model.open(stored / "model"), np.sin(np.arange(31 * 12, dtype=np.float32))
     detector = NetworkEstimator(model, open_runtime(model, backend, "cpu", 1)).detector
     expected = json.loads((stored / "detector_output.json").read_text())
     np.testing.assert_allclose(
-        detector(evidence.reshape(1, 31, 12))[0], expected["logits"], atol=1e-3
+        detector(features.reshape(1, 31, 12))[0], expected["logits"], atol=1e-3
     )
     noisy, brain = pair("eyes")
     cleaned = DeepDenoiser(stored / "model", backend=backend).apply(noisy)

@@ -10,7 +10,7 @@ from scipy import signal
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
 from mne_denoise.fmri.live import Gradient
-from mne_denoise.live.ticks import Clock
+from mne_denoise.live.ticks import Ticker
 
 SFREQ, TR = 2000, 0.80003
 
@@ -27,10 +27,10 @@ def scanned(**options):
 
 def errors(x, truth, tr=TR):
     """What the gradient step leaves in each second, over the EEG."""
-    clock, known = Clock(SFREQ), np.nan_to_num(x)
-    step, parts = Gradient(tr * SFREQ, len(x), clock, 16), []
-    for start in range(0, x.shape[1] - clock.tick + 1, clock.tick):
-        part = slice(start, start + clock.tick)
+    ticker, known = Ticker(SFREQ), np.nan_to_num(x)
+    step, parts = Gradient(tr * SFREQ, len(x), ticker, 16), []
+    for start in range(0, x.shape[1] - ticker.tick + 1, ticker.tick):
+        part = slice(start, start + ticker.tick)
         parts.append(step.process(known[:, part], np.isnan(x[:, part])))
         step.revise()
     artifact = np.hstack(parts)[:, 16:]

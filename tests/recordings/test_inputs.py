@@ -133,7 +133,7 @@ def test_missing_samples_stay_and_spread_nowhere(artifact):
 
 
 @each_artifact
-def test_dropouts_stay_and_do_not_steer(artifact):
+def test_dropouts_stay_and_are_not_calibrated_on(artifact):
     noisy, brain = pair(artifact, 40)
     data = noisy.get_data() + 0.03
     data[:, 6000:] = 0
@@ -158,7 +158,7 @@ def test_flat_dead_clipped_and_bad_channels(artifact):
 
 @each_artifact
 @pytest.mark.parametrize("dated", [False, True])
-def test_bad_spans_do_not_steer(artifact, dated):
+def test_bad_spans_are_not_calibrated_on(artifact, dated):
     noisy, brain = pair(artifact, 40)
     data = noisy.get_data()
     data[:, 500:1500] += np.random.default_rng(0).normal(size=(8, 1000)) * np.hanning(1000) * 6e-5

@@ -45,7 +45,7 @@ def noise(shape, top, size):
 def assert_nothing_set_aside(x):
     faults, found = repair(x, WHOLE), screen(x, WHOLE)
     assert not any(mask.any() for mask in vars(faults).values())
-    assert not (found.left_out or found.twins or found.loose.any() or found.movement.any())
+    assert not (found.left_out or found.bridged or found.loose.any() or found.movement.any())
 
 
 @pytest.mark.parametrize("channels", CAPS, ids=str)
@@ -109,7 +109,7 @@ def test_a_movement(channels, patterns):
 def test_bridged_electrodes():
     x = brain(19).get_data()
     x[[5, 11]] = x[2] + noise((2, len(TIMES)), 100, 2e-8)
-    assert screen(x, WHOLE).twins == {5: 2, 11: 2}
+    assert screen(x, WHOLE).bridged == {5: 2, 11: 2}
 
 
 @pytest.mark.parametrize("sfreq", [250.0, 5000.0])
@@ -143,7 +143,7 @@ def test_markers():
     assert not is_marker(np.clip(eeg, -2e-6, 2e-6))
 
 
-def test_lines_stay_within_their_stretch():
+def test_lines_stay_within_their_segment():
     x = np.array([[np.nan, 1, np.nan, np.nan, 4, np.nan, np.nan, 9, np.nan, np.nan]])
     draw_lines(x, np.isnan(x), Timeline.of(1.0, [6, 2, 2]))
     np.testing.assert_array_equal(x, [[1, 1, 2, 3, 4, 4, 9, 9, 0, 0]])

@@ -52,11 +52,12 @@ def test_the_loss_falls(name, data, tmp_path):
     network = build(recipe.architecture, recipe.window, recipe.options)
     source = Mixtures(data, "train", recipe, 0, 64)
     trainer = Trainer(network, recipe, (source, source), 0, "cpu")
-    judges = [p.clone() for p in trainer.objective.parameters()]
+    discriminators = [p.clone() for p in trainer.objective.parameters()]
     trainer.run(tmp_path / "checkpoint")
     assert trainer.history[-1][1] < trainer.history[0][1]
     moved = [
-        not torch.equal(a, b) for a, b in zip(judges, trainer.objective.parameters(), strict=True)
+        not torch.equal(a, b)
+        for a, b in zip(discriminators, trainer.objective.parameters(), strict=True)
     ]
     assert any(moved) == (recipe.objective != "supervised")
 
@@ -194,9 +195,9 @@ def test_wrapping_a_module(tmp_path, monkeypatch):
 
 def test_fetching_eegdenoisenet(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
-    twins = np.tile(rng.normal(size=(50, 512)), (2, 1)) + 0.01 * rng.normal(size=(100, 512))
+    bridged = np.tile(rng.normal(size=(50, 512)), (2, 1)) + 0.01 * rng.normal(size=(100, 512))
     for kind, array in {
-        "eeg": twins,
+        "eeg": bridged,
         "eog": rng.normal(size=(70, 512)),
         "emg": rng.normal(size=(130, 512)),
     }.items():

@@ -1,4 +1,4 @@
-"""Find a person's ocular components, by turns of filtering, judging and adapting the patterns."""
+"""Find a person's ocular components: filter, detect, adapt the patterns, and repeat."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from .features import BANDS, EDGES, FRAME, Slow, features, misfits, per_sample, 
 from .patterns import adapted, ocular_space, starting_patterns, templates
 
 #: Gives logits of shape (component, output, frame) for `features`.
-Judge = Callable[[np.ndarray], np.ndarray]
+Detector = Callable[[np.ndarray], np.ndarray]
 
 # The priors' weights, in the median channel's variance. The brain's spares sources that the
 # recording has not shown yet, and the sensors' allows for patterns that are slightly wrong.
@@ -25,7 +25,7 @@ _CALM_SHARE = 0.25
 _SMOOTH_SECONDS = 0.4
 # Activity this many noise levels high halves a moment's weight in the brain's covariance.
 _ACTIVE_LEVELS = 1.5
-_TURNS = 2
+_ITERATIONS = 2
 # The share of the eyes' power that two patterns may fail to explain.
 _MISMATCH = 0.1
 # Only activity of about this many noise levels shows how a pattern changes through a blink, and
@@ -56,7 +56,7 @@ def _cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a.T @ b / (np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)) + 1e-12)
 
 
-def _traits(
+def _summaries(
     slow: Slow, state: State, components: np.ndarray, channel_sd: float
 ) -> list[np.ndarray]:
     """What holds for each component throughout: how like the eyes its pattern and its sizes are."""
@@ -119,7 +119,7 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     floors = 1e-3 * np.array([variance, 1, *[variance] * len(filters)])
     state["usual_misfits"] = (np.median(misfits(x, state), axis=1) + floors).astype(np.float32)
 
-    traits = _traits(slow, state, components, variance**0.5)
+    summaries = _summaries(slow, state, components, variance**0.5)
     components, eog = components[:, sample], slow.eog[:, sample]
     state["eog_weights"] = (
         np.linalg.lstsq(eog.T, components.T, rcond=1e-3)[0].T
@@ -130,25 +130,25 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
         np.square(components).sum(1) + 1e-20
     )
     leak = np.einsum("kc,cd,kd->k", filters, prior, filters) / state["levels"] ** 2
-    traits += [np.log(leak + 1e-3) / 4, explained + 0.5 * (len(eog) > 0)]
-    state["traits"] = np.column_stack(np.broadcast_arrays(*traits)).astype(np.float32)
+    summaries += [np.log(leak + 1e-3) / 4, explained + 0.5 * (len(eog) > 0)]
+    state["traits"] = np.column_stack(np.broadcast_arrays(*summaries)).astype(np.float32)
     return state
 
 
 def is_sideways(state: State) -> np.ndarray:
-    """Which components' patterns are more like a look than a blink. None are, with no positions."""
+    """Which patterns are more like a saccade's than a blink's. None are, with no positions."""
     upright, lateral = np.abs(state["traits"][:, :2]).T
     return lateral > upright
 
 
-def evidence_of(slow: Slow, state: State) -> np.ndarray:
+def features_of(slow: Slow, state: State) -> np.ndarray:
     drift = slow.timeline.band(state["filters"] @ slow.drift, EDGES[0], None)
     return features(slow.x, drift, slow.eog, slow.timeline.edges[:-1], state)
 
 
-def by_level(evidence: np.ndarray) -> np.ndarray:
-    """A judge with no network: a component goes as far as it stands above its noise level."""
-    own = np.square(2 * np.sinh(evidence[:, 0]))
+def by_level(shown: np.ndarray) -> np.ndarray:
+    """A detector with no network: a component goes as far as it stands above its noise level."""
+    own = np.square(2 * np.sinh(shown[:, 0]))
     window = np.hanning(19) / np.hanning(19).sum()
     power = np.array([np.convolve(row, window)[9:-9] for row in own])
     logits = np.log(np.maximum(power / 2 - 1, 1e-4)).astype(np.float32)
@@ -156,7 +156,7 @@ def by_level(evidence: np.ndarray) -> np.ndarray:
 
 
 def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
-    """The state before anything is judged, when all that stands out counts as the eyes."""
+    """The state before anything is detected, when all that stands out counts as the eyes."""
     sample = _sample(slow)
     if patterns is None:
         power = slow.timeline.smooth(np.einsum("ct,ct->t", slow.x, slow.x), _SMOOTH_SECONDS)
@@ -194,12 +194,12 @@ def ocular_signal(state: State, bands: np.ndarray, timeline: Timeline) -> np.nda
     return patterns @ traces
 
 
-def find_components(slow: Slow, judge: Judge) -> State:
+def find_components(slow: Slow, detector: Detector) -> State:
     state = first_state(slow)
     start, samples = state["patterns"], np.arange(slow.timeline.n_times)
-    for _ in range(_TURNS):
+    for _ in range(_ITERATIONS):
         components = state["filters"] @ slow.x
-        gains = per_sample(gains_of(judge(evidence_of(slow, state))[:, :BANDS]), samples)
+        gains = per_sample(gains_of(detector(features_of(slow, state))[:, :BANDS]), samples)
         ocular = (gains * split(components, slow.timeline)).sum(1)
         # Sweat and drift are slow, and would draw a pattern to themselves. Blinks are quick, but
         # a held gaze is not.

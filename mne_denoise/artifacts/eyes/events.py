@@ -1,4 +1,4 @@
-"""Name the events in what was removed. They go to the log, and steer nothing."""
+"""Name the events in what was removed. They go to the log, and change no estimate."""
 
 import numpy as np
 from scipy import ndimage, signal
@@ -28,11 +28,11 @@ def find_events(
         )
         for peak, width in zip(peaks, found["widths"].astype(int), strict=True):
             blinks[max(0, peak - width) : peak + width + 1] = True
-    reach = timeline.samples(_SACCADE_SECONDS)
-    across = np.concatenate([-np.ones(reach), [0], np.ones(reach)]) / reach
+    half_width = timeline.samples(_SACCADE_SECONDS)
+    across = np.concatenate([-np.ones(half_width), [0], np.ones(half_width)]) / half_width
     for trace in ocular:
         steps = np.abs(timeline.map(lambda x: ndimage.correlate1d(x, across), trace))
-        saccades[signal.find_peaks(steps, _LEAST_HEIGHT, distance=2 * reach)[0]] = True
+        saccades[signal.find_peaks(steps, _LEAST_HEIGHT, distance=2 * half_width)[0]] = True
     saccades &= ~timeline.widen(blinks, 3 * _SACCADE_SECONDS)
     return {
         "blink": spans(blinks),

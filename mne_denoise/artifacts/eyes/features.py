@@ -12,12 +12,12 @@ from ..guard import State
 
 #: The name of this set of features, on a detector's card.
 INPUTS = "eyes-1"
-#: The rate of the evidence in Hz, and its samples in a frame of the detector.
+#: The rate of the features in Hz, and its samples in a frame of the detector.
 RATE, FRAME = 64.0, 2
 #: Band edges in Hz. Below the first is drift, and above the last are hum and muscle.
 EDGES = (0.05, 0.3, 1.0, 3.0, 8.0, 35.0)
 BANDS = len(EDGES) - 1
-#: The evidence is high-passed at this frequency in Hz, since drift would rule its covariance.
+#: The features are high-passed at this frequency in Hz, since drift would rule its covariance.
 HIGHPASS = EDGES[1]
 #: After the bands come gains for live cleaning, each for the frame this many before the present.
 LOOK_AHEADS = (0, 1, 2, 4, 6)
@@ -63,7 +63,7 @@ def slow_ratio(sfreq: float) -> Fraction:
 
 
 def positions(timeline: Timeline, other: Timeline) -> np.ndarray:
-    """Where each sample of `timeline` lies on `other`, which has the same stretches."""
+    """Where each sample of `timeline` lies on `other`, which has the same segments."""
     lengths = timeline.lengths
     within = np.arange(timeline.n_times) - np.repeat(timeline.edges[:-1], lengths)
     last = np.repeat(other.lengths - 1, lengths)
@@ -109,7 +109,7 @@ def features(
     """(component, FEATURES, frame), each frame from its own samples alone.
 
     `x` and `eog` are high-passed, `drift` is each component between the lowest two edges, and
-    `joins` are the samples at which stretches start. `x` and `drift` are in the state's unit.
+    `joins` are the samples at which segments start. `x` and `drift` are in the state's unit.
     """
     levels, count = state["levels"][:, None], len(state["levels"])
     own = state["filters"] @ x / levels
@@ -130,8 +130,8 @@ def features(
         )
         for y in (signed, np.stack(np.broadcast_arrays(*plain), axis=1))
     )
-    traits = state["traits"].copy()
-    traits[:, -1] *= known
-    constant = np.repeat(traits[..., None], framed.shape[2], axis=2)
+    summaries = state["traits"].copy()
+    summaries[:, -1] *= known
+    constant = np.repeat(summaries[..., None], framed.shape[2], axis=2)
     parts = [signed[..., 0], signed[..., 1], (framed[..., 0] + framed[..., 1]) / 2, constant]
     return np.concatenate(parts, axis=1, dtype=np.float32)

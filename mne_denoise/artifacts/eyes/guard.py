@@ -8,7 +8,14 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ..detection import agreement, detector_of, is_mapped
 from ..guard import NothingToRemove, Removal, State
-from .components import Judge, evidence_of, find_components, first_state, is_sideways, ocular_signal
+from .components import (
+    Detector,
+    features_of,
+    find_components,
+    first_state,
+    is_sideways,
+    ocular_signal,
+)
 from .events import find_events
 from .features import HIGHPASS, INPUTS, Slow, positions, split
 from .gains import default_strength, eye_gains
@@ -35,7 +42,7 @@ _NEGLIGIBLE = 0.5
 _AGREEMENT_SECONDS = 0.5
 
 
-def judge_of(network: Estimator) -> Judge:
+def detector_for(network: Estimator) -> Detector:
     return detector_of(network, INPUTS, "eog")
 
 
@@ -58,7 +65,7 @@ def _removal(
     block: Block, slow: Slow, network: Estimator, state: State, strength: float
 ) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
-    logits = judge_of(network)(evidence_of(_rescaled(slow, scale), state))
+    logits = detector_for(network)(features_of(_rescaled(slow, scale), state))
     bands, per_level = (
         split(state["filters"] @ block.data, timeline),
         scale / state["levels"][:, None],
@@ -92,7 +99,7 @@ def _removal(
 
 
 def _calibrated(block: Block, slow: Slow, network: Estimator) -> State:
-    return find_components(slow, judge_of(network)) | {
+    return find_components(slow, detector_for(network)) | {
         "unit": np.array(block.unit),
         "lowpass": np.array(block.lowpass),
     }

@@ -5,17 +5,17 @@ from scipy import signal
 
 from ...live.buffers import Butterworth, Decimator, History
 from ...live.electrodes import Electrodes
-from ...live.ticks import Clock, remembered_frames
+from ...live.ticks import Ticker, remembered_frames
 from ...runtime.estimator import Estimator
 from ..detection import detector_of, gains_of
 from ..guard import State
 from .features import BANDS, EDGES, FEATURES, FRAME, HIGHPASS, INPUTS, LOOK_AHEADS, RATE, features
 from .gains import DEFAULT_STRENGTH
 
-# A look is hard to tell from its start alone, so the causal gains are timid. Below `_SLOW_HZ` the
-# log odds are raised by up to `_BOLDNESS`, half of it once the component's recent power is
-# `_STANDING_OUT` noise levels. Bolder settings remove more of a look, and keep less frontal EEG.
-_SLOW_HZ, _BOLDNESS, _STANDING_OUT = 3.0, 6.0, 6.0
+# A saccade is hard to tell from its start alone, so the causal gains are too low. Below `_SLOW_HZ` the
+# log odds are raised by up to `_BIAS`, half of it once the component's recent power is
+# `_STANDING_OUT` noise levels. A larger bias removes more of a saccade, and keeps less frontal EEG.
+_SLOW_HZ, _BIAS, _STANDING_OUT = 3.0, 6.0, 6.0
 _POWER_FRAMES = 5
 # The filters start from the mean of this much of the stream. One sample may be far from it.
 _BASELINE_SECONDS = 0.3
@@ -35,49 +35,49 @@ class Eyes:
         state: State,
         network: Estimator,
         electrodes: Electrodes,
-        clock: Clock,
+        ticker: Ticker,
         lag: int,
         strength: float,
     ) -> None:
         self.lag, self._state, self._electrodes = lag, state, electrodes
-        self._judge = detector_of(network, INPUTS, "eog")
+        self._detector = detector_of(network, INPUTS, "eog")
         self._strength = DEFAULT_STRENGTH * strength
-        self._tick, self._unit = clock.tick, float(state["unit"])
+        self._tick, self._unit = ticker.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))
-        self._settling = clock.ticks(_BASELINE_SECONDS) * clock.tick
-        self._decimate = Decimator(self._rows, clock.sfreq / RATE)
+        self._settling = ticker.ticks(_BASELINE_SECONDS) * ticker.tick
+        self._decimate = Decimator(self._rows, ticker.sfreq / RATE)
         self._highpass = Butterworth(self._rows, RATE, HIGHPASS, None, 1)
         self._slow_drift = Butterworth(count, RATE, EDGES[0], None, 1)
         self._waiting = np.zeros((self._rows + count, 0))
-        self._evidence = History(
+        self._features = History(
             count * FEATURES, remembered_frames(network.card), dtype=np.float32
         )
         self._power = np.zeros((count, 1))
         # The gain of each component and then the further gain of its slow part, by look ahead.
         self._choices = np.zeros((2 * count, len(LOOK_AHEADS)))
 
-        self._lowpasses = [_lowpass(*design, clock.sfreq, lag) for design in _LOWPASSES]
-        self._drift = Butterworth(count, clock.sfreq, EDGES[0], None, 1)
-        self._components = History(count, 2 * lag + clock.tick)
-        self._gains = np.zeros((2 * count, clock.tick))
-        self._ramp = np.arange(1, clock.tick + 1) / clock.tick
+        self._lowpasses = [_lowpass(*design, ticker.sfreq, lag) for design in _LOWPASSES]
+        self._drift = Butterworth(count, ticker.sfreq, EDGES[0], None, 1)
+        self._components = History(count, 2 * lag + ticker.tick)
+        self._gains = np.zeros((2 * count, ticker.tick))
+        self._ramp = np.arange(1, ticker.tick + 1) / ticker.tick
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         size, state = x.shape[1], self._state
-        mended = self._electrodes(x, lost)
+        interpolated = self._electrodes(x, lost)
         if self._components.count < self._settling:
-            self._baseline += mended.sum(1, keepdims=True) / self._settling
-            mended = np.zeros(x.shape)
+            self._baseline += interpolated.sum(1, keepdims=True) / self._settling
+            interpolated = np.zeros(x.shape)
         else:
-            mended = mended - self._baseline
-        slow = self._decimate(mended / self._unit)
+            interpolated = interpolated - self._baseline
+        slow = self._decimate(interpolated / self._unit)
         fast = self._highpass(slow)
         drift = self._slow_drift(state["filters"] @ slow) - state["filters"] @ fast
         self._waiting = np.hstack([self._waiting, np.vstack([fast, drift])])
 
         at = self._components.count % self._tick
-        self._components.push(self._drift(state["filters"] @ mended))
+        self._components.push(self._drift(state["filters"] @ interpolated))
         parts = [
             np.convolve(row, taps, "valid")
             for taps in self._lowpasses
@@ -86,31 +86,31 @@ class Eyes:
         ocular = (self._gains[:, at : at + size] * parts).reshape(2, -1, size).sum(0)
         return state["patterns"] @ ocular
 
-    def _judge_frames(self) -> None:
+    def _detect(self) -> None:
         ready, state = self._waiting.shape[1] // FRAME * FRAME, self._state
         if not ready:
             return
         slow, self._waiting = self._waiting[:, :ready].astype(np.float32), self._waiting[:, ready:]
         fast, drift, no_eog = slow[: self._rows], slow[self._rows :], slow[:0]
-        evidence = features(fast, drift, no_eog, np.zeros(0, int), state)
-        self._evidence.push(evidence.reshape(-1, ready // FRAME))
-        seen = self._evidence.last(min(self._evidence.count, self._evidence.length))
-        logits = self._judge(np.ascontiguousarray(seen).reshape(len(evidence), FEATURES, -1))
+        shown = features(fast, drift, no_eog, np.zeros(0, int), state)
+        self._features.push(shown.reshape(-1, ready // FRAME))
+        seen = self._features.last(min(self._features.count, self._features.length))
+        logits = self._detector(np.ascontiguousarray(seen).reshape(len(shown), FEATURES, -1))
         logits = logits[:, BANDS:, -1]
 
         size = (state["filters"] @ fast).mean(1, keepdims=True) / state["levels"][:, None]
         self._power += (np.square(size) - self._power) / _POWER_FRAMES
-        raised = logits + _BOLDNESS * self._power / (self._power + _STANDING_OUT)
-        plain, bold = (gains_of(x, self._strength) for x in (logits, raised))
-        self._choices = np.vstack([plain, bold - plain])
+        raised = logits + _BIAS * self._power / (self._power + _STANDING_OUT)
+        plain, biased = (gains_of(x, self._strength) for x in (logits, raised))
+        self._choices = np.vstack([plain, biased - plain])
 
     def revise(self) -> None:
         self._electrodes.revise()
-        self._judge_frames()
+        self._detect()
         # How many frames the detector has seen beyond the last output before the next tick.
         frame = FRAME * self._decimate.step
         ahead = (
-            self._evidence.count - 0.5 - (self._components.count + self._tick - self.lag) / frame
+            self._features.count - 0.5 - (self._components.count + self._tick - self.lag) / frame
         )
         target = np.array([np.interp(ahead, LOOK_AHEADS, row) for row in self._choices])
         self._gains = self._gains[:, -1:] * (1 - self._ramp) + target[:, None] * self._ramp

@@ -9,7 +9,7 @@ from ..detection import is_mapped
 # A dipole for the right eye, mirrored for the left: position in head radii, and axis. They were
 # fitted to the median patterns of the training people, which they match to 7% and 12%.
 _BLINK = (0.33, 0.78, -0.22), (0.0, -0.37, 0.93)
-_LOOK = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
+_SACCADE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
 # The eyeball's turn during a blink has a broader field than the lid's sweep. This dipole was fitted
 # to what the first leaves of the training people's blinks.
 _EYEBALL = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
@@ -18,7 +18,7 @@ _FP1, _F8, _EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 
 _EYE_RADIUS = 0.13
 # A pattern that adds less than this, in shares of its size at Fp1 or F8, cannot be told apart.
 _LEAST_DISTINCT = 0.08
-# With no positions: a blink, a look, and room for one large source that is neither.
+# With no positions: a blink, a saccade, and room for one large source that is neither.
 _CANDIDATES = 3
 # The weight of the starting patterns, as seconds of activity at the noise level: about one blink.
 _PRIOR_SECONDS = 20.0
@@ -37,9 +37,9 @@ def dipole_pair(places: np.ndarray, position: np.ndarray, axis: np.ndarray) -> n
 
 
 def eye_fields(places: np.ndarray, dipoles: np.ndarray | None = None) -> np.ndarray:
-    """Columns for a blink, 1 at Fp1, and a look to the right, 1 at F8, against linked ears."""
+    """Columns for a blink, 1 at Fp1, and a saccade to the right, 1 at F8, against linked ears."""
     points = np.vstack([places, _FP1, _F8, _EAR, -_EAR])
-    pairs = np.array([_BLINK, _LOOK]) if dipoles is None else dipoles
+    pairs = np.array([_BLINK, _SACCADE]) if dipoles is None else dipoles
     fields = np.column_stack([dipole_pair(points, *pair) for pair in pairs])
     fields -= fields[-2:].mean(0)
     return fields[:-4] / [fields[-4, 0], fields[-3, 1]]
@@ -47,7 +47,7 @@ def eye_fields(places: np.ndarray, dipoles: np.ndarray | None = None) -> np.ndar
 
 def perturbed_dipoles(rng: np.random.Generator) -> np.ndarray:
     """The dipoles of a made-up person, for training."""
-    dipoles = np.array([_BLINK, _LOOK]) + rng.normal(0, [[0.06], [0.15]], (2, 2, 3))
+    dipoles = np.array([_BLINK, _SACCADE]) + rng.normal(0, [[0.06], [0.15]], (2, 2, 3))
     dipoles[0, 1, 0] = dipoles[1, 1, 2] = 0
     dipoles[1, 0, 1] += rng.uniform(0, 0.3)
     return dipoles

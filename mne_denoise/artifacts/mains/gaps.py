@@ -14,8 +14,8 @@ _AROUND_SECONDS, _LONGEST_SECONDS = 0.25, 0.5
 
 
 def continued(block: Block, freqs: list[float]) -> np.ndarray:
-    """`block.data`, with sinusoids of `freqs` continued through its short stand-ins."""
-    timeline, missing = block.timeline, block.stand_ins
+    """`block.data`, with sinusoids of `freqs` continued through its short interpolated samples."""
+    timeline, missing = block.timeline, block.interpolated
     if missing is None:
         return block.data
     x, around = block.data.copy(), timeline.samples(_AROUND_SECONDS)
@@ -26,9 +26,9 @@ def continued(block: Block, freqs: list[float]) -> np.ndarray:
                 gaps.setdefault((start, stop), []).append(int(row))
     radians = 2 * np.pi * np.array([f for f in freqs if f < timeline.sfreq / 2]) / timeline.sfreq
     for (start, stop), rows in gaps.items():
-        stretch = timeline.stretch_of(np.array(start))
-        first = max(start - around, timeline.edges[stretch])
-        last = min(stop + around, timeline.edges[stretch + 1])
+        segment = timeline.segment_of(np.array(start))
+        first = max(start - around, timeline.edges[segment])
+        last = min(stop + around, timeline.edges[segment + 1])
         angles = np.outer(np.arange(last - first), radians)
         waves, known = (
             np.hstack([np.cos(angles), np.sin(angles)]),

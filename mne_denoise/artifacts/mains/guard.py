@@ -44,9 +44,9 @@ REFERENCES = (
 
 # How far from a harmonic hum is removed: 2 Hz, and less for railway power, which lies in the beta
 # band.
-_REACH_HZ, _REACH_SHARE = 2.0, 0.04
+_BANDWIDTH_HZ, _BANDWIDTH_SHARE = 2.0, 0.04
 # The share of a peak that the network must call hum.
-_LEAST_HEARD = 0.1
+_LEAST_CONFIRMED = 0.1
 # Under this share of its largest size, hum has paused and the phase would follow the EEG.
 _PAUSE = 0.05
 
@@ -70,8 +70,8 @@ def lines_of(state: State) -> list[Line]:
     ]
 
 
-def _reach(line: Line) -> float:
-    return min(_REACH_HZ, _REACH_SHARE * line.freq)
+def _bandwidth(line: Line) -> float:
+    return min(_BANDWIDTH_HZ, _BANDWIDTH_SHARE * line.freq)
 
 
 def _nominal(timeline: Timeline, line: Line) -> np.ndarray:
@@ -81,26 +81,30 @@ def _nominal(timeline: Timeline, line: Line) -> np.ndarray:
 def _phasors(x: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
     """The lowest harmonic in each row, as a complex amplitude against its nominal phase."""
     slow = x * np.exp(-1j * line.orders[0] * _nominal(timeline, line))
-    return timeline.smooth(timeline.band(slow, None, 1.5 * _reach(line)), 1 / _reach(line))
+    return timeline.smooth(timeline.band(slow, None, 1.5 * _bandwidth(line)), 1 / _bandwidth(line))
 
 
-def _heard(x: np.ndarray, timeline: Timeline, network: Estimator, line: Line) -> np.ndarray | None:
+def _network_hum(
+    x: np.ndarray, timeline: Timeline, network: Estimator, line: Line
+) -> np.ndarray | None:
     """The network's estimate on the strongest rows, or None if it takes the line for no hum."""
-    heard = network(x[line.strongest], timeline, line_freq=line.freq)
-    called, given = (_phasors(part, timeline, line) for part in (heard, x[line.strongest]))
+    confirmed = network(x[line.strongest], timeline, line_freq=line.freq)
+    called, given = (_phasors(part, timeline, line) for part in (confirmed, x[line.strongest]))
     return (
-        heard if np.vdot(given, called).real > _LEAST_HEARD * np.vdot(given, given).real else None
+        confirmed
+        if np.vdot(given, called).real > _LEAST_CONFIRMED * np.vdot(given, given).real
+        else None
     )
 
 
-def _unheard(lines: list[Line]) -> NothingToRemove:
+def _unconfirmed(lines: list[Line]) -> NothingToRemove:
     peaks = " or ".join(f"{line.orders[0] * line.freq:g}" for line in lines)
     return NothingToRemove(f"the network does not take the peak at {peaks} Hz for hum")
 
 
-def _phase(heard: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
+def _phase(confirmed: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
     """The phase of the fundamental at each sample."""
-    phasors, pace = _phasors(heard, timeline, line), _REACH_HZ / _reach(line)
+    phasors, pace = _phasors(confirmed, timeline, line), _BANDWIDTH_HZ / _bandwidth(line)
     phasor = np.linalg.eigh(phasors @ phasors.conj().T)[1][:, -1].conj() @ phasors
     # Following a phase that is mostly noise would smear the hum, so weak hum is smoothed more. The
     # noise is read from the size, which a frequency that is off leaves steady.
@@ -113,17 +117,17 @@ def _phase(heard: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
 
 
 def _hum(
-    x: np.ndarray, timeline: Timeline, heard: np.ndarray, line: Line, strength: float
+    x: np.ndarray, timeline: Timeline, confirmed: np.ndarray, line: Line, strength: float
 ) -> np.ndarray:
     """All the harmonics of one line."""
-    lead = Carrier(timeline, line.orders[0] * _nominal(timeline, line), _reach(line))
+    lead = Carrier(timeline, line.orders[0] * _nominal(timeline, line), _bandwidth(line))
     steady = split_at_switches(x, lead)
     if len(steady.edges) > len(timeline.edges):
         # Offsets and slow waves would leak in at the new edges.
         x = timeline.band(x, line.freq / 4, None, 4)
-    phase, hum = _phase(heard, steady, line), np.zeros_like(x)
+    phase, hum = _phase(confirmed, steady, line), np.zeros_like(x)
     for order in np.intersect1d(line.orders, harmonics(timeline.sfreq, line.freq)):
-        hum += harmonic(x - hum, Carrier(steady, order * phase, _reach(line)), strength)
+        hum += harmonic(x - hum, Carrier(steady, order * phase, _bandwidth(line)), strength)
     return hum
 
 
@@ -132,14 +136,14 @@ def _removal(block: Block, network: Estimator, lines: list[Line], strength: floa
     x = continued(block, [order * line.freq for line in lines for order in line.orders])
     for line in lines:
         rest = x - total
-        if (heard := _heard(rest, timeline, network, line)) is None:
+        if (confirmed := _network_hum(rest, timeline, network, line)) is None:
             continue
-        hum = _hum(rest, timeline, heard, line, strength)
+        hum = _hum(rest, timeline, confirmed, line, strength)
         total += hum
         patterns[f"{line.freq:g} Hz"] = hum.std(1) * block.unit
         found.append(line)
     if not found:
-        raise _unheard(lines)
+        raise _unconfirmed(lines)
     peaks_hz = {round(float(k * line.freq), 2) for line in found for k in line.orders}
     facts = {
         "lines_hz": [line.freq for line in found],
@@ -150,10 +154,12 @@ def _removal(block: Block, network: Estimator, lines: list[Line], strength: floa
 
 def calibrate(block: Block, network: Estimator) -> State:
     lines = find_lines(block)
-    heard = [x for x in lines if _heard(block.data, block.timeline, network, x) is not None]
-    if not heard:
-        raise _unheard(lines)
-    return _state_of(heard)
+    confirmed = [
+        x for x in lines if _network_hum(block.data, block.timeline, network, x) is not None
+    ]
+    if not confirmed:
+        raise _unconfirmed(lines)
+    return _state_of(confirmed)
 
 
 def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:

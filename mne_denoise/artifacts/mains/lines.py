@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ...signals.block import Block
-from ..guard import CannotJudge, NothingToRemove
+from ..guard import CannotClean, NothingToRemove
 
 GRIDS_HZ = (50.0, 60.0)
 # A generator's governor holds its frequency within this share of the nominal one.
@@ -174,7 +174,7 @@ def _within_band(block: Block) -> list[float]:
     wanted = [float(block.line_freq)] if block.line_freq else list(GRIDS_HZ)
     held = [freq for freq in wanted if len(harmonics(block.timeline.sfreq, freq))]
     if not held:
-        raise CannotJudge(
+        raise CannotClean(
             f"the band is too narrow: a rate of {block.timeline.sfreq:g} Hz cannot hold "
             f"{min(wanted):g} Hz hum. Clean before resampling"
         )
@@ -207,11 +207,11 @@ def find_lines(block: Block) -> list[Line]:
                 lines.append(line)
         return sorted(lines, key=lambda line: -_prominence(spectra, line.freq))
     if block.lowpass < min(wanted):
-        raise CannotJudge(f"the band is too narrow: it ends at {block.lowpass:g} Hz, below the hum")
+        raise CannotClean(f"the band is too narrow: it ends at {block.lowpass:g} Hz, below the hum")
     where = f"{wanted[0]:g} Hz, which info['line_freq'] names" if block.line_freq else "50 or 60 Hz"
     absent = f"the spectrum has no peak at {where}"
     if further:
-        raise CannotJudge(
+        raise CannotClean(
             f"{absent}, but has one at {further[0].freq:g} Hz. If that is hum, correct "
             "info['line_freq'] or set it to None"
         )

@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 
 from ...live.buffers import History
-from ...live.ticks import Clock
+from ...live.ticks import Ticker
 from ..guard import State
 from .guard import lines_of
 from .lines import harmonics
@@ -36,18 +36,18 @@ _STALE_HZ = 0.05
 
 
 class Mains:
-    def __init__(self, state: State, rows: int, clock: Clock, lag: int, strength: float) -> None:
+    def __init__(self, state: State, rows: int, ticker: Ticker, lag: int, strength: float) -> None:
         lines = lines_of(state)
         peaks = [
             (index, order)
             for index, line in enumerate(lines)
-            for order in np.intersect1d(line.orders, harmonics(clock.sfreq, line.freq))
+            for order in np.intersect1d(line.orders, harmonics(ticker.sfreq, line.freq))
         ]
         self._owners, self._orders = np.array(peaks).T
         self._nominal = np.array([line.freq for line in lines])
-        self._freqs, self._clock, self._strength = self._nominal.copy(), clock, strength
-        self._every = clock.ticks(_WINDOW_CYCLES / self._nominal.min() / _HOPS_PER_WINDOW)
-        self._hop = self._every * clock.tick
+        self._freqs, self._ticker, self._strength = self._nominal.copy(), ticker, strength
+        self._every = ticker.ticks(_WINDOW_CYCLES / self._nominal.min() / _HOPS_PER_WINDOW)
+        self._hop = self._every * ticker.tick
         self._size = _HOPS_PER_WINDOW * self._hop
         self.lag = lag
         self._past = History(rows, self._size)
@@ -65,7 +65,7 @@ class Mains:
 
     def _radians(self) -> np.ndarray:
         """How far each harmonic turns in a sample."""
-        return 2 * np.pi * self._freqs[self._owners] * self._orders / self._clock.sfreq
+        return 2 * np.pi * self._freqs[self._owners] * self._orders / self._ticker.sfreq
 
     def _prepare_fit(self) -> None:
         """Weighted least squares on differences, in which slow EEG and offsets are small."""
@@ -113,7 +113,7 @@ class Mains:
             turn = error * variances / (variances + _SURE_VARIANCES) / self._orders[lead]
             turns[own] = turn * self._orders[own]
             pull = _PULL * np.clip(turn, -_LARGEST_PULL, _LARGEST_PULL)
-            self._freqs[line] += pull / (2 * np.pi) * self._clock.sfreq / self._hop
+            self._freqs[line] += pull / (2 * np.pi) * self._ticker.sfreq / self._hop
         self._freqs = self._nominal + np.clip(
             self._freqs - self._nominal, -_FURTHEST_HZ, _FURTHEST_HZ
         )

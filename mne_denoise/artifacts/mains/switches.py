@@ -1,7 +1,7 @@
 """The moments at which hum switches on, off, or to another size or phase.
 
 A switch spreads far from the line, so no narrow filter follows it. Between switches the hum is
-steady, and each stretch is cleaned by itself.
+steady, and each segment is cleaned by itself.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from .lowering import Carrier
 # In slow samples: how many are averaged on each side of a switch, and how many between those are
 # left out because the resampling filter blurs them.
 _SIDE, _BLURRED = 3, 2
-# Mirrored samples at each end of a stretch, so that a switch close to it is found too.
+# Mirrored samples at each end of a segment, so that a switch close to it is found too.
 _PAD = 2
 # The squared step over the unrest on its two sides. Noise gives 0.5, and in a single channel passes
 # this about once in two minutes, which costs next to nothing.

@@ -1,8 +1,8 @@
 """Split each channel into what the others predict of it, and the part that is its own.
 
-Brain activity is smooth over the scalp, and muscle is mostly private to an electrode. The private
+Brain activity is smooth over the scalp, and muscle is mostly confined to an electrode. The residual
 part is what a minimum-variance filter gives for a pattern of that one electrode, against a head
-model's covariance plus each channel's noise. The noise is estimated by turns, as in SOUND
+model's covariance plus each channel's noise. The noise is estimated iteratively, as in SOUND
 (Mutanen et al. 2018).
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 _BRAIN_QUANTILE = 0.3
 # Each electrode's least noise, in the brain's variance. It allows for a head unlike the model.
 _LEAST_NOISE = 0.03
-_TURNS = 3
+_ITERATIONS = 3
 
 
 def moments(spectra: np.ndarray) -> np.ndarray:
@@ -29,7 +29,7 @@ def brain_variance(covariance: np.ndarray) -> float:
     return float(np.quantile(variances, _BRAIN_QUANTILE) + 1e-4 * variances.mean() + 1e-30)
 
 
-def private_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Rows that give each channel less the others' prediction. `noise` is in the prior's unit."""
     precision = np.linalg.inv(prior + np.diag(noise))
     return precision / np.diag(precision)[:, None]
@@ -38,12 +38,12 @@ def private_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
 def noise_variances(
     covariance: np.ndarray, prior: np.ndarray, start: np.ndarray | None = None
 ) -> np.ndarray:
-    """Each channel's private variance. `covariance` is in the prior's unit.
+    """Each channel's residual variance. `covariance` is in the prior's unit.
 
-    With `start`, the estimate of a moment before, one turn is enough.
+    With `start`, the estimate of a moment before, one iteration is enough.
     """
     noise = np.diag(covariance) / 2 + _LEAST_NOISE if start is None else start
-    for _ in range(_TURNS if start is None else 1):
-        filters = private_filters(prior, noise)
+    for _ in range(_ITERATIONS if start is None else 1):
+        filters = residual_filters(prior, noise)
         noise = np.einsum("ij,ij->i", filters @ covariance, filters) + _LEAST_NOISE
     return noise

@@ -8,24 +8,24 @@ from ...signals.block import Block
 from ...signals.montage import Montage
 from ..detection import brain_prior, is_mapped
 from ..guard import State
-from .components import brain_variance, moments, noise_variances, private_filters
+from .components import brain_variance, moments, noise_variances, residual_filters
 from .spectra import FRAME_SECONDS, Frames
 
 #: The name of this set of features, on a detector's card.
 INPUTS = "muscle-1"
 #: Lower band edges in Hz. Mains lines each lie within one band, so that the others show the truth.
 EDGES = (2.0, 7.0, 14.0, 22.0, 30.0, 38.0, 46.0, 55.0, 66.0, 90.0)
-#: The first bands hold the slow rhythms. They are evidence, and nothing is taken from them.
+#: The first bands hold the slow rhythms. They are features, and nothing is taken from them.
 PROTECTED = 2
 BANDS = len(EDGES) - PROTECTED
-#: Gains are for the private and the shared part in each band. As many again serve live cleaning.
+#: Gains are for the residual and the shared part in each band. As many again serve live cleaning.
 OUTPUTS = 2 * BANDS
 FEATURES = 5 * len(EDGES) + 3
 
 # Bands up to here share one set of filters, and those above, which muscle rules, another.
 _LAST_BETA_HZ = 28.0
 # Noise is estimated anew after this many seconds, since tension moves about.
-_SEGMENT_SECONDS = 6.0
+_PERIOD_SECONDS = 6.0
 # A channel rests in this share of its frames.
 _REST_SHARE = 0.25
 
@@ -50,7 +50,7 @@ def band_power(spectra: np.ndarray, freqs: np.ndarray, lowpass: float) -> np.nda
     return (power @ weights.T.astype(np.float32)).swapaxes(1, 2)
 
 
-def _segments(count: int, parts: int) -> list[slice]:
+def _periods(count: int, parts: int) -> list[slice]:
     cuts = np.linspace(0, count, parts + 1).astype(int)
     return [slice(a, b) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
 
@@ -60,23 +60,23 @@ def filtered(filters: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     return (filters.astype(np.float32) @ flat).view(np.complex64).reshape(spectra.shape)
 
 
-def private_part(whole: np.ndarray, freqs: np.ndarray, filters: np.ndarray) -> np.ndarray:
+def residual_part(whole: np.ndarray, freqs: np.ndarray, filters: np.ndarray) -> np.ndarray:
     """That of (channel, frame, frequency) spectra, given `Parts.filters`."""
-    private, middle = whole.copy(), groups_of(freqs)[1].start
-    # The lower group's filters serve the protected bands too, whose split is evidence.
+    residual, middle = whole.copy(), groups_of(freqs)[1].start
+    # The lower group's filters serve the protected bands too, whose split is a feature.
     for served, series in zip((slice(middle), slice(middle, None)), filters, strict=False):
-        for part, matrix in zip(_segments(whole.shape[1], len(series)), series, strict=True):
-            private[:, part, served] = filtered(matrix, whole[:, part, served])
-    return private
+        for part, matrix in zip(_periods(whole.shape[1], len(series)), series, strict=True):
+            residual[:, part, served] = filtered(matrix, whole[:, part, served])
+    return residual
 
 
 def _follow_noise(
     spectra: np.ndarray, usable: np.ndarray, prior: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The channels' usual noise, and the filters for each segment of the frames."""
-    parts = max(1, round(len(usable) * FRAME_SECONDS / 2 / _SEGMENT_SECONDS))
+    """The channels' usual noise, and the filters for each period of the frames."""
+    parts = max(1, round(len(usable) * FRAME_SECONDS / 2 / _PERIOD_SECONDS))
     covariances = [
-        moments(spectra[:, part][:, usable[part]]) for part in _segments(len(usable), parts)
+        moments(spectra[:, part][:, usable[part]]) for part in _periods(len(usable), parts)
     ]
     seen = [c for c in covariances if c.any()] or covariances
     variance = np.quantile([brain_variance(c) for c in seen], _REST_SHARE)
@@ -84,22 +84,22 @@ def _follow_noise(
     noises = (
         noise_variances(c / variance, prior, usual) if c.any() else usual for c in covariances
     )
-    return usual, np.array([private_filters(prior, noise) for noise in noises], np.float32)
+    return usual, np.array([residual_filters(prior, noise) for noise in noises], np.float32)
 
 
 @dataclass(frozen=True)
 class Parts:
-    """Each channel's spectra, the part of them that is private to it, and the power of both.
+    """Each channel's spectra, their residual from the other channels, and the power of both.
 
-    `filters` are (group, segment, channel, channel), and `noise` is (group, channel).
+    `filters` are (group, period, channel, channel), and `noise` is (group, channel).
     """
 
     frames: Frames
     usable: np.ndarray
     whole: np.ndarray
-    private: np.ndarray
+    residual: np.ndarray
     power: np.ndarray
-    private_power: np.ndarray
+    residual_power: np.ndarray
     noise: np.ndarray
     filters: np.ndarray
 
@@ -114,9 +114,9 @@ class Parts:
         groups = groups_of(freqs) if has_neighbours(block.montage) else ()
         followed = [_follow_noise(whole[..., group], usable, prior) for group in groups]
         noise, filters = (np.array([pair[i] for pair in followed]) for i in (0, 1))
-        private = private_part(whole, freqs, filters)
-        power, private_power = (band_power(x, freqs, block.lowpass) for x in (whole, private))
-        return cls(frames, usable, whole, private, power, private_power, noise, filters)
+        residual = residual_part(whole, freqs, filters)
+        power, residual_power = (band_power(x, freqs, block.lowpass) for x in (whole, residual))
+        return cls(frames, usable, whole, residual, power, residual_power, noise, filters)
 
 
 def has_neighbours(montage: Montage) -> bool:
@@ -125,8 +125,8 @@ def has_neighbours(montage: Montage) -> bool:
 
 
 def at_rest(parts: Parts) -> State:
-    """Each channel's spectrum in its calmest frames, whole and private, as (channel, band)."""
-    power, private = parts.power[..., parts.usable], parts.private_power[..., parts.usable]
+    """Each channel's spectrum in its calmest frames, whole and residual, as (channel, band)."""
+    power, residual = parts.power[..., parts.usable], parts.residual_power[..., parts.usable]
     level = np.log(power[:, PROTECTED + 1 :].sum(1) + 1e-30)
     # Frames far below the usual level are dropouts, not rest.
     level[level < np.median(level, axis=1, keepdims=True) - np.log(1e4)] = np.inf
@@ -134,30 +134,30 @@ def at_rest(parts: Parts) -> State:
     calm = np.argpartition(level, count - 1, axis=1)[:, None, :count]
     return {
         "rest": np.take_along_axis(power, calm, 2).mean(2),
-        "private_rest": np.take_along_axis(private, calm, 2).mean(2),
+        "private_rest": np.take_along_axis(residual, calm, 2).mean(2),
     }
 
 
 def features(
-    power: np.ndarray, private_power: np.ndarray, montage: Montage, state: State
+    power: np.ndarray, residual_power: np.ndarray, montage: Montage, state: State
 ) -> np.ndarray:
     """(channel, FEATURES, frame), each frame from its own power and the spectra at rest."""
-    rest, private_rest = state["rest"][..., None], state["private_rest"][..., None]
+    rest, residual_rest = state["rest"][..., None], state["private_rest"][..., None]
     # Beta at rest in a calm channel is the measure of all else.
     unit = np.quantile(rest[:, PROTECTED], 0.3) + 1e-4 * rest[:, PROTECTED].mean() + 1e-30
     present = np.asarray(power.any((0, 2)))[:, None]
     logs = [
         np.log(x / unit + 1e-4, dtype=np.float32)
-        for x in (power, private_power, rest, private_rest)
+        for x in (power, residual_power, rest, residual_rest)
     ]
-    whole, private, whole_at_rest, private_at_rest = logs
+    whole, residual, whole_at_rest, residual_at_rest = logs
     calm_channel = np.partition(whole, (len(whole) - 1) // 3, axis=0)[(len(whole) - 1) // 3]
     spectra = [
         whole / 2,
-        private - whole,
+        residual - whole,
         calm_channel / 2,
         whole_at_rest / 2,
-        private_at_rest - whole_at_rest,
+        residual_at_rest - whole_at_rest,
     ]
     out = np.empty((len(whole), FEATURES, whole.shape[2]), np.float32)
     for index, spectrum in enumerate(spectra):

@@ -1,4 +1,4 @@
-"""From the detector's logits to gains, within what the evidence can bear."""
+"""From the detector's logits to gains, within what the spectra can bear."""
 
 import numpy as np
 
@@ -13,8 +13,8 @@ _USUAL_SLOW_RISE = 3.0
 # A band with less than this share of beta's power has been emptied by a low-pass.
 _EMPTY = 1e-2
 # Steady tension is told from the brain's own gamma by its spectrum up to this many Hz. Each band
-# that is missing below it lowers the log odds of steady muscle by `_DOUBT`.
-_TELLING_HZ, _DOUBT = 66.0, 1.0
+# that is missing below it lowers the log odds of steady muscle by `_BIAS`.
+_TELLING_HZ, _BIAS = 66.0, 1.0
 
 
 def muscle_gains(
@@ -29,7 +29,7 @@ def muscle_gains(
     rise = np.median(rises, axis=1, keepdims=True)
     steady = np.minimum(1, _CHANCE_RISE / (rise + 1e-30)).astype(np.float32)
     missing = np.count_nonzero(~held & (np.array(EDGES[PROTECTED:]) < _TELLING_HZ))
-    gains = gains_of(logits - np.float32(_DOUBT * missing) * steady, strength)
+    gains = gains_of(logits - np.float32(_BIAS * missing) * steady, strength)
     # In a burst that the detector takes for muscle, the rise says how much of the power that is.
     # Beta, where the brain is strongest, is left to the detector.
     own = np.median(gains[:, :BANDS][:, held], axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The muscle guard: each channel's private and shared parts, with the detector's gains for both."""
+"""The muscle guard: each channel's residual and shared part, with the detector's gains for both."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import spans
 from ..detection import agreement, detector_of
-from ..guard import CannotJudge, NothingToRemove, Removal, State
+from ..guard import CannotClean, NothingToRemove, Removal, State
 from .features import (
     BANDS,
     EDGES,
@@ -32,8 +32,8 @@ NARROWEST = 35.0
 
 METHOD = (
     "Each channel's short-time spectrum was split into the part that the other channels predict, "
-    "under a spherical head model and estimated channel noise, and the part private to it. "
-    "(Without electrode positions, the whole channel counted as private.) A neural network "
+    "under a spherical head model and estimated channel noise, and the residual. "
+    "(Without electrode positions, the whole channel counted as residual.) A neural network "
     "weighed the spectra of both parts against the other channels and against rest, and gave the "
     "share of each to subtract, in frames of 0.25 s and eight bands above 14 Hz."
 )
@@ -51,22 +51,22 @@ _FRAMES_IN_SECOND = round(2 / FRAME_SECONDS)
 _OLD_FREQS = np.arange(8.0, 104.0, 4.0)
 
 
-def judge_of(network: Estimator) -> Callable[[np.ndarray], np.ndarray]:
+def detector_for(network: Estimator) -> Callable[[np.ndarray], np.ndarray]:
     return detector_of(network, INPUTS, "emg")
 
 
 def masked(
-    whole: np.ndarray, private: np.ndarray, gains: np.ndarray, freqs: np.ndarray
+    whole: np.ndarray, residual: np.ndarray, gains: np.ndarray, freqs: np.ndarray
 ) -> np.ndarray:
     """The muscle in (channel, frame, frequency) spectra, given (channel, OUTPUTS, frame) gains."""
     members = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]).astype(np.float32)
     own, shared = (x.swapaxes(1, 2) @ members for x in (gains[:, :BANDS], gains[:, BANDS:]))
-    return (own - shared) * private + shared * whole
+    return (own - shared) * residual + shared * whole
 
 
 def _parts(block: Block) -> Parts:
     if block.timeline.lengths.max() < block.timeline.samples(FRAME_SECONDS) - 1:
-        raise CannotJudge(f"the epochs are too short: each needs {FRAME_SECONDS} s")
+        raise CannotClean(f"the epochs are too short: each needs {FRAME_SECONDS} s")
     return Parts.of(block)
 
 
@@ -78,8 +78,8 @@ def _migrated(block: Block, parts: Parts, old: State) -> State:
     factor = 4 * FRAME_SECONDS * (4 / 3) / 1.3 / block.unit**2
     rest = factor * np.array([np.interp(centres, _OLD_FREQS, row) for row in old["resting"]])
     rest[:, 0] = state["rest"][:, 0]
-    private = rest * state["private_rest"] / (state["rest"] + 1e-30)
-    return {"rest": rest, "private_rest": private, "unit": np.array(block.unit)}
+    residual = rest * state["private_rest"] / (state["rest"] + 1e-30)
+    return {"rest": rest, "private_rest": residual, "unit": np.array(block.unit)}
 
 
 def _agreed(block: Block, parts: Parts, network: Estimator, gains: np.ndarray) -> np.ndarray:
@@ -98,13 +98,13 @@ def _removal(
     block: Block, parts: Parts, network: Estimator, state: State, strength: float
 ) -> Removal:
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
-    evidence = features(parts.power * scale, parts.private_power * scale, block.montage, state)
+    shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
     gains = muscle_gains(
-        judge_of(network)(evidence)[:, :OUTPUTS], parts.power * scale, state, strength
+        detector_for(network)(shown)[:, :OUTPUTS], parts.power * scale, state, strength
     )
     if network.detector is None and gains.any():
         gains *= _agreed(block, parts, network, gains)
-    muscle = masked(parts.whole, parts.private, gains, frames.freqs)
+    muscle = masked(parts.whole, parts.residual, gains, frames.freqs)
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
     lasting = (

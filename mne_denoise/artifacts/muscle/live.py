@@ -1,6 +1,6 @@
 """Live removal of muscle: the offline parts and bands, with filters that look only a little ahead.
 
-The detector judges the latest frame, twice as often as offline. Its causal gains weight one filter
+The detector reads the latest frame, twice as often as offline. Its causal gains weight one filter
 for each band, which is the closest to that band that the lag allows.
 """
 
@@ -10,12 +10,12 @@ from scipy import fft, linalg, signal
 
 from ...live.buffers import Butterworth, History
 from ...live.electrodes import Electrodes
-from ...live.ticks import Clock, remembered_frames
+from ...live.ticks import Ticker, remembered_frames
 from ...runtime.estimator import Estimator
 from ...signals.montage import Montage
 from ..detection import brain_prior, detector_of
 from ..guard import State
-from .components import brain_variance, moments, noise_variances, private_filters
+from .components import brain_variance, moments, noise_variances, residual_filters
 from .features import (
     BANDS,
     EDGES,
@@ -28,7 +28,7 @@ from .features import (
     features,
     groups_of,
     has_neighbours,
-    private_part,
+    residual_part,
 )
 from .gains import muscle_gains
 from .spectra import FRAME_SECONDS, sine_taper
@@ -77,26 +77,26 @@ class Muscle:
         state: State,
         network: Estimator,
         electrodes: Electrodes,
-        clock: Clock,
+        ticker: Ticker,
         lag: int,
         strength: float,
     ) -> None:
-        self.lag, self._state, self._electrodes, self._clock = lag, state, electrodes, clock
-        self._judge, self._strength = detector_of(network, INPUTS, "emg"), strength
+        self.lag, self._state, self._electrodes, self._ticker = lag, state, electrodes, ticker
+        self._detector, self._strength = detector_of(network, INPUTS, "emg"), strength
         self._montage = Montage(
             **{k.removeprefix("montage_"): v for k, v in state.items() if k.startswith("montage_")}
         )
         self._rows = rows = len(state["rest"])
-        self._every, self._ticks = clock.ticks(FRAME_SECONDS / 2 / _RUNS), 0
+        self._every, self._ticks = ticker.ticks(FRAME_SECONDS / 2 / _RUNS), 0
 
-        size = 2 * clock.samples(FRAME_SECONDS / 2)
-        freqs, fitted_rate = fft.rfftfreq(size, 1 / clock.sfreq), float(state["sfreq"])
+        size = 2 * ticker.samples(FRAME_SECONDS / 2)
+        freqs, fitted_rate = fft.rfftfreq(size, 1 / ticker.sfreq), float(state["sfreq"])
         # The spectrum that the calibration saw, in its unit, whatever the stream's rate.
         self._freqs = freqs[freqs <= fitted_rate / 2 + 1]
-        self._taper = sine_taper(size) * fitted_rate / clock.sfreq / float(state["unit"])
-        self._highpass = Butterworth(rows, clock.sfreq, EDGES[0], None, 4)
+        self._taper = sine_taper(size) * fitted_rate / ticker.sfreq / float(state["unit"])
+        self._highpass = Butterworth(rows, ticker.sfreq, EDGES[0], None, 4)
         self._frame = History(rows, size)
-        self._evidence = History(
+        self._features = History(
             rows * FEATURES, _RUNS * remembered_frames(network.card), dtype=np.float32
         )
 
@@ -106,13 +106,13 @@ class Muscle:
         self._brain = np.full(len(self._groups), np.inf)
         self._filters = np.tile(np.eye(rows), (2, 1, 1))
         for group, noise in enumerate(self._noise):
-            self._filters[group] = private_filters(self._prior, noise)
+            self._filters[group] = residual_filters(self._prior, noise)
 
-        self._bands = band_filters(clock.sfreq, lag)
+        self._bands = band_filters(ticker.sfreq, lag)
         self._lower = np.array(EDGES[PROTECTED:]) < self._freqs[groups_of(self._freqs)[0]].max()
         self._latest = np.zeros((rows, 1))
-        # The channels' differences, and their private parts by each group's filters.
-        self._parts = History(3 * rows, self._bands.shape[1] + clock.tick)
+        # The channels' differences, and their residuals by each group's filters.
+        self._parts = History(3 * rows, self._bands.shape[1] + ticker.tick)
         self._gains, self._target = np.zeros((2, rows, OUTPUTS))
         self._active, self._taps = np.zeros(0, int), self._bands[:0]
 
@@ -128,13 +128,13 @@ class Muscle:
         return muscle.reshape(3, self._rows, -1).sum(0)
 
     def _follow_noise(self, spectra: np.ndarray) -> None:
-        seconds = self._every * self._clock.tick / self._clock.sfreq
-        share = max(seconds / _NOISE_SECONDS, 1 / (self._evidence.count + 1))
+        seconds = self._every * self._ticker.tick / self._ticker.sfreq
+        share = max(seconds / _NOISE_SECONDS, 1 / (self._features.count + 1))
         for index, group in enumerate(self._groups):
             covariance = self._covariances[index]
             covariance += share * (moments(spectra[..., group]) - covariance)
             # The fitted noise serves until there is enough of the stream.
-            if self._evidence.count * seconds < _NOISE_SECONDS / 3 or self._electrodes.out.all():
+            if self._features.count * seconds < _NOISE_SECONDS / 3 or self._electrodes.out.all():
                 continue
             ceiling = self._brain[index] * 2 ** (seconds / _BRAIN_SECONDS)
             latest = brain_variance(covariance)
@@ -142,19 +142,19 @@ class Muscle:
             self._brain[index] = np.clip(ceiling, 1e-4 * latest, latest)
             relative = covariance / self._brain[index]
             self._noise[index] = noise_variances(relative, self._prior, self._noise[index])
-            self._filters[index] = private_filters(self._prior, self._noise[index])
+            self._filters[index] = residual_filters(self._prior, self._noise[index])
 
-    def _judge_frame(self) -> None:
+    def _detect(self) -> None:
         frame = (self._frame.last(len(self._taper)) * self._taper).astype(np.float32)
         whole = fft.rfft(frame)[:, None, : len(self._freqs)]
         self._follow_noise(whole)
-        private = private_part(whole, self._freqs, self._filters[:, None])
+        residual = residual_part(whole, self._freqs, self._filters[:, None])
         lowpass = float(self._state["lowpass"])
-        power, own = (band_power(x, self._freqs, lowpass) for x in (whole, private))
-        self._evidence.push(features(power, own, self._montage, self._state).reshape(-1, 1))
-        seen = self._evidence.last(min(self._evidence.count, self._evidence.length))
+        power, own = (band_power(x, self._freqs, lowpass) for x in (whole, residual))
+        self._features.push(features(power, own, self._montage, self._state).reshape(-1, 1))
+        seen = self._features.last(min(self._features.count, self._features.length))
         run = np.ascontiguousarray(seen[:, (seen.shape[1] - 1) % _RUNS :: _RUNS])
-        logits = self._judge(run.reshape(self._rows, FEATURES, -1))
+        logits = self._detector(run.reshape(self._rows, FEATURES, -1))
         self._target = muscle_gains(logits[:, OUTPUTS:, -1:], power, self._state, self._strength)[
             ..., 0
         ]
@@ -163,7 +163,7 @@ class Muscle:
         self._electrodes.revise()
         self._ticks += 1
         if not self._ticks % self._every and self._frame.count >= len(self._taper):
-            self._judge_frame()
+            self._detect()
         # In steps, since a jump in a gain would spread into the slow rhythms.
         self._gains += (self._target - self._gains) / (self._every - self._ticks % self._every)
         own, shared = self._gains[:, :BANDS], self._gains[:, BANDS:]

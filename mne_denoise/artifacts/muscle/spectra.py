@@ -13,7 +13,7 @@ FRAME_SECONDS = 0.25
 
 @dataclass(frozen=True)
 class Frames:
-    """Frames over each stretch, which is mirrored at its ends.
+    """Frames over each segment, which is mirrored at its ends.
 
     `index` holds each frame's samples, and `inside` says which of them are not mirrored.
     """

@@ -1,7 +1,7 @@
 """The pulse guard.
 
 The network finds the heartbeats and vouches for them. The waveform that follows each beat is
-fitted and subtracted. A detector then judges, from all channels, how much of the remainder is
+fitted and subtracted. A detector then estimates, from all channels, how much of the remainder is
 artifact in each spatial component and frequency, and that goes as far as a budget of EEG allows.
 """
 
@@ -18,7 +18,7 @@ from . import remainder
 from .heartbeats import Beats
 from .leads import lead_beats
 from .locked import DRIFT_HZ, Components, fit_locked, separate
-from .presence import BAND, beat_filters, calm_track, find_beats, listen, matched
+from .presence import BAND, beat_filters, calm_track, find_beats, matched, network_estimate
 from .remainder import Cells
 
 WORKING_RATE = 250.0
@@ -39,7 +39,7 @@ REFERENCES = (
 )
 
 _FEW_BEATS = 12
-_OWN_WAVEFORM_BEATS = 50  # in one stretch, from which a recording can show its own waveform
+_OWN_WAVEFORM_BEATS = 50  # in one segment, from which a recording can show its own waveform
 _SHOWN_PATTERNS = 3
 
 
@@ -53,20 +53,20 @@ def _detector(network: Estimator) -> Runtime:
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
     beats = find_beats(block, network)
     parts = separate(block.data, block.timeline, beats)
-    evidence = remainder.Evidence(parts, beats)
-    if evidence.beats < _FEW_BEATS:
+    spectra = remainder.BeatSpectra(parts, beats)
+    if spectra.beats < _FEW_BEATS:
         warn(
-            f"Only {evidence.beats:.0f} heartbeats were found, so their average still holds EEG, "
+            f"Only {spectra.beats:.0f} heartbeats were found, so their average still holds EEG, "
             "which is lost. Clean a longer recording, or fit on one."
         )
-    return beats, parts, evidence.cells(_detector(network))
+    return beats, parts, spectra.cells(_detector(network))
 
 
 def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
-    """The first half of each beat whose artifact begins within a stretch."""
+    """The first half of each beat whose artifact begins within a segment."""
     index, onsets = beats.track.index, beats.starts + beats.period // 8
     starts = np.searchsorted(index, onsets[np.isin(onsets, index)])
-    ends = timeline.edges[timeline.stretch_of(starts) + 1]
+    ends = timeline.edges[timeline.segment_of(starts) + 1]
     return np.column_stack([starts, np.minimum(starts + beats.period // 2, ends)])
 
 
@@ -135,7 +135,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     banded = timeline.band(block.data, *BAND) * scale
     track = calm_track(block, banded)
     data = track.lay(banded)
-    listen(block, network, track, state["matching"][:1], data / scale)
+    network_estimate(block, network, track, state["matching"][:1], data / scale)
     beat, waveform = state["beat"], state["waveform"]
     period = round(beat.shape[1] * timeline.sfreq / float(state["sfreq"]))
     if period != beat.shape[1]:

@@ -21,7 +21,7 @@ _FREE_VALUES = 25  # independent values in one beat of EEG
 
 @dataclass(frozen=True)
 class Track:
-    """A block's stretches with silence between them, so that a beat may straddle their ends."""
+    """A block's segments with silence between them, so that a beat may straddle their ends."""
 
     sfreq: float
     index: np.ndarray

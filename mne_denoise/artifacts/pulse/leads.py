@@ -42,8 +42,11 @@ def weigh(match: np.ndarray, track: Track, starts: np.ndarray, period: int) -> n
     """
     places = np.clip(starts[:, None] + np.arange(-period, period), 0, len(match) - 1)
     # A beat's neighbours match too, but less sharply.
-    delay, reach = int(match[places].sum(0).argmax()), round(_DELAY_CHANGE_SECONDS * track.sfreq)
-    places = places[:, max(delay - reach, 0) : delay + reach + 1]
+    delay, half_width = (
+        int(match[places].sum(0).argmax()),
+        round(_DELAY_CHANGE_SECONDS * track.sfreq),
+    )
+    places = places[:, max(delay - half_width, 0) : delay + half_width + 1]
     nearby = ndimage.uniform_filter1d(match[places], 2 * _NEIGHBOURS + 1, axis=0)
     places = places[np.arange(len(places)), nearby.argmax(1)]
     visible = ndimage.uniform_filter1d(track.seen.astype(float), period, origin=-(period // 2))

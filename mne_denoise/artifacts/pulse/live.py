@@ -1,8 +1,8 @@
 """Live removal of the pulse artifact.
 
 The mean beat starts as the fitted one and then follows the last 40. It is subtracted at every age
-that the present beat may have, weighted by the chance of that age. The evidence is the strongest
-components of the EEG and any ECG lead, whose own mean beat is learnt on the way: a lead that is
+that the present beat may have, weighted by the chance of that age. Beats are timed on the strongest
+components of the EEG and on any ECG lead, whose own mean beat is learnt on the way: a lead that is
 out of step learns nothing, and so has no say. The remainder is damped as it is offline.
 """
 
@@ -11,9 +11,9 @@ from scipy import ndimage, signal
 
 from ...live.buffers import Butterworth, Decimator, Delay, History
 from ...live.electrodes import Electrodes
-from ...live.ticks import Clock
+from ...live.ticks import Ticker
 from ..guard import State
-from .live_beats import LONGEST, Beats
+from .live_beats import LONGEST, BeatTracker
 from .remainder import Cells, broadband, gains
 
 #: The longest look ahead that is of use, in seconds. With more, the end of each beat would be timed
@@ -22,8 +22,8 @@ LOOK_AHEAD = 0.1
 
 _RATE = 250.0
 _COMPONENTS = 4
-# The evidence is the slope of each signal below this frequency, which evens out the EEG's spectrum.
-_EVIDENCE_HZ = 20.0
+# The timing signal is the slope of each signal below this frequency, which evens out the EEG's spectrum.
+_TIMING_HZ = 20.0
 _BEATS, _FITTED_BEATS = 40, 15
 # A beat is taken to begin this long before its largest wave, which is before the R peak.
 _LEAD_SECONDS = 0.45
@@ -47,7 +47,7 @@ def _cycle(state: State, rate: float) -> np.ndarray:
 
 class _Slopes:
     def __init__(self, rows: int, rate: float) -> None:
-        self._smooth = Butterworth(rows, rate, None, _EVIDENCE_HZ)
+        self._smooth = Butterworth(rows, rate, None, _TIMING_HZ)
         self._latest = np.zeros((rows, 1))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -64,21 +64,21 @@ class Pulse:
         state: State,
         electrodes: Electrodes,
         leads: int,
-        clock: Clock,
+        ticker: Ticker,
         lag: int,
         strength: float,
     ) -> None:
         self.lag, self._electrodes = lag, electrodes
-        self._step = step = max(1, int(clock.sfreq // _RATE))
-        rate, unit = clock.sfreq / step, float(state["unit"])
+        self._step = step = max(1, int(ticker.sfreq // _RATE))
+        rate, unit = ticker.sfreq / step, float(state["unit"])
         filters, patterns = state["filters"] / unit, state["patterns"] * unit
-        self._rows, self._listening = len(patterns), filters[:_COMPONENTS]
+        self._rows, self._timing_filters = len(patterns), filters[:_COMPONENTS]
         cells = Cells(state["powers"], state["shares"], state["costs"], float(state["spent"]))
         damping = gains(broadband(cells), strength)[:, 0]
         damped = np.flatnonzero(damping)
         self._damped = filters[damped]
         self._damping = patterns[:, damped] * damping[damped]
-        self._drift = Butterworth(len(damped), clock.sfreq, _DRIFT_HZ, None, 1)
+        self._drift = Butterworth(len(damped), ticker.sfreq, _DRIFT_HZ, None, 1)
         self._late = Delay(lag)
 
         # Where the output's samples lie, in slow samples from the latest, and how to interpolate.
@@ -87,38 +87,42 @@ class Pulse:
         self._between = np.maximum(0, 1 - np.abs(self._offsets[:, None] - places))
         self._margin, ages = 1 + lag // step, round(LONGEST * rate)
 
-        cycle, heard = _cycle(state, rate), len(self._listening)
+        cycle, timing = _cycle(state, rate), len(self._timing_filters)
         period = cycle.shape[1]
-        slopes = _Slopes(heard, rate)(np.tile(cycle[:heard], 2))[:, period:]
+        slopes = _Slopes(timing, rate)(np.tile(cycle[:timing], 2))[:, period:]
         cycle = np.vstack([patterns @ cycle, slopes, np.zeros((leads, period))])
-        # The channels' and then the evidence's mean, from `_margin` samples before a beat begins.
+        # The means of the channels, then of the timing signals, from `_margin` before a beat.
         axis = np.arange(-self._margin, ages + 2)
         fade = np.exp(-np.maximum(axis - period, 0) / (0.1 * rate))
         self._means = cycle[:, np.minimum(axis, period - 1) % period] * fade
-        self._depth = np.repeat([_FITTED_BEATS, 0.0], [self._rows + heard, leads])[:, None]
+        self._depth = np.repeat([_FITTED_BEATS, 0.0], [self._rows + timing, leads])[:, None]
         self._level, self._usual = (
             np.full((len(cycle), 1), np.nan),
             np.full((len(cycle), 1), np.inf),
         )
         # Until beats have shown better, a misfit as large as the artifact is usual.
         self._usual[: self._rows] = np.square(cycle[: self._rows]).mean()
-        self._beats = Beats(self._means[self._rows :, self._margin : -2], period, rate)
+        self._beats = BeatTracker(self._means[self._rows :, self._margin : -2], period, rate)
 
-        self._decimate = Decimator(2 * (self._rows + leads) + heard, step)
-        self._slopes = _Slopes(heard + leads, rate)
+        self._decimate = Decimator(2 * (self._rows + leads) + timing, step)
+        self._slopes = _Slopes(timing + leads, rate)
         self._past = History(len(cycle), 3 * ages)
         self._lost = History(len(cycle), 3 * ages, True, bool)
         self._count, self._start = 0, -ages
         self._waves = np.zeros((self._rows, step))
 
-    def _slow(self, x: np.ndarray, lost: np.ndarray, mended: np.ndarray) -> int:
-        """Keep the channels and the evidence at the slow rate, and give how many samples came."""
+    def _slow(self, x: np.ndarray, lost: np.ndarray, interpolated: np.ndarray) -> int:
+        """Keep the channels and timing signals at the slow rate. Gives how many samples came."""
         rows = self._rows
-        slow = self._decimate(np.vstack([x[:rows], self._listening @ mended, x[rows:], lost]))
+        slow = self._decimate(
+            np.vstack([x[:rows], self._timing_filters @ interpolated, x[rows:], lost])
+        )
         slow, gaps = slow[: -len(x)], slow[-len(x) :] > 0
-        deaf = np.repeat(gaps[:rows].mean(0, keepdims=True) > 0.5, len(self._listening), axis=0)
+        unseen = np.repeat(
+            gaps[:rows].mean(0, keepdims=True) > 0.5, len(self._timing_filters), axis=0
+        )
         self._past.push(np.vstack([slow[:rows], self._slopes(slow[rows:])]))
-        self._lost.push(np.vstack([gaps[:rows], deaf, gaps[rows:]]))
+        self._lost.push(np.vstack([gaps[:rows], unseen, gaps[rows:]]))
         return slow.shape[1]
 
     def _predict(self, ago: int) -> None:
@@ -130,8 +134,8 @@ class Pulse:
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         rows, size = self._rows, x.shape[1]
-        mended = self._electrodes(x[:rows], lost[:rows])
-        fresh, done = self._slow(x, lost, mended), 0
+        interpolated = self._electrodes(x[:rows], lost[:rows])
+        fresh, done = self._slow(x, lost, interpolated), 0
         locked = np.empty((rows, size))
         while done < size:
             place = (self._count + done + 1) % self._step
@@ -142,7 +146,7 @@ class Pulse:
             locked[:, done : done + part.shape[1]] = part
             done += part.shape[1]
         self._count += size
-        rest = self._late(self._damped @ mended) - self._damped @ locked
+        rest = self._late(self._damped @ interpolated) - self._damped @ locked
         return locked + self._damping @ self._drift(rest)
 
     def revise(self) -> None:

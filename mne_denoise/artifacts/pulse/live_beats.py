@@ -24,14 +24,14 @@ _MEAN_OVER_GEOMETRIC = 2.5
 LONGEST = 2.0
 
 
-class Beats:
+class BeatTracker:
     """`expected` is (signal, age), and may be changed in place. `period` is in samples."""
 
     def __init__(self, expected: np.ndarray, period: float, rate: float) -> None:
         self.expected, self.period, self._rate = expected, period, rate
         self._ages = np.arange(expected.shape[1])
         self.chances = (self._ages < period) / np.count_nonzero(self._ages < period)
-        self._log_noise, self._heard = np.zeros((2, len(expected)))
+        self._log_noise, self._counts = np.zeros((2, len(expected)))
         self._count, self._last_start = 0, -np.inf
         self._expect_intervals()
 
@@ -48,8 +48,8 @@ class Beats:
         prior += _LOST_PER_SECOND / self._rate / len(prior)
         errors = np.square(values[:, None] - self.expected)
         # The noise is the error that was to be expected, which cannot collapse onto a good guess.
-        self._heard += known
-        memory = np.clip(self._heard, 1, _NOISE_SECONDS * self._rate)
+        self._counts += known
+        memory = np.clip(self._counts, 1, _NOISE_SECONDS * self._rate)
         self._log_noise += known * (np.log(errors @ prior + 1e-60) - self._log_noise) / memory
         noise = _MEAN_OVER_GEOMETRIC * np.exp(self._log_noise)
         costs = known @ np.log1p(errors / (_TAILS * noise[:, None]))

@@ -8,7 +8,7 @@ from scipy import signal
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spatial import contrast, covariance, principal
-from ..guard import CannotJudge, NothingToRemove
+from ..guard import CannotClean, NothingToRemove
 from .heartbeats import (
     Beats,
     Track,
@@ -24,7 +24,7 @@ from .heartbeats import (
 from .leads import Leads, lead_beats, support, weigh
 
 BAND = (1.0, 25.0)
-_SCOUTS = 3
+_PRINCIPAL_COMPONENTS = 3
 _FEWEST_BEATS = 4
 _LOUDER = 3.0  # in power over a second
 # The least share of the strongest components' power that a pulse holds. Outside a scanner the heart
@@ -63,14 +63,14 @@ def beat_filters(beats: Beats) -> np.ndarray:
     return contrast(covariance(beats.mean(beats.data)), whole, 0.01)[1][:4].astype(np.float32)
 
 
-def listen(
+def network_estimate(
     block: Block, network: Estimator, track: Track, filters: np.ndarray, data: np.ndarray
 ) -> np.ndarray:
     """The network's estimate in the components of `filters`, band-passed and on `track`."""
-    heard = track.lay(block.timeline.band(network(filters @ block.data, block.timeline), *BAND))
-    if np.square(heard).sum() <= 0.002 * np.square(filters @ data).sum():
+    estimate = track.lay(block.timeline.band(network(filters @ block.data, block.timeline), *BAND))
+    if np.square(estimate).sum() <= 0.002 * np.square(filters @ data).sum():
         raise NothingToRemove("the network reports no pulse artifact")
-    return heard
+    return estimate
 
 
 def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads) -> Beats:
@@ -109,10 +109,10 @@ def from_onset(beats: Beats) -> Beats:
     return replace(beats, starts=earlier + lead - period // 8)
 
 
-def _is_a_discharge(beats: Beats, scouts: np.ndarray) -> bool:
+def _is_a_discharge(beats: Beats, leading: np.ndarray) -> bool:
     """Whether the beat is one spike or wave from one place. The pulse rings, and moves about."""
-    directions, sizes, waves = np.linalg.svd(beats.mean(scouts), full_matrices=False)
-    waves, components = waves * sizes[:, None], directions.T @ scouts
+    directions, sizes, waves = np.linalg.svd(beats.mean(leading), full_matrices=False)
+    waves, components = waves * sizes[:, None], directions.T @ leading
     spread = cut(components, beats.starts, beats.period) - waves[:, None]
     noise = spread.std((1, 2)) / len(beats.starts) ** 0.5
     lobes = [
@@ -139,16 +139,16 @@ def _repeats_within(beat: np.ndarray) -> bool:
     )
 
 
-def _agreement(beats: Beats, scouts: np.ndarray, heard: np.ndarray) -> float:
+def _agreement(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> float:
     """The share of the mean beat that the network calls artifact."""
-    beat = beats.mean(scouts)
-    return float(np.vdot(beat, beats.mean(heard)) / (np.vdot(beat, beat) + 1e-30))
+    beat = beats.mean(leading)
+    return float(np.vdot(beat, beats.mean(estimate)) / (np.vdot(beat, beat) + 1e-30))
 
 
-def _is_pulse(beats: Beats, scouts: np.ndarray, heard: np.ndarray) -> bool:
+def _is_pulse(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> bool:
     """Whether the EEG holds a pulse artifact at beats that are known to be the heart's."""
-    locked = locked_share(scouts, beats.track, beats.starts, beats.period)
-    return locked > _LEAST_LOCKED and _agreement(beats, scouts, heard) > _AGREED_WITH_ECG
+    locked = locked_share(leading, beats.track, beats.starts, beats.period)
+    return locked > _LEAST_LOCKED and _agreement(beats, leading, estimate) > _AGREED_WITH_ECG
 
 
 def _clearest(beats: Beats) -> np.ndarray:
@@ -160,7 +160,7 @@ def _clearest(beats: Beats) -> np.ndarray:
     return components[shares > _LEAST_LOCKED + _OVER_CHANCE * beats.chance]
 
 
-def _doubt(beats: Beats, scouts: np.ndarray, heard: np.ndarray) -> str:
+def _objection(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> str:
     """Why beats that the EEG alone shows are not a pulse artifact, or nothing if they are."""
     track, starts, period = beats.track, beats.starts, beats.period
     if len(starts) < _FEWEST_BEATS:
@@ -168,22 +168,22 @@ def _doubt(beats: Beats, scouts: np.ndarray, heard: np.ndarray) -> str:
     # One plain wave can rule the strongest components and hide the rest of a pulse. A discharge
     # has no rest: it fills one component.
     clearest = _clearest(beats)
-    views = [scouts, clearest] if len(clearest) > 1 else [scouts]
+    views = [leading, clearest] if len(clearest) > 1 else [leading]
     intervals = intervals_of(starts, track)
     # Slow waves line up with any template, but their faster parts do not.
-    slopes = np.diff(scouts, append=np.float32(0)) * (track.seen & np.roll(track.seen, -1))
+    slopes = np.diff(leading, append=np.float32(0)) * (track.seen & np.roll(track.seen, -1))
     detail = locked_share(slopes, track, starts, period)
     unsteady = np.median(np.abs(np.diff(intervals))) / period if len(intervals) else 0.0
     covered = len(starts) * period / track.seen.sum()
     # The steadier the rhythm, the less is asked of the waveform.
     needed = np.interp(unsteady, [0.05, 0.1, 0.15], [0.06, 0.2, 0.45]) if len(intervals) else 0.3
-    if locked_share(scouts, track, starts, period) < _LEAST_LOCKED or detail < needed:
+    if locked_share(leading, track, starts, period) < _LEAST_LOCKED or detail < needed:
         return "nothing repeats with the waveform and rhythm of a heartbeat"
     shortest = _SHORTEST_BEAT_SECONDS * track.sfreq
     faster = period < shortest or all(_repeats_within(beats.mean(x)) for x in views)
     if unsteady > _MOST_UNSTEADY or covered < _LEAST_COVERED or faster:
         return "what repeats does not keep the rhythm of a heart"
-    if _agreement(beats, scouts, heard) < _AGREED_ALONE:
+    if _agreement(beats, leading, estimate) < _AGREED_ALONE:
         return "the network does not take what repeats for a pulse artifact"
     if all(_is_a_discharge(beats, x) for x in views):
         return "what repeats looks like a brain discharge, and no ECG confirms it as the pulse"
@@ -191,24 +191,28 @@ def _doubt(beats: Beats, scouts: np.ndarray, heard: np.ndarray) -> str:
 
 
 def _from_eeg(
-    track: Track, data: np.ndarray, scouts: np.ndarray, heard: np.ndarray
+    track: Track, data: np.ndarray, leading: np.ndarray, estimate: np.ndarray
 ) -> tuple[Beats, str]:
-    """The beats that the EEG shows, and any doubt that they are a pulse."""
-    beats = from_onset(sharpened(Beats(track, *discover(heard, track), data)))
-    doubt = _doubt(beats, scouts, heard)
-    if doubt and len(beats.starts) >= _FEWEST_BEATS and _agreement(beats, scouts, heard) > _SURE:
-        # The network hears a pulse, so the swaying of the head may have misled the search.
+    """The beats that the EEG shows, and any objection to calling them a pulse."""
+    beats = from_onset(sharpened(Beats(track, *discover(estimate, track), data)))
+    objection = _objection(beats, leading, estimate)
+    if (
+        objection
+        and len(beats.starts) >= _FEWEST_BEATS
+        and _agreement(beats, leading, estimate) > _SURE
+    ):
+        # The network finds a pulse, so the swaying of the head may have misled the search.
         slopes = np.diff(beat_filters(beats) @ data, append=np.float32(0)) * track.seen
         beats = from_onset(sharpened(Beats(track, *discover(slopes, track), data)))
-        doubt = _doubt(beats, scouts, heard)
-    return beats, doubt
+        objection = _objection(beats, leading, estimate)
+    return beats, objection
 
 
-def _explained(beats: Beats, scouts: np.ndarray) -> float:
-    """The share of the scouts' power that one waveform at these beats accounts for."""
+def _explained(beats: Beats, leading: np.ndarray) -> float:
+    """The share of the principal components' power that one waveform at these beats accounts for."""
     model = beats.model()
-    rest = (scouts - model.place(model.fit(scouts)))[:, beats.track.seen]
-    return 1 - float(np.square(rest).sum() / np.square(scouts).sum())
+    rest = (leading - model.place(model.fit(leading)))[:, beats.track.seen]
+    return 1 - float(np.square(rest).sum() / np.square(leading).sum())
 
 
 def find_beats(block: Block, network: Estimator) -> Beats:
@@ -219,22 +223,22 @@ def find_beats(block: Block, network: Estimator) -> Beats:
     banded = block.timeline.band(block.data, *BAND)
     track = calm_track(block, banded)
     data = track.lay(banded)
-    leading = principal(covariance(data[:, ::3]), _SCOUTS).astype(np.float32)
-    scouts, heard = leading @ data, listen(block, network, track, leading, data)
+    axes = principal(covariance(data[:, ::3]), _PRINCIPAL_COMPONENTS).astype(np.float32)
+    leading, estimate = axes @ data, network_estimate(block, network, track, axes, data)
     leads = lead_beats(block)
 
-    own, doubt = _from_eeg(track, data, scouts, heard)
+    own, objection = _from_eeg(track, data, leading, estimate)
     proposed = (from_onset(Beats(track, *found, data)) for found in leads)
     # Matching the EEG twice settles on one delay, if a lead's beats mix two.
-    confirmed = [sharpened(sharpened(b)) for b in proposed if _is_pulse(b, scouts, heard)]
+    confirmed = [sharpened(sharpened(b)) for b in proposed if _is_pulse(b, leading, estimate)]
     if confirmed:
-        shares = [_explained(beats, scouts) for beats in confirmed]
-        if doubt or _explained(own, scouts) < max(shares):
-            own, doubt = confirmed[int(np.argmax(shares))], ""
-    if doubt and not leads and block.timeline.lengths.max() < block.timeline.samples(1.5):
-        raise CannotJudge(
+        shares = [_explained(beats, leading) for beats in confirmed]
+        if objection or _explained(own, leading) < max(shares):
+            own, objection = confirmed[int(np.argmax(shares))], ""
+    if objection and not leads and block.timeline.lengths.max() < block.timeline.samples(1.5):
+        raise CannotClean(
             "the epochs are too short to show a heart's rhythm. Clean the Raw, or fit on it"
         )
-    if doubt:
-        raise NothingToRemove(doubt)
+    if objection:
+        raise NothingToRemove(objection)
     return from_onset(sharpened(own, leads)) if leads else own

@@ -65,7 +65,7 @@ def _power(spectra: np.ndarray) -> np.ndarray:
     return np.mean(spectra.real**2 + spectra.imag**2, axis=1, dtype=float)
 
 
-class Evidence:
+class BeatSpectra:
     """The spectra of a recording's components, beat by beat."""
 
     def __init__(self, parts: Components, beats: Beats) -> None:

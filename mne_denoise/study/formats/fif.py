@@ -49,7 +49,7 @@ def foresee(inst: Instance) -> list[str]:
     return [] if np.array_equal(*samples) else ["annotations"]
 
 
-def _stand_ins(names: list[str]) -> dict[str, str]:
+def _placeholders(names: list[str]) -> dict[str, str]:
     """MNE writes only ASCII names, but reads any from the text tags that hold long names."""
     return {
         name: f"{name.encode('ascii', 'replace').decode()}~{index}~".ljust(_LONG_NAME, "~")
@@ -58,7 +58,7 @@ def _stand_ins(names: list[str]) -> dict[str, str]:
     }
 
 
-def _put_names_back(path: Path, stand_ins: dict[str, str]) -> None:
+def _put_names_back(path: Path, placeholders: dict[str, str]) -> None:
     """Copy the file tag by tag, with the real names in its text."""
     opener: Any = gzip.open if path.suffix == ".gz" else open
     old = path.rename(path.with_name(f"{path.name}.old"))
@@ -67,28 +67,28 @@ def _put_names_back(path: Path, stand_ins: dict[str, str]) -> None:
             kind, form, size, following = _TAG.unpack(head)
             content = source.read(size)
             if form == mne.io.constants.FIFF.FIFFT_STRING:
-                for name, stand_in in stand_ins.items():
+                for name, placeholder in placeholders.items():
                     # FIF's text is Latin-1. MNE reads other characters from six-digit references.
                     text = "".join(c if ord(c) < 256 else f"&#{ord(c):06};" for c in name)
-                    content = content.replace(stand_in.encode(), text.encode("latin-1"))
+                    content = content.replace(placeholder.encode(), text.encode("latin-1"))
             target.write(_TAG.pack(kind, form, len(content), following) + content)
     old.unlink()
 
 
 def write(inst: Instance, path: Path) -> None:
     """Write into a folder that holds no other FIF file."""
-    stand_ins = _stand_ins(inst.ch_names)
+    placeholders = _placeholders(inst.ch_names)
     triggers = [inst.ch_names.index(name) for name in trigger_names(inst.info)]
-    if stand_ins or any(inst.info["chs"][row]["cal"] != 1 for row in triggers):
+    if placeholders or any(inst.info["chs"][row]["cal"] != 1 for row in triggers):
         inst = inst.copy().load_data()
         for row in triggers:
             # Samples are stored over this calibration, which would turn 255 into 254.99999.
             inst.info["chs"][row].update(cal=1.0, range=1.0)
-    if stand_ins:
-        inst.rename_channels(stand_ins, verbose="warning")
+    if placeholders:
+        inst.rename_channels(placeholders, verbose="warning")
     with any_file_name():
         inst.save(path, verbose="warning")
-    if stand_ins:
+    if placeholders:
         # A file of over 2 GB is split.
         for part in [file for file in path.parent.iterdir() if file.suffix == path.suffix]:
-            _put_names_back(part, stand_ins)
+            _put_names_back(part, placeholders)

@@ -1,1 +1,1 @@
-"""Train the detectors, which judge components with evidence from all channels."""
+"""Train the detectors, which weigh components with features from all channels."""

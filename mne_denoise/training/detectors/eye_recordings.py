@@ -60,7 +60,7 @@ class Banks:
     backgrounds: list[list[Person]]
     awake: list[list[tuple[Person, np.ndarray]]]
     blinks: list[np.ndarray]
-    looks: list[np.ndarray]
+    saccades: list[np.ndarray]
     patterns: list[dict[str, np.ndarray]]
     brain: np.ndarray
     plain: np.ndarray
@@ -158,14 +158,14 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
         if rng.random() < 0.5
         else blink_trace(rng, SAMPLES, RATE, log_uniform(rng, 3, 160))
     )
-    look = (
-        _excerpt(rng, banks.looks[rng.integers(len(banks.looks))]) * rng.choice([-1, 1])
+    saccade = (
+        _excerpt(rng, banks.saccades[rng.integers(len(banks.saccades))]) * rng.choice([-1, 1])
         if rng.random() < 0.35
         else _gaze(rng)
     )
     size = log_uniform(rng, 5, 60)
     blink = blink * size * (rng.random() < 0.8)
-    look = look * log_uniform(rng, 0.9, 16) * (rng.random() < 0.7)
+    saccade = saccade * log_uniform(rng, 0.9, 16) * (rng.random() < 0.7)
     upward = _gaze(rng) * size * log_uniform(rng, 0.05, 0.7) * (rng.random() < 0.4)
     own, other = (eye_fields(scene.electrodes, perturbed_dipoles(rng)) for _ in range(2))
     if labels and rng.random() < 0.6:
@@ -175,7 +175,7 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
     # The lid and the eyeball have different fields, and one lags the other.
     lag = np.roll(blink, rng.integers(1, 4)) - blink
     fields = scene.derivation @ np.column_stack([own, other[:, 0], other[:, 0] - own[:, 0]])
-    return fields @ [blink, look, upward, lag]
+    return fields @ [blink, saccade, upward, lag]
 
 
 def _events(rng: np.random.Generator, banks: Banks, scene: Scene) -> np.ndarray:

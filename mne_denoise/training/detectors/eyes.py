@@ -1,6 +1,6 @@
 """The recipe of the eye detector.
 
-The guard's own code turns made-up recordings into components, first judged by their level alone,
+The guard's own code turns made-up recordings into components, first weighed by their level alone,
 and in each later round by the detector that the round before gave.
 """
 
@@ -14,8 +14,14 @@ from scipy import signal
 from torch import Tensor
 from torch.nn import functional
 
-from ...artifacts.eyes import features as evidence
-from ...artifacts.eyes.components import Judge, by_level, evidence_of, find_components, first_state
+from ...artifacts.eyes import features
+from ...artifacts.eyes.components import (
+    Detector,
+    by_level,
+    features_of,
+    find_components,
+    first_state,
+)
 from ...artifacts.eyes.features import BANDS, EDGES, FRAME, LOOK_AHEADS, RATE, split
 from ...artifacts.guard import State
 from ...networks.detector import Network
@@ -47,8 +53,8 @@ _DATA = {
         "electrode noise and interference",
     ],
 }
-# The shares of recordings that also give an example of the first turn, and a live one.
-_FIRST_TURN_SHARE, _LIVE_SHARE = 0.25, 0.2
+# The shares of recordings that also give an example of the first iteration, and a live one.
+_FIRST_ITERATION_SHARE, _LIVE_SHARE = 0.25, 0.2
 # Errors are pooled over this many frames.
 _POOLED = 4 * int(RATE) // FRAME
 # Brain events, which are what a study measures, count with this many times their amplitude.
@@ -78,11 +84,11 @@ def _examples(recording: MadeUp, state: State, live: bool) -> list[Examples]:
     if live:
         x, eog = (_causal_highpass(y, EDGES[1]) for y in (whole, slow.eog))
         drift = _causal_highpass(filters @ whole, EDGES[0]) - filters @ x
-        shown = evidence.features(x, drift, eog, np.zeros(0, int), state)
+        shown = features.features(x, drift, eog, np.zeros(0, int), state)
         second_band = np.eye(BANDS)[1, :, None]
         parts = [_causal_highpass(y, EDGES[0])[:, None] * second_band for y in traces]
     else:
-        shown, parts = evidence_of(slow, state), [split(y, slow.timeline) for y in traces]
+        shown, parts = features_of(slow, state), [split(y, slow.timeline) for y in traces]
     return [
         {
             "features": shown[k].astype(np.float16),
@@ -96,13 +102,15 @@ def _examples(recording: MadeUp, state: State, live: bool) -> list[Examples]:
     ]
 
 
-def examples(rng: np.random.Generator, banks: Banks, scenes: int, judge: Judge | None) -> Examples:
+def examples(
+    rng: np.random.Generator, banks: Banks, scenes: int, detector: Detector | None
+) -> Examples:
     made = []
     for recording in made_up_recordings(rng, banks, scenes):
         slow = recording.slow
-        state = find_components(slow, judge or by_level)
+        state = find_components(slow, detector or by_level)
         made += _examples(recording, state, live=False)
-        if rng.random() < _FIRST_TURN_SHARE:
+        if rng.random() < _FIRST_ITERATION_SHARE:
             made += _examples(recording, first_state(slow), live=False)
         if rng.random() < _LIVE_SHARE and len(slow.timeline.lengths) == 1:
             made += _examples(recording, state, live=True)
@@ -119,8 +127,8 @@ def _cost(logits: Tensor, eyes: Tensor, brain: Tensor) -> Tensor:
     gains = torch.sigmoid(logits)
     error = ((1 - gains) * eyes).sum(1).square() + (gains * brain).sum(1).square()
     against = functional.softplus(logits)
-    surprise = eyes.square() * (against - logits) + brain.square() * against
-    return _pooled(error) + _pooled(surprise.sum(1))
+    cross_entropy = eyes.square() * (against - logits) + brain.square() * against
+    return _pooled(error) + _pooled(cross_entropy.sum(1))
 
 
 def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
@@ -138,9 +146,9 @@ def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
 
 
 RECIPE = DetectorRecipe(
-    evidence.INPUTS,
+    features.INPUTS,
     {
-        "features": evidence.FEATURES,
+        "features": features.FEATURES,
         "outputs": BANDS,
         "causal_outputs": len(LOOK_AHEADS),
         "width": 32,
@@ -180,10 +188,10 @@ def make(data: Path, folder: Path, seed: int, scale: float) -> None:
     train: Examples = {}
     histories, network = [], None
     for number, (scenes, share) in enumerate(_ROUNDS):
-        judge: Judge | None = TorchRuntime(network, "cpu", 1) if network else None
+        detector: Detector | None = TorchRuntime(network, "cpu", 1) if network else None
         rng = np.random.default_rng([seed, 1, number])
-        valid = examples(rng, aside, scaled(_VALID_SCENES, scale), judge)
-        made = examples(rng, banks, scaled(scenes, scale), judge)
+        valid = examples(rng, aside, scaled(_VALID_SCENES, scale), detector)
+        made = examples(rng, banks, scaled(scenes, scale), detector)
         train = {key: np.concatenate([train.get(key, x[:0]), x]) for key, x in made.items()}
         part = replace(recipe, steps=scaled(recipe.steps, share))
         network, history = fit_detector(

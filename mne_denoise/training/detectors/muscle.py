@@ -2,7 +2,7 @@
 
 Each example is a channel of a made-up recording whose muscle activity is known: real or simulated
 EEG with no muscle, fast brain activity from a head model, hum and amplifier noise, and real or
-simulated muscle. The guard's own code splits it into its private and shared parts.
+simulated muscle. The guard's own code splits it into its residual and shared part.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ import torch
 from scipy import fft, ndimage
 from torch import Tensor
 
-from ...artifacts.muscle import features as evidence
+from ...artifacts.muscle import features as muscle_features
 from ...artifacts.muscle.features import (
     BANDS,
     OUTPUTS,
@@ -78,18 +78,18 @@ def _block(x: np.ndarray, timeline: Timeline, montage: Montage, lowpass: float) 
 
 
 def _taken_apart(person: Person) -> tuple[Person, np.ndarray | None]:
-    """The person without fast private activity, and that of the tense channels, if any are."""
+    """The person without fast residual activity, and that of the tense channels, if any are."""
     timeline = Timeline.of(_RATE, [person.x.shape[1]])
     parts = Parts.of(_block(person.x, timeline, Montage.of(person.places), _RATE / 2))
-    private = parts.frames.signal(parts.private * (band_of(parts.frames.freqs) >= PROTECTED))
-    sizes = timeline.band(private, 30, 55).std(1)
+    residual = parts.frames.signal(parts.residual * (band_of(parts.frames.freqs) >= PROTECTED))
+    sizes = timeline.band(residual, 30, 55).std(1)
     calm = np.quantile(sizes, 0.3)
     excess = np.clip(1 - calm / sizes, 0, 1)[:, None]
-    rest = timeline.band(person.x - excess * private, None, 30, 4)
+    rest = timeline.band(person.x - excess * residual, None, 30, 4)
     tense = sizes[:, None] > _TENSE * calm
-    # Hum is private too, so a notch takes it out of the muscle.
+    # Hum is residual too, so a notch takes it out of the muscle.
     freqs = fft.rfftfreq(timeline.n_times, 1 / _RATE)
-    muscle = fft.irfft(fft.rfft(private * tense) * (np.abs(freqs - 60) > 0.5), timeline.n_times)
+    muscle = fft.irfft(fft.rfft(residual * tense) * (np.abs(freqs - 60) > 0.5), timeline.n_times)
     return replace(person, x=rest), muscle / sizes.max() if tense.sum() > 2 else None
 
 
@@ -217,16 +217,16 @@ def _crops(
 ) -> list[Examples]:
     """Examples from some channels, with the sums that give the error of any pair of gains."""
     parts = Parts.of(block)
-    shown = features(parts.power, parts.private_power, block.montage, at_rest(parts))
-    freqs, odds = parts.frames.freqs, np.sqrt(muscle.std(1) / brain.std(1)) + 0.2
-    rows = rng.choice(len(shown), min(_CROPS, 2 + 2 * len(shown)), p=odds / odds.sum())
+    shown = features(parts.power, parts.residual_power, block.montage, at_rest(parts))
+    freqs, weights = parts.frames.freqs, np.sqrt(muscle.std(1) / brain.std(1)) + 0.2
+    rows = rng.choice(len(shown), min(_CROPS, 2 + 2 * len(shown)), p=weights / weights.sum())
     members = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]).T.astype(np.float32)
     sums = []
     for x in (muscle, brain):
-        whole = parts.frames.spectra(block.timeline.band(x, evidence.EDGES[0], None))
-        private = evidence.private_part(whole, freqs, parts.filters)[rows]
-        shared = whole[rows] - private
-        pairs = (private, private), (private, shared), (shared, shared)
+        whole = parts.frames.spectra(block.timeline.band(x, muscle_features.EDGES[0], None))
+        residual = muscle_features.residual_part(whole, freqs, parts.filters)[rows]
+        shared = whole[rows] - residual
+        pairs = (residual, residual), (residual, shared), (shared, shared)
         sums.append(np.stack([(a * b.conj()).real @ members for a, b in pairs], 1).swapaxes(2, 3))
     # Each band's error counts against the brain's power there, and in part against that of beta.
     usual = np.median((sums[1] * np.array([1, 2, 1], np.float32)[:, None, None]).sum(1), axis=2)
@@ -258,7 +258,7 @@ def examples(rng: np.random.Generator, banks: Banks, scenes: int) -> Examples:
 
 
 def _power(own: Tensor, shared: Tensor, sums: Tensor) -> Tensor:
-    """That of `own` times the private part plus `shared` times the shared part."""
+    """That of `own` times the residual plus `shared` times the shared part."""
     return own * own * sums[:, 0] + 2 * own * shared * sums[:, 1] + shared * shared * sums[:, 2]
 
 
@@ -302,9 +302,9 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
 
 
 RECIPE = DetectorRecipe(
-    evidence.INPUTS,
+    muscle_features.INPUTS,
     {
-        "features": evidence.FEATURES,
+        "features": muscle_features.FEATURES,
         "outputs": OUTPUTS,
         "causal_outputs": OUTPUTS,
         "width": 32,

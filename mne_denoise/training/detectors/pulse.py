@@ -102,7 +102,7 @@ def mixture(rng: np.random.Generator, person: Person) -> tuple[np.ndarray, np.nd
 
 
 def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
-    """The guard's evidence on a mixture, and the true share and cost of each cell."""
+    """The guard's features on a mixture, and the true share and cost of each cell."""
     timeline, data = Timeline.of(_SFREQ, [eeg.shape[1]]), eeg + pulse
     track = Track.of(timeline, np.ones(timeline.n_times, bool))
     starts = track.index[0] + np.round(times[times > 0] * _SFREQ).astype(int)
@@ -111,23 +111,23 @@ def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
     )
     beats = from_onset(sharpened(beats))
     parts = separate(data, timeline, beats)
-    evidence = remainder.Evidence(parts, beats)
+    spectra = remainder.BeatSpectra(parts, beats)
 
     brain = parts.filters @ timeline.band(eeg, DRIFT_HZ, None)
     own = remainder.beat_spectra(brain - fit_locked(brain, beats, beats.model())[1], beats)
     # What lies along each pattern on the scalp, since the patterns are not orthogonal.
-    overlaps, count = parts.patterns.T @ parts.patterns, evidence.count
+    overlaps, count = parts.patterns.T @ parts.patterns, spectra.count
     on_scalp = np.tensordot(overlaps, own, 1)
-    artifact = np.tensordot(overlaps[:count], evidence.rest, 1) - on_scalp[:count]
+    artifact = np.tensordot(overlaps[:count], spectra.rest, 1) - on_scalp[:count]
     removed, lost = (
         np.mean(x[:count] * y[:count].conj(), axis=1).real
-        for x, y in ((evidence.rest, artifact), (own, on_scalp))
+        for x, y in ((spectra.rest, artifact), (own, on_scalp))
     )
     whole = np.mean(own * on_scalp.conj(), axis=1).real.sum()
     cells = np.s_[:count, : len(remainder.DAMPED_HZ)]
     return {
-        "features": evidence.features(),
-        "power": evidence.powers[cells] * evidence.total / whole,
+        "features": spectra.features(),
+        "power": spectra.powers[cells] * spectra.total / whole,
         "artifact": removed[cells] / whole,
         "cost": lost[cells] / whole,
         "usual_cost": np.tile(remainder.usual_costs(len(overlaps)), (count, 1)),

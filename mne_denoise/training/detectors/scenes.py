@@ -96,8 +96,8 @@ def _chosen_channels(rng: np.random.Generator, cap: np.ndarray) -> tuple[np.ndar
     if kind < 0.68:
         return np.unique(_nearest(cap, _HEADBAND)), True
     count = rng.choice([1, 1, 1, 1, 1, 2, 2, 3, 4, 6, 8, 8, 12])
-    odds = np.exp(rng.choice([0, 2, 6]) * cap[:, 1])
-    return rng.choice(len(cap), count, replace=False, p=odds / odds.sum()), False
+    weights = np.exp(rng.choice([0, 2, 6]) * cap[:, 1])
+    return rng.choice(len(cap), count, replace=False, p=weights / weights.sum()), False
 
 
 def draw_scene(

@@ -188,7 +188,7 @@ def test_each_beat_is_counted_once(seconds):
 
 
 @pytest.mark.parametrize("channels", [1, 4, 19])
-def test_a_movement_in_the_pulses_own_pattern_steers_nothing(channels):
+def test_a_movement_in_the_pulses_own_pattern_is_not_calibrated_on(channels):
     noisy, brain = pair("pulse", channels=channels)
     pattern = np.linalg.svd(noisy.get_data() - brain.get_data(), full_matrices=False)[0][:, :1]
     nod = np.sin(9 * noisy.times) * np.exp(-(((noisy.times - 5) / 0.7) ** 2))
@@ -231,14 +231,14 @@ def test_gains_spend_the_budget_where_the_artifact_is_largest():
 
 def test_the_detector_decides_what_is_damped(monkeypatch):
     noisy, brain = rocking(19)
-    judged = left(denoiser("pulse").apply(noisy), noisy, brain)
+    detected = left(denoiser("pulse").apply(noisy), noisy, brain)
     for logit in (-20, 20):  # nothing is artifact, or everything is
 
         def constant(features, logit=logit):
             return np.zeros_like(features[:, :2]) + [[logit], [0]]
 
         monkeypatch.setattr(guard, "_detector", lambda _, constant=constant: constant)
-        assert judged < 0.95 * left(denoiser("pulse").apply(noisy), noisy, brain)
+        assert detected < 0.95 * left(denoiser("pulse").apply(noisy), noisy, brain)
 
 
 def test_the_detectors_recipe_runs(recordings, tmp_path):
