@@ -30,11 +30,10 @@ from scipy import ndimage, signal
 from scipy.spatial.transform import Rotation
 
 from mne_denoise import DeepDenoiser
-from mne_denoise.artifacts.eyes import guard as eye_guard
 from mne_denoise.artifacts.eyes.components import by_level
-from mne_denoise.artifacts.muscle import guard as muscle_guard
 from mne_denoise.artifacts.muscle.features import EDGES, PROTECTED
 from mne_denoise.recordings.positions import directions
+from mne_denoise.runtime.estimator import NetworkEstimator
 from mne_denoise.signals.head import Head, on_skull
 from mne_denoise.simulation.parts import bump
 
@@ -141,7 +140,7 @@ def score(model: str, raw: Raw, traces: dict[str, np.ndarray], pair: list[Raw]) 
 
 
 def by_excess(features: np.ndarray) -> np.ndarray:
-    """A muscle detector with no network: residual power goes as far as it tops the median channel's."""
+    """In the muscle detector's place: a residual goes as far as it tops the median channel's."""
     count = len(EDGES)
     whole, ratio = features[:, PROTECTED:count], features[:, count + PROTECTED : 2 * count]
     power = ndimage.uniform_filter1d(np.exp(3 * whole + 1.5 * ratio), 41)
@@ -151,10 +150,9 @@ def by_excess(features: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def without_network() -> Iterator[None]:
-    with (
-        mock.patch.object(eye_guard, "detector_for", lambda _: by_level),
-        mock.patch.object(muscle_guard, "detector_for", lambda _: by_excess),
-    ):
+    rules = {"eyes": by_level, "muscle": by_excess}
+    rule = property(lambda network: rules[network.card.artifact])
+    with mock.patch.object(NetworkEstimator, "detector", rule):
         yield
 
 

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import mne
@@ -30,6 +29,7 @@ from scipy import signal, special
 from mne_denoise import DeepDenoiser, prepare_fmri
 from mne_denoise.artifacts.guard import NothingToRemove
 from mne_denoise.artifacts.pulse import guard, remainder
+from mne_denoise.artifacts.pulse.description import PULSE
 from mne_denoise.artifacts.pulse.presence import find_beats
 from mne_denoise.cleaning.stage import Stage
 from mne_denoise.evaluation.metrics import correlation, inps, ptpr
@@ -62,30 +62,27 @@ def rule_of_thumb(features: np.ndarray) -> np.ndarray:
 class NoNetwork:
     """Calls the whole signal artifact, so that the guard works from the EEG alone."""
 
-    card, detector = SimpleNamespace(detector=None), None
+    detector = staticmethod(rule_of_thumb)
 
     def __call__(self, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
         return x
 
-    def borrow(self, name: str) -> Any:
-        return rule_of_thumb
-
 
 def without_network(raw: Raw, strength: float = 1.0) -> Raw:
     cleaned = prepare_fmri(raw)
-    recording = Recording(cleaned, np.arange(len(raw.ch_names)), guard.WORKING_RATE)
+    recording = Recording(cleaned, np.arange(len(raw.ch_names)), PULSE.working_rate)
     (piece,) = recording.pieces()
-    block, rows = recording.read(piece)
+    block, found = recording.screened(piece)
     with suppress(NothingToRemove):
         removal = guard.run(block, NoNetwork(), strength)
-        recording.subtract(piece, rows, removal.artifact, block.unit)
+        recording.subtract(piece, found.layout.rows, removal.artifact, block.unit)
     return cleaned
 
 
 def beat_centres(raw: Raw) -> np.ndarray:
     """For the peers, on the recording without an ECG: the middle of each beat that we find."""
-    recording = Recording(raw, np.arange(len(raw.ch_names)), guard.WORKING_RATE)
-    block, _ = recording.read(recording.pieces()[0])
+    recording = Recording(raw, np.arange(len(raw.ch_names)), PULSE.working_rate)
+    block, _ = recording.screened(recording.pieces()[0])
     beats = find_beats(block, Stage(resolve("ssrgan")[0], True, 1.0, "auto", "cpu", 1).network)
     found = beats.starts - beats.track.index[0] + int(0.4 * beats.period)
     # The guard skips movements, and the peers need beats there too.
@@ -154,7 +151,7 @@ def true_scores(clean: Cleaner, raw: Raw, truth: np.ndarray) -> tuple[float, flo
 
 
 def trade_off(label: str, score: Any, cases: list[tuple[Raw, np.ndarray]]) -> list[object]:
-    """`bcg` beside the guard without networks, and that guard's correlation at the same EEG kept."""
+    """`bcg` beside the guard without networks, and its correlation at the same EEG kept."""
     ours = np.array([score(DeepDenoiser("bcg").apply, *case) for case in cases])
     plain = np.array(
         [

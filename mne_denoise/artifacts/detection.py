@@ -8,8 +8,6 @@ for each band and moment.
 import numpy as np
 from scipy import special
 
-from ..runtime.base import Runtime
-from ..runtime.estimator import Estimator
 from ..signals.head import brain_covariance
 from ..signals.montage import Montage
 
@@ -28,18 +26,6 @@ def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
     """The share to subtract, from 0 to 1."""
     probability = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
     return np.clip((probability - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
-
-
-def detector_of(network: Estimator, inputs: str, lender: str) -> Runtime:
-    """The model's own detector, or else that of the built-in model `lender`."""
-    if network.detector is None or network.card.detector is None:
-        return network.borrow(lender)
-    if network.card.detector["inputs"] != inputs:
-        raise ValueError(
-            f"The detector of {network.card.name!r} reads {network.card.detector['inputs']!r}, but "
-            f"this release gives it {inputs!r}. Upgrade mne-denoise-deep, or train it again."
-        )
-    return network.detector
 
 
 def agreement(called_artifact: np.ndarray, power: np.ndarray) -> np.ndarray:

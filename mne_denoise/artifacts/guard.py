@@ -24,8 +24,8 @@ class CannotClean(NothingToRemove):
 class Removal:
     """What may be subtracted, in the shape of `block.data`, and what the guard found.
 
-    `events` gives rows of (start, stop), in samples of the block, for each kind of event: blink,
-    saccade, muscle or heartbeat. `patterns` gives named scalp patterns, with a value for each
+    `events` gives rows of (start, stop), in samples of the block, for each of the events in
+    the artifact's description. `patterns` gives named scalp patterns, with a value for each
     channel. `facts` holds plain numbers and text for the log, such as the mains frequencies.
     """
 
@@ -36,13 +36,7 @@ class Removal:
 
 
 class Guard(Protocol):
-    """A module of this package. Both functions may raise `NothingToRemove`."""
-
-    #: Recordings are decimated to no less than this rate before the guard sees them.
-    WORKING_RATE: float
-    #: The least that a calibration needs: seconds of usable data, and upper band edge in Hz.
-    SHORTEST: float
-    NARROWEST: float
+    """The module `guard` in an artifact's folder. Each function may raise `NothingToRemove`."""
 
     def calibrate(self, block: Block, network: Estimator) -> State:
         """Learn what the artifact looks like in this person and cap."""

@@ -1,9 +1,12 @@
-"""The guard of each artifact."""
+"""The list of the kinds of artifact."""
 
-from .eyes import guard as eyes
-from .guard import Guard
-from .mains import guard as mains
-from .muscle import guard as muscle
-from .pulse import guard as pulse
+from .description import Event, Kind
+from .eyes.description import EYES
+from .mains.description import MAINS
+from .muscle.description import MUSCLE
+from .pulse.description import PULSE
 
-GUARDS: dict[str, Guard] = {"eyes": eyes, "mains": mains, "muscle": muscle, "pulse": pulse}
+# In the order of `auto`. Hum goes first, since it would pass for muscle. The pulse artifact dwarfs
+# blinks, and eye activity is gone before muscle is measured.
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (MAINS, PULSE, EYES, MUSCLE)}
+EVENTS: dict[str, Event] = {event.name: event for kind in KINDS.values() for event in kind.events}

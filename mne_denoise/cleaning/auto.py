@@ -2,9 +2,10 @@
 
 from typing import Any
 
-# Hum goes first, since it would pass for muscle. The pulse artifact dwarfs blinks, and eye
-# activity is gone before muscle is measured. Each guard decides whether its artifact is there.
-AUTO_MODELS = ("line", "bcg", "eog", "emg")
+from ..artifacts.kinds import KINDS
+
+# Each guard decides whether its artifact is there.
+AUTO_MODELS = tuple(kind.model for kind in KINDS.values())
 
 
 def is_auto(model: Any) -> bool:

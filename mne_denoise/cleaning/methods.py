@@ -2,15 +2,10 @@
 
 from typing import Any
 
+from ..artifacts.kinds import KINDS
 from ..support.messages import listed
 from .step import Step, all_set_aside, counted
 
-_ARTIFACTS = {
-    "mains": "mains interference",
-    "pulse": "the pulse artifact",
-    "eyes": "eye activity",
-    "muscle": "muscle activity",
-}
 _MNE = (
     "Gramfort A, Luessi M, Larson E, Engemann DA, Strohmeier D, Brodbeck C, Goj R, Jas M, Brooks "
     "T, Parkkonen L, Hämäläinen M (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
@@ -70,7 +65,7 @@ def _model(step: Step) -> list[str]:
     )
     if step.fitted:
         settings.append("calibrated beforehand")
-    model, artifact = f"The model {step.model} ({'; '.join(settings)})", _ARTIFACTS[step.artifact]
+    model, artifact = f"The model {step.model} ({'; '.join(settings)})", KINDS[step.artifact].phrase
     if step.outcome != "removed":
         # What follows the first sentence of a reason is advice to the user.
         why = step.reason.split(". ")[0]

@@ -66,9 +66,9 @@ class Pipeline:
             )
         models = resolve(AUTO_MODELS if self.auto else model)
         self._threads: int = thread_count(n_jobs)
-        info, for_mains = self.inst.info, any(m.card.artifact == "mains" for m in models)
+        info, spatial = self.inst.info, all(model.card.kind.spatial for model in models)
         self._picks: np.ndarray = pick_channels(
-            info, picks, SCALP + INTRACRANIAL if for_mains else SCALP
+            info, picks, SCALP if spatial else SCALP + INTRACRANIAL
         )
         self._scalp: np.ndarray = self._picks
         if means_every_electrode(info, picks):
@@ -98,7 +98,7 @@ class Pipeline:
         self._calibrations = calibrations
 
     def _served(self, stage: Stage) -> np.ndarray:
-        return self._picks if stage.card.artifact == "mains" else self._scalp
+        return self._scalp if stage.kind.spatial else self._picks
 
     def _needs_chain(self) -> bool:
         if not self.auto:
@@ -112,9 +112,9 @@ class Pipeline:
         return needed
 
     def _working_copy(self) -> tuple[Instance, Chain]:
-        for_pulse = any(stage.card.artifact == "pulse" for stage in self._stages)
+        in_scanner = any(stage.kind.in_scanner for stage in self._stages)
         may_prepare = self._preprocess and isinstance(self.inst, mne.io.BaseRaw)
-        if for_pulse and may_prepare and self._needs_chain():
+        if in_scanner and may_prepare and self._needs_chain():
             return run_chain(
                 self.inst, self._volumes, picks=self.names, n_jobs=self._threads, named=self._named
             )
@@ -125,7 +125,7 @@ class Pipeline:
                 "with a pulse model or 'auto', and preprocess=True."
             )
         work = loaded_copy(self.inst)
-        if for_pulse and not may_prepare:
+        if in_scanner and not may_prepare:
             refuse_gradient(work, self.names)
         return work, []
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..artifacts.guard import CannotClean, NothingToRemove, Removal
-from ..artifacts.kinds import GUARDS
-from ..artifacts.mains.guard import line_frequency
+from ..artifacts.guard import CannotClean, Guard, NothingToRemove, Removal
+from ..artifacts.kinds import KINDS
+from ..compat.calibrations import upgraded
 from ..recordings.caps import Cap, caps_of
 from ..recordings.instances import Instance
 from ..recordings.projection import projector
@@ -23,8 +23,6 @@ from .calibration import Calibration
 from .step import Step
 from .tally import Tally
 
-# Above these shares of the typical channel's power, a removal is unusual for the artifact.
-_USUAL_SHARE = {"pulse": 0.99, "eyes": 0.9, "muscle": 0.9, "mains": np.inf}
 _NO_SCALP = "it serves scalp EEG, and none is picked"
 _UNUSED = ("flat", "loose", "marker", "ecg")
 
@@ -85,15 +83,14 @@ class Stage:
         self.model, self.card, self.guarded = model, model.card, guarded
         self.strength, self.alone, self.named = strength, alone, named
         self.network = NetworkEstimator(model, open_runtime(model, backend, device, threads))
-        self.guard = GUARDS[model.card.artifact]
+        self.kind = model.card.kind
+        self.guard: Guard = self.kind.guard
 
     def _parts(self, inst: Instance, cap: Cap, measure: bool) -> Iterator[_Part]:
         """The sessions of a cap. `measure` asks for a level even where there is one segment."""
-        rate = self.guard.WORKING_RATE
+        rate = self.kind.working_rate
         rate = rate if self.guarded else max(rate, 2 * self.card.sfreq)
-        whole = Recording(
-            inst, cap, rate, self.guarded and self.card.artifact != "mains", self.named
-        )
+        whole = Recording(inst, cap, rate, self.guarded and self.kind.spatial, self.named)
         label = f"the cap {cap.tag}" if cap.tag else ""
         if not len(whole.segments):
             return
@@ -117,10 +114,10 @@ class Stage:
         seconds = block.usable.sum() / block.timeline.sfreq
         if not block.data.any() and block.timeline.n_times > 1:
             raise CannotClean("every picked channel is flat, NaN, loose or a marker")
-        if block.lowpass < self.guard.NARROWEST:
+        if block.lowpass < self.kind.narrowest_hz:
             raise CannotClean(
                 f"the band is too narrow: it ends at {block.lowpass:g} Hz and the model needs "
-                f"{self.guard.NARROWEST:g} Hz. Clean before low-pass filtering or resampling"
+                f"{self.kind.narrowest_hz:g} Hz. Clean before low-pass filtering or resampling"
             )
         if seconds < shortest or not block.data.any():
             raise CannotClean(
@@ -130,7 +127,7 @@ class Stage:
             )
 
     def _bare(self, block: Block) -> np.ndarray:
-        line = line_frequency(block) if self.card.artifact == "mains" else None
+        line = self.kind.guard.line_frequency(block) if self.kind.is_line else None
         return np.concatenate(
             [
                 self.network(block.data[i : i + 8], block.timeline, line_freq=line)
@@ -145,13 +142,14 @@ class Stage:
                 raise CannotClean("the recording is too short: the network needs 0.2 s")
             return Removal(self._bare(block))
         if calibration is None:
-            self._check(block, self.guard.SHORTEST)
+            self._check(block, self.kind.shortest_seconds)
             return self.guard.run(block, self.network, self.strength)
         if calibration.state is None:
             verdict = CannotClean if calibration.unable else NothingToRemove
             raise verdict(f"in the recording given to fit, {calibration.reason}")
         self._check(block, 0)
-        return self.guard.estimate(block, self.network, calibration.state, self.strength)
+        state = upgraded(calibration.state, block, self.strength)
+        return self.guard.estimate(block, self.network, state, self.strength)
 
     def _calibrate(self, inst: Instance, cap: Cap, place: int) -> Calibration:
         names = [inst.ch_names[i] for i in cap.picks]
@@ -168,7 +166,7 @@ class Stage:
         part = max(parts, key=lambda part: np.diff(part.recording.segments).sum())
         block, found = part.recording.screened(part.recording.excerpt())
         try:
-            self._check(block, self.guard.SHORTEST)
+            self._check(block, self.kind.shortest_seconds)
             state = self.guard.calibrate(block, self.network)
         except NothingToRemove as verdict:
             return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotClean))
@@ -275,10 +273,10 @@ class Stage:
             strength=self.strength,
             channels=[inst.ch_names[i] for i in picks],
             parts=[label or "the other channels" for label in labels] * (len(labels) > 1),
-            method=getattr(self.guard, "METHOD", "") * self.guarded,
+            method=self.kind.method * self.guarded,
             references=[
                 *filter(None, [self.card.paper]),
-                *getattr(self.guard, "REFERENCES", ()) * self.guarded,
+                *self.kind.references * self.guarded,
             ],
             **tally.result(),
         )
@@ -310,7 +308,10 @@ def announce(step: Step, alarming: bool, earlier: list[Step]) -> None:
     if step.parts:
         logger.info(f"{step.model}: cleaned apart: {listed(step.parts)}.")
     (warn if alarming else logger.info)(step.summary())
-    if step.outcome == "removed" and 1 - np.median(step.power_kept) > _USUAL_SHARE[step.artifact]:
+    if (
+        step.outcome == "removed"
+        and 1 - np.median(step.power_kept) > KINDS[step.artifact].usual_share
+    ):
         warn(
             f"{step.model} removed an unusually large share of the signal: "
             f"{1 - np.median(step.power_kept):.0%} of the typical channel's power. Check that it "

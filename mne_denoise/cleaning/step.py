@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..artifacts.kinds import EVENTS
 from ..signals.spans import merged
 from ..support.messages import listed
 
@@ -26,7 +27,6 @@ _COMMON_FAULTS = {
     "stimulus": "stimulator pulses",
     "bad": "BAD spans",
 }
-_EVENT_NAMES = {"muscle": "muscle burst"}
 
 
 def union(spans: np.ndarray) -> np.ndarray:
@@ -159,7 +159,7 @@ class Step:
             Such as "31 blinks, 4 saccades". Empty if the guard counts no events.
         """
         return ", ".join(
-            counted(len(spans), _EVENT_NAMES.get(kind, kind))
+            counted(len(spans), EVENTS[kind].noun if kind in EVENTS else kind)
             for kind, spans in self.events.items()
             if len(spans)
         )

@@ -1,6 +1,7 @@
 """List the models with their validation scores."""
 
 import json
+import textwrap
 from argparse import ArgumentParser, Namespace
 
 
@@ -9,6 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    from ..artifacts.kinds import KINDS
     from ..zoo.names import list_models
     from ..zoo.registry import lab_models
 
@@ -29,5 +31,7 @@ def run(args: Namespace) -> None:
         "\nScores are of the bare network, on held-out EEG with artifacts mixed in."
         "\nError is the RRMSE in time. The families 'eegdnet' and 'lstmgan' run their members."
     )
+    for kind in KINDS.values():
+        print(textwrap.fill(f"{kind.title}: {kind.networks}", 90, subsequent_indent="  "))
     for name, address in lab_models().items():
         print(f"From your registry: {name} ({address})")

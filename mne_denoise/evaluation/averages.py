@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from ..artifacts.kinds import EVENTS
+from ..artifacts.locking import locking_events
 from ..recordings.instances import Instance
 from .aligned import Aligned
-from .locking import locking_events
 
 # Seconds before and after an event.
-_ARTIFACT_WINDOWS = {"heartbeat": (0.1, 0.9), "blink": (0.5, 0.5), "muscle": (0.5, 1.5)}
 _ERP_WINDOW = (0.2, 0.8)
-_ERP_LOWPASS, _MUSCLE_HIGHPASS = 30.0, 20.0  # Hz
+_ERP_LOWPASS, _BURST_HIGHPASS = 30.0, 20.0  # Hz
 _LEAST_ARTIFACTS, _LEAST_TRIALS = 3, 10
 _MOST_CONDITIONS = 2
 _NO_STIMULUS = ("bad", "edge", "boundary", "new segment", "sync", "volume")
@@ -30,7 +30,6 @@ class Average:
     before: np.ndarray
     after: np.ndarray
     quiet: np.ndarray | None = None
-    quiet_count: int = 0
 
     @property
     def peaks(self) -> tuple[float, float]:
@@ -50,20 +49,19 @@ def _windows(data: Aligned, onsets: np.ndarray, window: tuple[float, float]) -> 
 
 
 def artifact_average(data: Aligned, kind: str, spans: np.ndarray) -> Average | None:
-    """Locked to a blink's middle or a beat's start. For muscle, the RMS of the fast activity."""
-    timeline = data.timeline
-    if kind not in _ARTIFACT_WINDOWS:
+    """Locked to the middle or the start of the events. For bursts, the RMS of the fast activity."""
+    timeline, event = data.timeline, EVENTS.get(kind)
+    if event is None or (window := event.window) is None:
         return None
-    times = spans.mean(1) if kind == "blink" else spans[:, 0]
+    times = spans.mean(1) if event.centred else spans[:, 0]
     onsets = np.round(times * timeline.sfreq).astype(int)
-    window = _ARTIFACT_WINDOWS[kind]
     index = _windows(data, onsets, window)
     if len(index) < _LEAST_ARTIFACTS:
         return None
 
     def average(row: np.ndarray) -> np.ndarray:
-        if kind == "muscle":
-            power = np.square(timeline.band(row, _MUSCLE_HIGHPASS, None))
+        if event.is_burst:
+            power = np.square(timeline.band(row, _BURST_HIGHPASS, None))
             return np.sqrt(np.abs(timeline.smooth(power, 0.05)[index].mean(0)))
         return timeline.band(row, None, _ERP_LOWPASS, 4)[index].mean(0)
 
@@ -139,5 +137,5 @@ def evoked_responses(
             )
             waves.append((wave - wave[:, times < 0].mean(1, keepdims=True)) * data.unit * 1e6)
         quiet = waves[2] if compared else None
-        averages.append(Average(name, len(index), times, waves[0], waves[1], quiet, len(calm)))
+        averages.append(Average(name, len(index), times, waves[0], waves[1], quiet))
     return averages

@@ -15,7 +15,7 @@ _MEASURED_HZ = (13.0, 70.0)
 _TOP_HZ = 500.0
 _LINES = 12
 _BESIDE = 3  # bins from a line to the spectrum beside it, just past a Hann window's main lobe
-# Rise in the share of the measured band that is artifact: an error of about 0.4 times the EEG there.
+# Rise in the share of that band that is artifact: an error of about 0.4 times the EEG there.
 _MOST_LEFT = 0.15
 _FAILED = 0.4  # share of the artifact's size above which a template does not fit at all
 

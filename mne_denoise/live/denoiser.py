@@ -75,7 +75,7 @@ class LiveDenoiser:
         self.ch_names: list[str] = list(denoiser._layout["ch_names"])
         self.sfreq: float = plan.ticker.sfreq
         self._stages: list[list[Wired]] = plan.stages(int(delay * self.sfreq + 1e-9))
-        lags = [stage[0].step.lag for stage in self._stages]
+        lags = [stage[0].guard.lag for stage in self._stages]
         self.lag: int = sum(lags)
         if not self._stages:
             reasons = "; ".join(dict.fromkeys(c.reason for c in calibrations))
@@ -110,7 +110,7 @@ class LiveDenoiser:
             if not self._count % self._tick:
                 for stage in self._stages:
                     for wired in stage:
-                        wired.step.revise()
+                        wired.guard.revise()
         return cleaned
 
     def _checked(self, chunk: ArrayLike) -> np.ndarray:
@@ -130,7 +130,7 @@ class LiveDenoiser:
         x, lost = self._intake(given)
         removed = np.zeros(x.shape)
         for stage, delays in zip(self._stages, self._delays, strict=True):
-            estimates = [w.step.process(x[w.sources], lost[w.sources]) for w in stage]
+            estimates = [w.guard.process(x[w.sources], lost[w.sources]) for w in stage]
             x, lost, removed = (late(y) for late, y in zip(delays, (x, lost, removed), strict=True))
             for wired, estimate in zip(stage, estimates, strict=True):
                 if wired.spread is not None:

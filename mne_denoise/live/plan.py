@@ -1,4 +1,4 @@
-"""From a fitted denoiser's calibrations to live steps, which share the delay that is allowed."""
+"""From a fitted denoiser's calibrations to live guards, which share the delay that is allowed."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -7,32 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ..artifacts.eyes.live import Eyes
-from ..artifacts.mains.live import Mains
-from ..artifacts.muscle.live import Muscle
-from ..artifacts.pulse import live as pulse
+from ..artifacts.description import Kind
+from ..artifacts.kinds import KINDS
 from ..cleaning.auto import AUTO_MODELS, is_auto
 from ..cleaning.calibration import Calibration
 from ..fmri import live as gradient
 from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..zoo.card import Model
 from ..zoo.names import ModelSpec, resolve
-from .electrodes import Electrodes
-from .ticks import LiveGuard, Ticker
+from .guard import LiveGuard, Setup
+from .ticks import Ticker
 
-# The model that works live for each artifact, and the longest look ahead in seconds that helps it.
-_LIVE_MODELS = {"mains": "line", "pulse": "bcg", "eyes": "eog", "muscle": "emg"}
-_LOOK_AHEADS = {"mains": 0.12, "pulse": pulse.LOOK_AHEAD, "eyes": 0.22, "muscle": 0.22}
-# These lie in different bands, so they can read the same samples and both have the whole delay.
-_SIDE_BY_SIDE = ("eyes", "muscle")
 _LEADS = ("eeg", "csd", "ecg", "eog", "emg", "seeg", "ecog", "dbs")
 
 
 @dataclass(frozen=True)
 class Wired:
-    """A step, the stream's rows that it reads, and how its estimate spreads onto `targets`."""
+    """A guard, the stream's rows that it reads, and how its estimate spreads onto `targets`."""
 
-    step: LiveGuard
+    guard: LiveGuard
     sources: np.ndarray
     targets: np.ndarray
     spread: np.ndarray | None = None
@@ -73,8 +66,8 @@ class Plan:
     def _tr(self) -> float | None:
         """The TR in seconds: as `fit` measured it, or else as stated."""
         volumes = self._options["volumes"]
-        for_pulse = any(model.card.artifact == "pulse" for model in self._models)
-        if not (for_pulse and self._options["preprocess"]):
+        in_scanner = any(model.card.kind.in_scanner for model in self._models)
+        if not (in_scanner and self._options["preprocess"]):
             return None
         if self._layout["tr"] or volumes is None:
             return self._layout["tr"]
@@ -86,26 +79,21 @@ class Plan:
         )
 
     def _wire(self, calibration: Calibration, lag: int) -> Wired:
-        state, ticker, strength = calibration.state, self.ticker, float(self._options["strength"])
-        assert state is not None
-        rows = self._rows(calibration.channels)
-        artifact, pace = calibration.artifact, (ticker, lag, strength)
-        leads = self._leads(calibration) if artifact == "pulse" else rows[:0]
-        if artifact == "mains":
-            return Wired(Mains(state, len(rows), *pace), rows, *self._spread(calibration))
-        covariance = np.eye(len(rows)) if calibration.covariance is None else calibration.covariance
-        # Muscle is what one electrode has and the others lack, so none may be taken for loose.
-        electrodes = Electrodes(
-            covariance * state["unit"] ** 2, ticker, finds_loose=artifact != "muscle"
+        assert calibration.state is not None
+        kind, rows = _kind(calibration), self._rows(calibration.channels)
+        leads = self._leads(calibration) if kind.live_ecg else rows[:0]
+        setup = Setup(
+            calibration.state,
+            calibration.covariance,
+            len(rows),
+            len(leads),
+            lambda: self._network(calibration),
+            self.ticker,
+            lag,
+            float(self._options["strength"]),
         )
-        step: LiveGuard
-        if artifact == "pulse":
-            step = pulse.Pulse(state, electrodes, len(leads), *pace)
-        elif artifact == "eyes":
-            step = Eyes(state, self._network(calibration), electrodes, *pace)
-        else:
-            step = Muscle(state, self._network(calibration), electrodes, *pace)
-        return Wired(step, np.concatenate([rows, leads]), *self._spread(calibration))
+        sources = np.concatenate([rows, leads])
+        return Wired(kind.live_guard(setup), sources, *self._spread(calibration))
 
     def _network(self, calibration: Calibration) -> NetworkEstimator:
         model, options = self._models[calibration.model], self._options
@@ -128,7 +116,7 @@ class Plan:
         return self._rows(names), spread
 
     def stages(self, most: int) -> list[list[Wired]]:
-        """Steps in order. Those of a stage have one lag, and the lags add up to `most` or less."""
+        """Guards in order. Those of a stage have one lag, and the lags add up to `most` or less."""
         stages = []
         if tr := self._tr():
             leads = np.flatnonzero(np.isin(self._layout["kinds"], _LEADS))
@@ -138,11 +126,11 @@ class Plan:
             stages.append([Wired(step, rows, rows)])
             most -= lag
         groups = _grouped(self._calibrations)
-        wishes = [int(_LOOK_AHEADS[group[0].artifact] * self.ticker.sfreq) for group in groups]
+        wishes = [int(_kind(group[0]).look_ahead_seconds * self.ticker.sfreq) for group in groups]
         lags = [0] * len(groups)
-        # Hum is foreseeable, so it gets only what the others leave.
-        for is_mains in (False, True):
-            turn = [i for i, g in enumerate(groups) if (g[0].artifact == "mains") == is_mains]
+        # A steady line is foreseeable, so it gets only what the others leave.
+        for is_line in (False, True):
+            turn = [i for i, g in enumerate(groups) if _kind(g[0]).is_line == is_line]
             for place, index in enumerate(turn):
                 lags[index] = min(wishes[index], most // (len(turn) - place))
                 most -= lags[index]
@@ -152,15 +140,17 @@ class Plan:
         ]
 
 
+def _kind(calibration: Calibration) -> Kind:
+    return KINDS[calibration.artifact]
+
+
 def _grouped(calibrations: list[Calibration]) -> list[list[Calibration]]:
-    """The calibrations that run side by side: the caps of one model, and eyes with muscle."""
+    """Those that run side by side: the caps of one model, and kinds that keep to their own band."""
     groups: list[list[Calibration]] = []
     for _, caps in groupby(calibrations, lambda calibration: calibration.model):
         group = list(caps)
-        if groups and sorted({c.artifact for c in groups[-1]}) + [group[0].artifact] in (
-            list(_SIDE_BY_SIDE),
-            list(_SIDE_BY_SIDE[::-1]),
-        ):
+        kind, earlier = _kind(group[0]), {_kind(c) for c in groups[-1]} if groups else set()
+        if earlier and kind not in earlier and all(k.own_band for k in (kind, *earlier)):
             groups[-1] += group
         else:
             groups.append(group)
@@ -171,10 +161,10 @@ def live_models(spec: ModelSpec, guarded: bool) -> list[Model]:
     """The models, unless one's network must see a whole window before anything is subtracted."""
     models = resolve(AUTO_MODELS if is_auto(spec) else spec)
     for card in (model.card for model in models):
-        if not guarded or (card.artifact in _SIDE_BY_SIDE and card.detector is None):
+        if not guarded or (card.kind.live_detector and card.detector is None):
             raise ValueError(
                 f"{card.name!r}{'' if guarded else ' without its guard'} cannot work live: its "
                 f"network needs {card.window / card.sfreq:.2g} s of signal at a time. Use "
-                f"{_LIVE_MODELS[card.artifact]!r}, with its guard."
+                f"{card.kind.model!r}, with its guard."
             )
     return models

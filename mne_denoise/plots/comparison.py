@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..artifacts.locking import locking_events
 from ..evaluation.aligned import Aligned
-from ..evaluation.locking import locking_events
 from .drawing import AFTER, BEFORE, REMOVED, plain, scalp_map, shown, styled
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from ..artifacts.kinds import EVENTS
 from ..evaluation.aligned import Aligned
 from ..evaluation.averages import Average
 from ..recordings.positions import directions
@@ -106,11 +107,11 @@ def locked_averages(averages: list[Average]) -> Figure:
     with styled(_WIDTH, 2.5 * len(averages)) as figure:
         grid = figure.subplots(len(averages), 2, sharey="row", squeeze=False)
         for (left, right), average in zip(grid, averages, strict=True):
-            muscle = average.name == "muscle"
+            burst = EVENTS[average.name].is_burst
             left.plot(average.times, average.before.T, color="#8b9098", lw=0.8)
             right.plot(average.times, average.after.T, color=AFTER, lw=0.8)
             title = f"{average.name.capitalize()}, average of {average.count}: before"
-            left.set(title=title, ylabel="RMS above 20 Hz (µV)" if muscle else "µV")
+            left.set(title=title, ylabel="RMS above 20 Hz (µV)" if burst else "µV")
             right.set_title(
                 f"After: the peak falls from {average.peaks[0]:.0f} to {average.peaks[1]:.0f} µV"
             )

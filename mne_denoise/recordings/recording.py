@@ -262,11 +262,6 @@ class Recording:
         )
         return block, found
 
-    def read(self, piece: Piece) -> tuple[Block, np.ndarray]:
-        """The screened block, and which of the picks its rows are."""
-        block, found = self.screened(piece)
-        return block, found.layout.rows
-
     def seconds(self, piece: Piece, index: np.ndarray) -> np.ndarray:
         """When samples of a piece's block were recorded, in seconds from the very first."""
         inner = self._timeline(piece).scaled(self.ratio)

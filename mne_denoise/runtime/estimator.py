@@ -22,27 +22,19 @@ _HALF_WIDTH, _LONGEST_HALF_WIDTH = 24, 128
 
 
 class Estimator(Protocol):
-    """Gives the artifact in each row of `x`. With `where`, only those samples need be right.
+    """Gives the artifact in each row of `x`.
 
-    `detector` maps features of shape (batch, features, frames) to logits, if the model has one.
+    `detector` maps features of shape (batch, features, frames) to logits. It is the model's own,
+    or else that of the built-in model for its artifact.
     """
 
     card: Card
 
     @property
-    def detector(self) -> Runtime | None: ...
-
-    def borrow(self, name: str) -> Runtime:
-        """The detector of the built-in model `name`, on this model's runtime."""
+    def detector(self) -> Runtime: ...
 
     def __call__(
-        self,
-        x: np.ndarray,
-        timeline: Timeline,
-        *,
-        where: np.ndarray | None = None,
-        line_freq: float | None = None,
-        overlap: float = 0.5,
+        self, x: np.ndarray, timeline: Timeline, *, line_freq: float | None = None
     ) -> np.ndarray: ...
 
 
@@ -61,9 +53,8 @@ def open_runtime(model: Model, backend: str, device: str, threads: int) -> Runti
     return TorchRuntime(load_network(model), device, threads)
 
 
-def _open_detector(model: Model, runtime: Runtime) -> Runtime | None:
-    if model.card.detector is None:
-        return None
+def _open_detector(model: Model, runtime: Runtime) -> Runtime:
+    assert model.card.detector is not None, "only guards whose model has a detector ask for one"
     if runtime.backend == "onnx":
         shape = model.card.detector["options"]["features"], 4
         return OnnxRuntime(model.read("detector_onnx"), shape, runtime.device, runtime.threads)
@@ -76,16 +67,22 @@ class NetworkEstimator:
     """Resample, cut, normalise, run the network, overlap-add, and resample the estimate back."""
 
     def __init__(self, model: Model, runtime: Runtime) -> None:
-        self.card, self.runtime = model.card, runtime
-        self.detector = _open_detector(model, runtime)
-        self._borrowed: dict[str, Runtime] = {}
+        self._model, self.card, self.runtime = model, model.card, runtime
+        # Opened at once, so that a damaged file stops a call before any work.
+        self._detector = _open_detector(model, runtime) if model.card.detector else None
 
-    def borrow(self, name: str) -> Runtime:
-        if name not in self._borrowed:
-            detector = _open_detector(Model.open(WEIGHTS / name), self.runtime)
-            assert detector is not None, f"the built-in model {name} has a detector"
-            self._borrowed[name] = detector
-        return self._borrowed[name]
+    @property
+    def detector(self) -> Runtime:
+        kind, own = self.card.kind, self.card.detector
+        if own and own["inputs"] not in kind.feature_sets:
+            raise ValueError(
+                f"The detector of {self.card.name!r} reads {own['inputs']!r}, but this release "
+                f"gives it {' or '.join(map(repr, kind.feature_sets))}. Upgrade mne-denoise-deep, "
+                "or train it again."
+            )
+        if self._detector is None:
+            self._detector = _open_detector(Model.open(WEIGHTS / kind.model), self.runtime)
+        return self._detector
 
     def _in_windows(self, windows: np.ndarray) -> np.ndarray:
         centre, scale = normalise(windows, self.card.normalisation)
@@ -100,13 +97,7 @@ class NetworkEstimator:
         return (artifact - artifact.mean(1, keepdims=True)) * scale
 
     def __call__(
-        self,
-        x: np.ndarray,
-        timeline: Timeline,
-        *,
-        where: np.ndarray | None = None,
-        line_freq: float | None = None,
-        overlap: float = 0.5,
+        self, x: np.ndarray, timeline: Timeline, *, line_freq: float | None = None
     ) -> np.ndarray:
         card = self.card
         rate = (
@@ -116,15 +107,11 @@ class NetworkEstimator:
         )
         ratio = rate_ratio(timeline.sfreq, rate)
         inner = timeline.scaled(ratio)
-        if where is not None:
-            # The margin covers the main reach of the resampling filter.
-            where = timeline.widen(where, 0.1)
-            where = timeline.map(lambda part: _stretched(part, float(ratio)), where, inner)
-        # Muscle reaches the Nyquist frequency, and what a low-pass rolls off there would stay.
-        exact = card.artifact == "muscle" and ratio > 1
+        # What a low-pass rolls off at the Nyquist frequency would stay in the recording.
+        exact = card.kind.broadband and ratio > 1
         half_width = _sharp_enough(ratio) if exact else _HALF_WIDTH
         resampled = timeline.resample(x.astype(np.float32), ratio, half_width)
-        artifact = overlap_add(self._in_windows, resampled, inner, card.window, where, overlap)
+        artifact = overlap_add(self._in_windows, resampled, inner, card.window)
         if card.samples_per_cycle and line_freq and ratio != 1:
             cycle = card.samples_per_cycle
             return inner.map(
@@ -146,8 +133,3 @@ def _restored_hum(hum: np.ndarray, ratio: Fraction, cycle: int, half_width: int)
     after = hum[..., -cycle:].take(np.arange(pad), axis=-1, mode="wrap")
     longer = resample(np.concatenate([before, hum, after], axis=-1), 1 / ratio, half_width)
     return longer[..., int(pad / ratio) :]
-
-
-def _stretched(mask: np.ndarray, ratio: float) -> np.ndarray:
-    length = mask.shape[-1]
-    return mask[..., np.minimum(np.arange(int(length * ratio) + 2) / ratio, length - 1).astype(int)]

@@ -18,11 +18,11 @@ def normalise(windows: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]
     return windows.mean(-1, keepdims=True), windows.std(-1, keepdims=True)
 
 
-def _placements(timeline: Timeline, size: int, overlap: float) -> np.ndarray:
-    """Rows of (window start, segment start, segment length), sharing at least `overlap`."""
+def _placements(timeline: Timeline, size: int) -> np.ndarray:
+    """Rows of (window start, segment start, segment length), which overlap by half or more."""
     rows = []
     for first, length in zip(timeline.edges[:-1], timeline.lengths, strict=True):
-        count = 1 + max(0, math.ceil((length - size) / (size * (1 - overlap))))
+        count = 1 + max(0, math.ceil((length - size) / (size / 2)))
         starts = np.linspace(0, length - size, count) if count > 1 else [(length - size) // 2]
         rows += [(round(start), first, length) for start in starts]
     return np.array(rows, int).reshape(-1, 3)
@@ -33,25 +33,21 @@ def overlap_add(
     x: np.ndarray,
     timeline: Timeline,
     size: int,
-    where: np.ndarray | None = None,
-    overlap: float = 0.5,
 ) -> np.ndarray:
     """Run `function` on windows of each row of `x`, and blend the results.
 
-    A segment shorter than a window is mirrored to fill it. With `where`, only the windows that
-    touch a True sample are run, and the result holds on those samples alone.
+    A segment shorter than a window is mirrored to fill it.
     """
     out = np.zeros(x.shape, np.float32)
     total = np.zeros(x.shape[-1], np.float32)
     taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 + 1e-4).astype(np.float32)
-    placements = _placements(timeline, size, overlap)
+    placements = _placements(timeline, size)
     jobs = []
     for start, first, length in placements:
         target = slice(first + max(start, 0), first + min(start + size, length))
         inside = slice(max(-start, 0), min(size, length - start))
         total[target] += taper[inside]
-        rows = range(len(x)) if where is None else np.flatnonzero(where[:, target].any(1))
-        jobs += [(row, target, inside) for row in rows]
+        jobs += [(row, target, inside) for row in range(len(x))]
     for begin in range(0, len(jobs), _WINDOWS_AT_ONCE):
         batch = jobs[begin : begin + _WINDOWS_AT_ONCE]
         windows = np.empty((len(batch), size), np.float32)

@@ -9,9 +9,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..compat import derivatives as format1
+from ..compat import derivatives
 from ..support.messages import logger, warn
-from ..zoo.names import list_models, resolve
+from ..zoo.names import built_in, resolve
 from .bids.derivative import Filtering, header_of, write_derivative
 from .bids.sidecars import entities, files_of, space_of
 from .bids.source import read_source
@@ -105,14 +105,13 @@ class Job:
         if self._changed_sources(record) or not (self.out / header_of(self.source)).exists():
             return False
         settings = record["settings"]
-        pulse = {name for name, card in list_models().items() if card["artifact"] == "pulse"}
+        models = resolve(built_in())
         if settings == self.settings and "model" in self.options:
-            pulse |= {
-                m.card.name for m in resolve(self.options["model"]) if m.card.artifact == "pulse"
-            }
+            models += resolve(self.options["model"])
+        in_scanner = {model.card.name for model in models if model.card.kind.in_scanner}
         names = {model["name"] for model in settings.get("models", ())}
-        filtered = bool(settings.get("preprocess") and names & pulse)
-        if faults := format1.faults(self.root, self.source, self.out, filtered):
+        filtered = bool(settings.get("preprocess") and names & in_scanner)
+        if faults := derivatives.faults(self.root, self.source, self.out, filtered):
             warn(
                 f"{self.name} is cleaned again: an earlier release got its {', '.join(faults)} "
                 "wrong. Repeat any analysis that used it."

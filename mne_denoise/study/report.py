@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from ..artifacts.kinds import KINDS
 from ..evaluation.aligned import Aligned, align
 from ..evaluation.audit_result import Audit, percentages
 from ..evaluation.averages import Average, artifact_averages, evoked_responses
@@ -26,20 +27,6 @@ if TYPE_CHECKING:
 
 _MOST_LEADS = 3
 _MOST_SET_ASIDE = 6
-
-_NAMES = {
-    "eyes": "Eye artifact",
-    "muscle": "Muscle",
-    "pulse": "Pulse artifact",
-    "mains": "Mains hum",
-}
-# Where each artifact belongs on the scalp and in time.
-_EXPECTED = {
-    "eyes": "Eye artifact is largest at the forehead, and comes in brief stripes.",
-    "muscle": "Muscle is largest at the temples, the forehead and the neck.",
-    "pulse": "The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
-    "mains": "Hum is steady, and largest at electrodes with poor contact.",
-}
 
 
 def _verdict(log: "CleaningLog", audit: Audit | None) -> Html:
@@ -67,7 +54,7 @@ def _verdict(log: "CleaningLog", audit: Audit | None) -> Html:
 def _finding(step: "Step") -> str:
     lines = ", ".join(f"{line:.0f} Hz" for line in step.facts.get("lines_hz", []))
     found, skipped = step.found() or lines, f" Nothing from {step.reason}." * bool(step.reason)
-    return f"{_NAMES[step.artifact]} ({step.model}){': ' * bool(found)}{found}.{skipped}"
+    return f"{KINDS[step.artifact].title} ({step.model}){': ' * bool(found)}{found}.{skipped}"
 
 
 def _removed_card(log: "CleaningLog", comparison: Comparison, locked: list[Average]) -> Html:
@@ -80,7 +67,9 @@ def _removed_card(log: "CleaningLog", comparison: Comparison, locked: list[Avera
         f"The {a.name}-locked average falls from {a.peaks[0]:.0f} to {a.peaks[1]:.0f} µV."
         for a in locked
     ]
-    if absent := [_NAMES[step.artifact].lower() for step in log.steps if step.outcome == "absent"]:
+    if absent := [
+        KINDS[step.artifact].title.lower() for step in log.steps if step.outcome == "absent"
+    ]:
         lines.append(f"Looked for and not found: {', '.join(dict.fromkeys(absent))}.")
     power = (
         f"The models lowered the power by {np.median(channels['removed_db']):z.1f} dB at the "
@@ -138,7 +127,7 @@ def _changes(
             "Where and when it was removed",
             figures.where_and_when(data, removed, marks),
             "The maps look like the artifact. "
-            + " ".join(_EXPECTED[artifact] for artifact in artifacts)
+            + " ".join(KINDS[artifact].appearance for artifact in artifacts)
             + " Look closer if much went at the top or the back of the head, with no event above.",
         )
     leads = _leads(cleaned)
@@ -223,7 +212,7 @@ def write_report(
                 prepared = prepare_fmri(before, volumes, picks=names)
             by_models = compare(prepared, cleaned, picks=names)
         locked = []
-        if any(step.outcome == "removed" and step.artifact != "mains" for step in log.steps):
+        if any(step.outcome == "removed" and KINDS[step.artifact].events for step in log.steps):
             locked = artifact_averages(by_models._data, logged_events(log), by_models.changed)
         models = ", ".join(step.model for step in log.steps)
         facts = (

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from ..artifacts.description import Kind
+from ..artifacts.kinds import KINDS
 from ..support.messages import warn
 from ..support.text import decode, parse_json
 
@@ -15,7 +17,6 @@ FORMAT_VERSION = 2
 CARD_NAME = "card.json"
 MAX_CARD_BYTES = 2**20
 MAX_WEIGHT_BYTES = 2**29
-ARTIFACTS = ("mains", "pulse", "eyes", "muscle")
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,13 @@ class Card:
     detector: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        kind = KINDS.get(self.artifact) if isinstance(self.artifact, str) else None
         rules = {
             "name": (
                 isinstance(self.name, str) and 0 < len(self.name) <= 200,
                 "1 to 200 characters",
             ),
-            "artifact": (self.artifact in ARTIFACTS, f"one of {ARTIFACTS}"),
+            "artifact": (kind is not None, f"one of {tuple(KINDS)}"),
             "sfreq": (_within(self.sfreq, 32, 20_000, float), "32 to 20000 Hz"),
             "window": (_within(self.window, 16, 65_536), "16 to 65536 samples"),
             "files": (
@@ -57,7 +59,7 @@ class Card:
             "output": (self.output in ("clean", "artifact"), "'clean' or 'artifact'"),
             "samples_per_cycle": (
                 self.samples_per_cycle is None
-                or (self.artifact == "mains" and _within(self.samples_per_cycle, 3, 256)),
+                or (kind is not None and kind.is_line and _within(self.samples_per_cycle, 3, 256)),
                 "null, or 3 to 256 for a mains model",
             ),
             "architecture": (_is_architecture(self.architecture), "null, or a name and options"),
@@ -82,6 +84,10 @@ class Card:
         for key, (holds, wanted) in rules.items():
             if not holds:
                 raise ValueError(f"{key!r} must be {wanted}, not {getattr(self, key)!r:.200}")
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.artifact]
 
     def to_json(self) -> str:
         entries = {"format_version": FORMAT_VERSION, **asdict(self)}

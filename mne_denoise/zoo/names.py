@@ -7,22 +7,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .card import ARTIFACTS, CARD_NAME, Model
+from ..artifacts.kinds import KINDS
+from .card import CARD_NAME, Model
 from .download import fetch_model
 from .registry import lab_models
 
 WEIGHTS = Path(__file__).parent / "weights"
 # What people call each artifact, and the model for it.
-_EVERYDAY = {
-    word: model
-    for model, words in {
-        "eog": "blink eye eyes ocular saccade",
-        "emg": "muscle jaw",
-        "line": "mains hum notch powerline 50hz 60hz",
-        "bcg": "pulse heartbeat ballistocardiogram scanner fmri mri gradient",
-    }.items()
-    for word in words.split()
-}
+_EVERYDAY = {word: kind.model for kind in KINDS.values() for word in kind.everyday_words.split()}
 ModelSpec = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
@@ -52,7 +44,7 @@ def _resolve_one(spec: Any) -> list[Model]:
         if spec in names:
             return [Model.open(WEIGHTS / spec)]
         if family := [Model.open(WEIGHTS / n) for n in names if n.startswith(f"{spec}-")]:
-            return sorted(family, key=lambda model: ARTIFACTS.index(model.card.artifact))
+            return sorted(family, key=lambda model: list(KINDS).index(model.card.artifact))
         if "://" in spec:
             return [fetch_model(spec)]
         if address := lab_models().get(spec):

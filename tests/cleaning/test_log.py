@@ -12,7 +12,7 @@ from helpers import BEST, denoiser, epochs_of, left, pair, size, with_data
 
 from mne_denoise import CleaningLog, DeepDenoiser, __version__
 from mne_denoise.artifacts.guard import CannotClean, Removal
-from mne_denoise.artifacts.kinds import GUARDS
+from mne_denoise.artifacts.kinds import KINDS
 from mne_denoise.recordings import recording
 from mne_denoise.simulation import add_eyes, add_gradient, add_mains, add_muscle, simulate_eeg
 from mne_denoise.zoo.names import resolve
@@ -35,7 +35,7 @@ def marking_guard(monkeypatch):
             {"eog_band_hz": np.int8([1, 8])},
         )
 
-    monkeypatch.setattr(GUARDS["eyes"], "run", run)
+    monkeypatch.setattr(KINDS["eyes"].guard, "run", run)
 
 
 def bumpy(sfreq=250.0, first_samp=0):
@@ -181,14 +181,14 @@ def test_being_unable_warns_in_a_list_and_after_fit():
 
 
 def test_being_unable_in_one_part_warns(marking_guard, monkeypatch):
-    marking = GUARDS["eyes"].run
+    marking = KINDS["eyes"].guard.run
 
     def run(block, network, strength):
         if block.unit > 1:
             raise CannotClean("it is hard")
         return marking(block, network, strength)
 
-    monkeypatch.setattr(GUARDS["eyes"], "run", run)
+    monkeypatch.setattr(KINDS["eyes"].guard, "run", run)
     joined = mne.concatenate_raws([bumpy(), with_data(bumpy(), bumpy().get_data() * 1e6)])
     with pytest.warns(RuntimeWarning, match="nothing from the session from 40 s, because it is"):
         _, log = DeepDenoiser(["eog", "line"]).apply(joined, return_log=True)

@@ -165,7 +165,7 @@ def _bytes_held(thing, seen):
         return _bytes_held(list(thing.values()), seen)
     if hasattr(thing, "__len__") and not isinstance(thing, str | bytes):
         return 8 * len(thing) + sum(_bytes_held(item, seen) for item in thing)
-    return _bytes_held(vars(thing), seen) if "mne_denoise.live" in type(thing).__module__ else 0
+    return _bytes_held(vars(thing), seen) if ".live" in type(thing).__module__ else 0
 
 
 def test_memory_does_not_grow():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 
+from mne_denoise.artifacts.kinds import KINDS
 from mne_denoise.runtime.estimator import NetworkEstimator, open_runtime
 from mne_denoise.training.detectors.fitting import DetectorRecipe, attach_detector, fit_detector
 from mne_denoise.zoo.card import Model
@@ -44,7 +45,12 @@ def test_a_detector_learns_and_runs_alike_on_both_runtimes(folder):
         "depth": 1,
     }
     recipe = DetectorRecipe(
-        "test", options, lambda y, batch: torch.mean((y - batch["target"]) ** 2), 60, 4, 0.03
+        KINDS["eyes"].feature_sets[0],
+        options,
+        lambda y, batch: torch.mean((y - batch["target"]) ** 2),
+        60,
+        4,
+        0.03,
     )
     network, history = fit_detector(recipe, examples, examples, seed=0)
     assert history["60"] < 0.5 * history["6"]

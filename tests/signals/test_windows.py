@@ -43,16 +43,6 @@ def test_windows_that_disagree_leave_no_step(length, size):
 
 
 @quick
-@given(lengths, sizes, st.integers(0, 10_000))
-def test_skipping_windows_changes_nothing_where_it_matters(lengths, size, place):
-    timeline = Timeline.of(100, lengths)
-    x = np.random.default_rng(0).normal(size=(1, timeline.n_times))
-    where = np.arange(timeline.n_times)[None] == place % timeline.n_times
-    some, whole = (overlap_add(np.fliplr, x, timeline, size, w) for w in (where, None))
-    np.testing.assert_allclose(some[where], whole[where], atol=1e-6)
-
-
-@quick
 @given(lengths, rates, st.sampled_from([125, 250, 256, 480, 512]))
 def test_resampling_returns_the_same_lengths(lengths, source, target):
     timeline, ratio = Timeline.of(source, lengths), rate_ratio(source, target)

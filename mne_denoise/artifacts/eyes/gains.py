@@ -22,7 +22,7 @@ _EVENT_SECONDS = 0.15
 def default_strength(montage: Montage) -> float:
     """What `strength` 1 stands for here.
 
-    On training people with no frontal-pole electrode, the detector leaves four times as much of a blink.
+    With no frontal-pole electrode, the detector leaves four times as much of a blink.
     """
     seen = np.abs(templates(montage)[:, 0]).max() or 1.0
     return DEFAULT_STRENGTH / float(np.clip(seen / _NEAR, _FARTHEST / _NEAR, 1)) ** 0.5

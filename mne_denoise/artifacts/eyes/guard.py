@@ -6,66 +6,32 @@ import numpy as np
 
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
-from ..detection import agreement, detector_of, is_mapped
+from ..detection import agreement, is_mapped
 from ..guard import NothingToRemove, Removal, State
 from .components import (
-    Detector,
     features_of,
     find_components,
-    first_state,
     is_sideways,
     ocular_signal,
 )
 from .events import find_events
-from .features import HIGHPASS, INPUTS, Slow, positions, split
+from .features import HIGHPASS, Slow, positions, split
 from .gains import default_strength, eye_gains
-
-WORKING_RATE = 250.0
-SHORTEST = 2.0
-NARROWEST = 10.0
-
-METHOD = (
-    "Ocular components were extracted with minimum-variance spatial filters, from scalp patterns "
-    "of blinks and lateral gaze that were adapted to the recording. Where electrode positions were "
-    "known, the filters' covariance included that of a spherical head model. A neural network "
-    "weighed each component's waveform and its fit to all channels, and gave the share of it to "
-    "subtract at each moment in five bands from 0.05 to 35 Hz."
-)
-REFERENCES = (
-    "Van Veen, van Drongelen, Yuchtman and Suzuki (1997). Localization of brain electrical "
-    "activity via linearly constrained minimum variance spatial filtering. IEEE Transactions on "
-    "Biomedical Engineering 44, 867-880.",
-)
 
 # A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
 _NEGLIGIBLE = 0.5
 _AGREEMENT_SECONDS = 0.5
 
 
-def detector_for(network: Estimator) -> Detector:
-    return detector_of(network, INPUTS, "eog")
-
-
 def _rescaled(slow: Slow, scale: np.float32) -> Slow:
     return slow if scale == 1 else replace(slow, x=slow.x * scale, drift=slow.drift * scale)
-
-
-def _migrated(slow: Slow, unit: float, old: State) -> State:
-    """Calibration format 1 holds patterns, filters and noise levels. `slow` supplies the rest."""
-    patterns = old["patterns"]
-    peaks = patterns[np.abs(patterns).argmax(0), np.arange(patterns.shape[1])]
-    return first_state(slow, patterns / peaks) | {
-        "filters": old["filters"] * peaks[:, None],
-        "levels": (old["levels"][:, 0] * np.abs(peaks) / unit).astype(np.float32),
-        "unit": np.array(unit),
-    }
 
 
 def _removal(
     block: Block, slow: Slow, network: Estimator, state: State, strength: float
 ) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
-    logits = detector_for(network)(features_of(_rescaled(slow, scale), state))
+    logits = network.detector(features_of(_rescaled(slow, scale), state))
     bands, per_level = (
         split(state["filters"] @ block.data, timeline),
         scale / state["levels"][:, None],
@@ -74,7 +40,7 @@ def _removal(
     gains = eye_gains(
         logits, bands * per_level[:, None], positions(timeline, slow.timeline), timeline, strength
     )
-    if network.detector is None and gains.any():
+    if network.card.detector is None and gains.any():
         whole = bands.sum(1)
         called, whole = timeline.band(np.stack([network(whole, timeline), whole]), HIGHPASS, None)
         sums = (timeline.smooth(x * whole, _AGREEMENT_SECONDS) for x in (called, whole))
@@ -99,7 +65,7 @@ def _removal(
 
 
 def _calibrated(block: Block, slow: Slow, network: Estimator) -> State:
-    return find_components(slow, detector_for(network)) | {
+    return find_components(slow, network.detector) | {
         "unit": np.array(block.unit),
         "lowpass": np.array(block.lowpass),
     }
@@ -110,10 +76,7 @@ def calibrate(block: Block, network: Estimator) -> State:
 
 
 def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
-    slow = Slow.of(block)
-    if "traits" not in state:
-        state = _migrated(slow, block.unit, state)
-    return _removal(block, slow, network, state, strength)
+    return _removal(block, Slow.of(block), network, state, strength)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:

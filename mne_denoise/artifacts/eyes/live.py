@@ -4,12 +4,9 @@ import numpy as np
 from scipy import signal
 
 from ...live.buffers import Butterworth, Decimator, History
-from ...live.electrodes import Electrodes
-from ...live.ticks import Ticker, remembered_frames
-from ...runtime.estimator import Estimator
-from ..detection import detector_of, gains_of
-from ..guard import State
-from .features import BANDS, EDGES, FEATURES, FRAME, HIGHPASS, INPUTS, LOOK_AHEADS, RATE, features
+from ...live.guard import Setup, remembered_frames
+from ..detection import gains_of
+from .features import BANDS, EDGES, FEATURES, FRAME, HIGHPASS, LOOK_AHEADS, RATE, features
 from .gains import DEFAULT_STRENGTH
 
 # A saccade is hard to tell from its start alone, so the causal gains are too low. Below `_SLOW_HZ` the
@@ -29,19 +26,11 @@ def _lowpass(edge: float, seconds: float, sfreq: float, lag: int) -> np.ndarray:
     return signal.firwin(2 * half + 1, edge, fs=sfreq) if half and 2 * edge < sfreq else np.ones(1)
 
 
-class Eyes:
-    def __init__(
-        self,
-        state: State,
-        network: Estimator,
-        electrodes: Electrodes,
-        ticker: Ticker,
-        lag: int,
-        strength: float,
-    ) -> None:
-        self.lag, self._state, self._electrodes = lag, state, electrodes
-        self._detector = detector_of(network, INPUTS, "eog")
-        self._strength = DEFAULT_STRENGTH * strength
+class Guard:
+    def __init__(self, setup: Setup) -> None:
+        state, ticker, lag, network = setup.state, setup.ticker, setup.lag, setup.network()
+        self.lag, self._state, self._electrodes = lag, state, setup.electrodes()
+        self._detector, self._strength = network.detector, DEFAULT_STRENGTH * setup.strength
         self._tick, self._unit = ticker.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))

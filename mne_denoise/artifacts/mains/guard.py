@@ -16,31 +16,8 @@ from .lines import Line, find_lines, harmonics, line_frequency
 from .lowering import Carrier, harmonic
 from .switches import split_at_switches
 
-__all__ = [
-    "NARROWEST",
-    "SHORTEST",
-    "WORKING_RATE",
-    "calibrate",
-    "estimate",
-    "line_frequency",
-    "lines_of",
-    "run",
-]
+__all__ = ["calibrate", "estimate", "line_frequency", "run"]
 
-WORKING_RATE = 2000.0
-SHORTEST = 0.5
-NARROWEST = 0.0
-
-METHOD = (
-    "Mains lines were found in the spectrum, and a neural network confirmed each and gave its "
-    "drifting phase. Every harmonic was demodulated against that phase and, in each channel, "
-    "lowered to the level of the neighbouring spectrum, a time-resolved form of spectrum "
-    "interpolation (Leske & Dalal, 2019). No notch filter was applied."
-)
-REFERENCES = (
-    "Leske, S., & Dalal, S. S. (2019). Reducing power line noise in EEG and MEG data via spectrum "
-    "interpolation. NeuroImage, 189, 763-776.",
-)
 
 # How far from a harmonic hum is removed: 2 Hz, and less for railway power, which lies in the beta
 # band.
@@ -60,9 +37,7 @@ def _state_of(lines: list[Line]) -> State:
 
 
 def lines_of(state: State) -> list[Line]:
-    """The lines of a calibration. One of format 1 holds a single line, under other keys."""
-    if "line" in state:
-        return [Line(float(state["line"]), state["orders"], state["strongest"])]
+    """The lines of a calibration."""
     owners, orders = state["harmonics"].T
     return [
         Line(float(freq), orders[owners == index], state["strongest"][index])

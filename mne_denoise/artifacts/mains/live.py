@@ -11,8 +11,7 @@ from collections import deque
 import numpy as np
 
 from ...live.buffers import History
-from ...live.ticks import Ticker
-from ..guard import State
+from ...live.guard import Setup
 from .guard import lines_of
 from .lines import harmonics
 
@@ -35,9 +34,9 @@ _FURTHEST_HZ = 1.5
 _STALE_HZ = 0.05
 
 
-class Mains:
-    def __init__(self, state: State, rows: int, ticker: Ticker, lag: int, strength: float) -> None:
-        lines = lines_of(state)
+class Guard:
+    def __init__(self, setup: Setup) -> None:
+        lines, ticker, rows = lines_of(setup.state), setup.ticker, setup.rows
         peaks = [
             (index, order)
             for index, line in enumerate(lines)
@@ -45,11 +44,11 @@ class Mains:
         ]
         self._owners, self._orders = np.array(peaks).T
         self._nominal = np.array([line.freq for line in lines])
-        self._freqs, self._ticker, self._strength = self._nominal.copy(), ticker, strength
+        self._freqs, self._ticker, self._strength = self._nominal.copy(), ticker, setup.strength
         self._every = ticker.ticks(_WINDOW_CYCLES / self._nominal.min() / _HOPS_PER_WINDOW)
         self._hop = self._every * ticker.tick
         self._size = _HOPS_PER_WINDOW * self._hop
-        self.lag = lag
+        self.lag = setup.lag
         self._past = History(rows, self._size)
         self._lost = History(rows, self._size, True, bool)
 

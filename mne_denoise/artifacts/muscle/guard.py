@@ -1,19 +1,16 @@
 """The muscle guard: each channel's residual and shared part, with the detector's gains for both."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import ndimage
 
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import spans
-from ..detection import agreement, detector_of
+from ..detection import agreement
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .features import (
     BANDS,
     EDGES,
-    INPUTS,
     OUTPUTS,
     PROTECTED,
     Parts,
@@ -26,33 +23,11 @@ from .features import (
 from .gains import muscle_gains
 from .spectra import FRAME_SECONDS
 
-WORKING_RATE = 250.0
-SHORTEST = 2.0
-NARROWEST = 35.0
-
-METHOD = (
-    "Each channel's short-time spectrum was split into the part that the other channels predict, "
-    "under a spherical head model and estimated channel noise, and the residual. "
-    "(Without electrode positions, the whole channel counted as residual.) A neural network "
-    "weighed the spectra of both parts against the other channels and against rest, and gave the "
-    "share of each to subtract, in frames of 0.25 s and eight bands above 14 Hz."
-)
-REFERENCES = (
-    "Mutanen, Metsomaa, Liljander and Ilmoniemi (2018). Automatic and robust noise suppression in "
-    "EEG and MEG: the SOUND algorithm. NeuroImage 166, 135-151.",
-)
-
 # A removal that in no second reaches this share of a channel's fast power is not worth making.
 _NEGLIGIBLE = 0.1
 # The log lists the frames whose muscle has this many times the power of the cap's fast EEG at rest.
 _LISTED = 1.0
 _FRAMES_IN_SECOND = round(2 / FRAME_SECONDS)
-# The frequencies in Hz of the resting spectrum in calibration format 1.
-_OLD_FREQS = np.arange(8.0, 104.0, 4.0)
-
-
-def detector_for(network: Estimator) -> Callable[[np.ndarray], np.ndarray]:
-    return detector_of(network, INPUTS, "emg")
 
 
 def masked(
@@ -64,22 +39,10 @@ def masked(
     return (own - shared) * residual + shared * whole
 
 
-def _parts(block: Block) -> Parts:
+def parts_of(block: Block) -> Parts:
     if block.timeline.lengths.max() < block.timeline.samples(FRAME_SECONDS) - 1:
         raise CannotClean(f"the epochs are too short: each needs {FRAME_SECONDS} s")
     return Parts.of(block)
-
-
-def _migrated(block: Block, parts: Parts, old: State) -> State:
-    """Calibration format 1 holds only the whole channels' rest. `parts` gives the rest."""
-    state = at_rest(parts)
-    centres = np.minimum(np.array(EDGES) + 4, _OLD_FREQS[-1])
-    # It was the density under a Hann taper, raised by 1.3. This is the factor to ours.
-    factor = 4 * FRAME_SECONDS * (4 / 3) / 1.3 / block.unit**2
-    rest = factor * np.array([np.interp(centres, _OLD_FREQS, row) for row in old["resting"]])
-    rest[:, 0] = state["rest"][:, 0]
-    residual = rest * state["private_rest"] / (state["rest"] + 1e-30)
-    return {"rest": rest, "private_rest": residual, "unit": np.array(block.unit)}
 
 
 def _agreed(block: Block, parts: Parts, network: Estimator, gains: np.ndarray) -> np.ndarray:
@@ -99,10 +62,8 @@ def _removal(
 ) -> Removal:
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
     shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
-    gains = muscle_gains(
-        detector_for(network)(shown)[:, :OUTPUTS], parts.power * scale, state, strength
-    )
-    if network.detector is None and gains.any():
+    gains = muscle_gains(network.detector(shown)[:, :OUTPUTS], parts.power * scale, state, strength)
+    if network.card.detector is None and gains.any():
         gains *= _agreed(block, parts, network, gains)
     muscle = masked(parts.whole, parts.residual, gains, frames.freqs)
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
@@ -132,16 +93,13 @@ def _calibrated(block: Block, parts: Parts) -> State:
 
 
 def calibrate(block: Block, network: Estimator) -> State:
-    return _calibrated(block, _parts(block))
+    return _calibrated(block, parts_of(block))
 
 
 def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
-    parts = _parts(block)
-    if "resting" in state:
-        state = _migrated(block, parts, state)
-    return _removal(block, parts, network, state, strength)
+    return _removal(block, parts_of(block), network, state, strength)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
-    parts = _parts(block)
+    parts = parts_of(block)
     return _removal(block, parts, network, _calibrated(block, parts), strength)

@@ -9,18 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal
 
 from ...live.buffers import Butterworth, History
-from ...live.electrodes import Electrodes
-from ...live.ticks import Ticker, remembered_frames
-from ...runtime.estimator import Estimator
+from ...live.guard import Setup, remembered_frames
 from ...signals.montage import Montage
-from ..detection import brain_prior, detector_of
-from ..guard import State
+from ..detection import brain_prior
 from .components import brain_variance, moments, noise_variances, residual_filters
 from .features import (
     BANDS,
     EDGES,
     FEATURES,
-    INPUTS,
     OUTPUTS,
     PROTECTED,
     band_of,
@@ -71,18 +67,13 @@ def _convolved(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
     return np.einsum("ctk,ck->ct", sliding_window_view(x, taps.shape[1], axis=1), taps[:, ::-1])
 
 
-class Muscle:
-    def __init__(
-        self,
-        state: State,
-        network: Estimator,
-        electrodes: Electrodes,
-        ticker: Ticker,
-        lag: int,
-        strength: float,
-    ) -> None:
-        self.lag, self._state, self._electrodes, self._ticker = lag, state, electrodes, ticker
-        self._detector, self._strength = detector_of(network, INPUTS, "emg"), strength
+class Guard:
+    def __init__(self, setup: Setup) -> None:
+        state, ticker, lag, network = setup.state, setup.ticker, setup.lag, setup.network()
+        self.lag, self._state, self._ticker = lag, state, ticker
+        # Muscle is what one electrode has and the others lack, so none may be taken for loose.
+        self._electrodes = setup.electrodes(finds_loose=False)
+        self._detector, self._strength = network.detector, setup.strength
         self._montage = Montage(
             **{k.removeprefix("montage_"): v for k, v in state.items() if k.startswith("montage_")}
         )

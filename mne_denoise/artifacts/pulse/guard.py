@@ -8,7 +8,6 @@ artifact in each spatial component and frequency, and that goes as far as a budg
 import numpy as np
 from scipy import signal
 
-from ...runtime.base import Runtime
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.timeline import Timeline
@@ -21,33 +20,9 @@ from .locked import DRIFT_HZ, Components, fit_locked, separate
 from .presence import BAND, beat_filters, calm_track, find_beats, matched, network_estimate
 from .remainder import Cells
 
-WORKING_RATE = 250.0
-SHORTEST = 6.0
-NARROWEST = 15.0
-
-METHOD = (
-    "Heartbeats were found in the network's estimate of the pulse artifact, and in the ECG where "
-    "there was one and the EEG followed it. The mean beat was fitted by least squares in spatial "
-    "components that set it apart from the rest of the signal, and subtracted (after Allen et al., "
-    "1998). What varied from beat to beat was attenuated below 28 Hz with Wiener gains, which a "
-    "second network estimated for each component and frequency, within a limit on the EEG removed."
-)
-REFERENCES = (
-    "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). Identification of EEG events in the "
-    "MR scanner: the problem of pulse artifact and a method for its subtraction. NeuroImage 8, "
-    "229-239.",
-)
-
 _FEW_BEATS = 12
 _OWN_WAVEFORM_BEATS = 50  # in one segment, from which a recording can show its own waveform
 _SHOWN_PATTERNS = 3
-
-
-def _detector(network: Estimator) -> Runtime:
-    own = network.card.detector
-    if network.detector is not None and own is not None and own["inputs"] == remainder.INPUTS:
-        return network.detector
-    return network.borrow("bcg")
 
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
@@ -59,7 +34,7 @@ def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells
             f"Only {spectra.beats:.0f} heartbeats were found, so their average still holds EEG, "
             "which is lost. Clean a longer recording, or fit on one."
         )
-    return beats, parts, spectra.cells(_detector(network))
+    return beats, parts, spectra.cells(network.detector)
 
 
 def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
@@ -121,15 +96,6 @@ def calibrate(block: Block, network: Estimator) -> State:
     }
 
 
-def _stored_gains(state: State, strength: float) -> np.ndarray:
-    if "shares" in state:
-        cells = Cells(state["powers"], state["shares"], state["costs"], float(state["spent"]))
-        return remainder.gains(cells, strength)
-    # Calibration format 1 has one gain for each component, which holds up to 20 Hz.
-    damping = state["damping"][: 1 + np.flatnonzero(state["damping"]).max(initial=0), None]
-    return np.minimum(damping * np.sqrt(strength), 1) / (1 + (remainder.DAMPED_HZ / 20) ** 8)
-
-
 def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
     banded = timeline.band(block.data, *BAND) * scale
@@ -155,7 +121,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
         locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
-    gains = _stored_gains(state, strength)
+    gains = remainder.gains(Cells.of(state), strength)
     return _removal(timeline, beats, state["patterns"] / scale, signals, locked, gains)
 
 

@@ -10,15 +10,10 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ...live.buffers import Butterworth, Decimator, Delay, History
-from ...live.electrodes import Electrodes
-from ...live.ticks import Ticker
+from ...live.guard import Setup
 from ..guard import State
 from .live_beats import LONGEST, BeatTracker
 from .remainder import Cells, broadband, gains
-
-#: The longest look ahead that is of use, in seconds. With more, the end of each beat would be timed
-#: by the start of the next.
-LOOK_AHEAD = 0.1
 
 _RATE = 250.0
 _COMPONENTS = 4
@@ -56,25 +51,17 @@ class _Slopes:
         return np.diff(both)
 
 
-class Pulse:
+class Guard:
     """Its input is the fitted channels, and then `leads` rows of ECG."""
 
-    def __init__(
-        self,
-        state: State,
-        electrodes: Electrodes,
-        leads: int,
-        ticker: Ticker,
-        lag: int,
-        strength: float,
-    ) -> None:
-        self.lag, self._electrodes = lag, electrodes
+    def __init__(self, setup: Setup) -> None:
+        state, ticker, lag, leads = setup.state, setup.ticker, setup.lag, setup.leads
+        self.lag, self._electrodes = lag, setup.electrodes()
         self._step = step = max(1, int(ticker.sfreq // _RATE))
         rate, unit = ticker.sfreq / step, float(state["unit"])
         filters, patterns = state["filters"] / unit, state["patterns"] * unit
         self._rows, self._timing_filters = len(patterns), filters[:_COMPONENTS]
-        cells = Cells(state["powers"], state["shares"], state["costs"], float(state["spent"]))
-        damping = gains(broadband(cells), strength)[:, 0]
+        damping = gains(broadband(Cells.of(state)), setup.strength)[:, 0]
         damped = np.flatnonzero(damping)
         self._damped = filters[damped]
         self._damping = patterns[:, damped] * damping[damped]

@@ -209,7 +209,7 @@ def _from_eeg(
 
 
 def _explained(beats: Beats, leading: np.ndarray) -> float:
-    """The share of the principal components' power that one waveform at these beats accounts for."""
+    """The share of the leading components' power that one waveform at these beats accounts for."""
     model = beats.model()
     rest = (leading - model.place(model.fit(leading)))[:, beats.track.seen]
     return 1 - float(np.square(rest).sum() / np.square(leading).sum())

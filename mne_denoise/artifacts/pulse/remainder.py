@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, signal, special
 
 from ...signals.timeline import Timeline
+from ..guard import State
 from .heartbeats import Beats, cut
 from .locked import Components
 
@@ -43,6 +44,10 @@ class Cells:
     shares: np.ndarray
     costs: np.ndarray
     spent: float
+
+    @classmethod
+    def of(cls, state: State) -> "Cells":
+        return cls(state["powers"], state["shares"], state["costs"], float(state["spent"]))
 
 
 def beat_spectra(x: np.ndarray, beats: Beats) -> np.ndarray:

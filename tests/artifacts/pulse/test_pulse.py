@@ -10,8 +10,9 @@ from scipy import signal
 
 from mne_denoise import DeepDenoiser, prepare_fmri
 from mne_denoise import simulation as sim
-from mne_denoise.artifacts.pulse import guard, remainder
+from mne_denoise.artifacts.pulse import remainder
 from mne_denoise.recordings.positions import directions
+from mne_denoise.runtime.estimator import NetworkEstimator
 from mne_denoise.simulation.pulse import heartbeats, rocking_pulse
 from mne_denoise.zoo.card import Model
 from mne_denoise.zoo.names import WEIGHTS
@@ -237,7 +238,7 @@ def test_the_detector_decides_what_is_damped(monkeypatch):
         def constant(features, logit=logit):
             return np.zeros_like(features[:, :2]) + [[logit], [0]]
 
-        monkeypatch.setattr(guard, "_detector", lambda _, constant=constant: constant)
+        monkeypatch.setattr(NetworkEstimator, "detector", staticmethod(constant))
         assert detected < 0.95 * left(denoiser("pulse").apply(noisy), noisy, brain)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import signal, stats
 
-from ..artifacts.pulse.heartbeats import Track, discover, locked_share
 from ..signals.spatial import covariance, principal
 from ..signals.timeline import Timeline
+from .pulse.heartbeats import Track, discover, locked_share
 
 # Blinks can be as regular as a heart, but they go one way, with a skewness above this.
 _ONE_SIDED = 1.2

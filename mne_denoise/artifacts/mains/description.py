@@ -1,0 +1,30 @@
+"""What the rest of the package knows of mains interference."""
+
+from ..description import Kind
+
+MAINS = Kind(
+    name="mains",
+    title="Mains hum",
+    phrase="mains interference",
+    everyday_words="mains hum notch powerline 50hz 60hz",
+    model="line",
+    working_rate=2000.0,
+    shortest_seconds=0.5,
+    narrowest_hz=0.0,
+    spatial=False,
+    is_line=True,
+    usual_share=1.0,
+    look_ahead_seconds=0.12,
+    networks=("The model's network confirms each line, and gives its drifting phase."),
+    appearance="Hum is steady, and largest at electrodes with poor contact.",
+    method=(
+        "Mains lines were found in the spectrum, and a neural network confirmed each and gave its "
+        "drifting phase. Every harmonic was demodulated against that phase and, in each channel, "
+        "lowered to the level of the neighbouring spectrum, a time-resolved form of spectrum "
+        "interpolation (Leske & Dalal, 2019). No notch filter was applied."
+    ),
+    references=(
+        "Leske, S., & Dalal, S. S. (2019). Reducing power line noise in EEG and MEG data via "
+        "spectrum interpolation. NeuroImage, 189, 763-776.",
+    ),
+)

@@ -1,0 +1,38 @@
+"""What the rest of the package knows of the pulse artifact."""
+
+from ..description import Event, Kind
+
+PULSE = Kind(
+    name="pulse",
+    title="Pulse artifact",
+    phrase="the pulse artifact",
+    everyday_words="pulse heartbeat ballistocardiogram scanner fmri mri gradient",
+    model="bcg",
+    feature_sets=("pulse-1",),
+    shortest_seconds=6.0,
+    narrowest_hz=15.0,
+    in_scanner=True,
+    usual_share=0.99,
+    # With more, the end of each beat would be timed by the start of the next.
+    look_ahead_seconds=0.1,
+    live_ecg=True,
+    events=(Event("heartbeat", "heartbeat", "C4", (0.1, 0.9)),),
+    networks=(
+        "The model's network finds the beats. A detector, its own or that of bcg, gives the share "
+        "to subtract of what the mean beat leaves."
+    ),
+    appearance="The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
+    method=(
+        "Heartbeats were found in the network's estimate of the pulse artifact, and in the ECG "
+        "where there was one and the EEG followed it. The mean beat was fitted by least squares "
+        "in spatial components that set it apart from the rest of the signal, and subtracted "
+        "(after Allen et al., 1998). What varied from beat to beat was attenuated below 28 Hz "
+        "with Wiener gains, which a second network estimated for each component and frequency, "
+        "within a limit on the EEG removed."
+    ),
+    references=(
+        "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). Identification of EEG events "
+        "in the MR scanner: the problem of pulse artifact and a method for its subtraction. "
+        "NeuroImage 8, 229-239.",
+    ),
+)

@@ -1,0 +1,55 @@
+"""What a live guard is, and what it is made from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..artifacts.guard import State
+from ..runtime.estimator import Estimator
+from ..zoo.card import Card
+from .electrodes import Electrodes
+from .ticks import Ticker
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A calibration of `rows` channels, which `leads` rows of ECG follow in the guard's input.
+
+    `covariance` is in the calibration's unit, `lag` is in samples, and `network` starts the model.
+    """
+
+    state: State
+    covariance: np.ndarray | None
+    rows: int
+    leads: int
+    network: Callable[[], Estimator]
+    ticker: Ticker
+    lag: int
+    strength: float
+
+    def electrodes(self, finds_loose: bool = True) -> Electrodes:
+        covariance = np.eye(self.rows) if self.covariance is None else self.covariance
+        return Electrodes(covariance * self.state["unit"] ** 2, self.ticker, finds_loose)
+
+
+def remembered_frames(card: Card) -> int:
+    """How many frames the causal outputs of a model's detector depend on."""
+    assert card.detector is not None
+    return 2 ** (card.detector["options"]["causal_depth"] + 1) - 1
+
+
+class LiveGuard(Protocol):
+    """Estimates one artifact, `lag` samples late."""
+
+    lag: int
+
+    def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """The artifact in the leading rows of `x`, for as many samples, `lag` earlier.
+
+        `x` is finite and reaches across no tick. Where `lost`, it repeats an earlier value.
+        """
+
+    def revise(self) -> None:
+        """Called at each tick."""
