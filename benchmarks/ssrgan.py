@@ -209,7 +209,8 @@ def adaptation(people: list[Raw], unseen: list[Raw], cache: Path, out: Path) -> 
     recipe = replace(RECIPE, steps=ADAPTATION, learning_rate=RECIPE.learning_rate / 10)
     sources = [LabData(inside, outside, False, s, recipe, None) for s in ("train", "valid")]
     torch.manual_seed(0)
-    Trainer(by_losses, recipe, tuple(sources), 0, "cpu").run(cache / "by_losses.safetensors", False)
+    trainer = Trainer(by_losses, recipe, tuple(sources), 0, "cpu", ReversibleGan(recipe, False))
+    trainer.run(cache / "by_losses.safetensors", False)
 
     tests = [(unseen_scanner(raw, 100 + seed), raw) for seed, raw in enumerate(unseen)]
     rows = [

@@ -9,8 +9,9 @@ import numpy as np
 from ..recordings.instances import Instance, as_instance
 from ..recordings.picking import pick_channels
 from ..recordings.recording import segments_of
-from ..signals.gaps import bridge
+from ..signals.gaps import missing_samples
 from ..signals.resampling import resample
+from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 
 HIGHPASS = 0.5
@@ -78,7 +79,8 @@ def align(before: Instance, after: Instance, picks: object) -> Aligned:
         missing = ~(np.isfinite(one) & np.isfinite(other))
         for row in (one, other):
             row[missing] = np.nan
-            row[:] = timeline.band(bridge(row[None], timeline)[0], HIGHPASS, None)[0]
+            bridge(row[None], missing_samples(row[None], timeline.sfreq), timeline.edges)
+            row[:] = timeline.band(row, HIGHPASS, None)
     unit = float(max(np.abs(row).max() for row in pair[0])) or 1.0
     first, second = (np.divide(x, unit, out=x).astype(np.float32) for x in pair)
     return Aligned(first, second, unit, timeline, info)

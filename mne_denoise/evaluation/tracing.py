@@ -9,8 +9,9 @@ import numpy as np
 from ..recordings.channels import channel_kinds
 from ..recordings.instances import Instance, loaded_copy
 from ..recordings.positions import montage_of
-from ..signals.gaps import bridge, stuck
+from ..signals.gaps import missing_samples, stuck
 from ..signals.montage import Montage
+from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 from .tracer import HIGHEST, Tracer, make_tracer
 
@@ -50,6 +51,11 @@ def difference(
     return np.vstack(rows), timeline.scaled(ratio)
 
 
+def _bridged(row: np.ndarray, timeline: Timeline) -> np.ndarray:
+    bridge(row, missing_samples(row, timeline.sfreq), timeline.edges)
+    return row
+
+
 def with_tracer(inst: Instance, picked: list[str], seed: int | None) -> tuple[Instance, Tracer]:
     """A copy with a tracer on the picked channels, and on all other EEG and EOG."""
     traced = loaded_copy(inst)
@@ -57,7 +63,7 @@ def with_tracer(inst: Instance, picked: list[str], seed: int | None) -> tuple[In
     scalp = [name for name, kind in kinds.items() if kind == "eeg" or name in picked]
     ocular = [name for name, kind in kinds.items() if kind == "eog" and name not in picked]
     timeline, ratio = timeline_of(traced), _ratio(traced, working_rate(traced))
-    rows = (bridge(row, timeline)[0] for row in _rows(traced, scalp))
+    rows = (_bridged(row, timeline) for row in _rows(traced, scalp))
     eeg = np.vstack(
         [timeline.resample(row - row.mean(), ratio) * (np.ptp(row) > 0) for row in rows]
     )

@@ -1,4 +1,4 @@
-"""A zero-phase band-pass that stays calm at the ends of a recording."""
+"""The scanner chain's pass band: flat up to its edges, and calm at the ends of a recording."""
 
 import numpy as np
 from scipy import fft

@@ -2,25 +2,8 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
-
-class _Block(nn.Module):
-    """A gated three-tap convolution. A causal one looks only back."""
-
-    def __init__(self, width: int, dilation: int, causal: bool) -> None:
-        super().__init__()
-        self.dilation, self.causal = dilation, causal
-        self.norm = nn.LayerNorm(width)
-        self.taps = nn.Linear(3 * width, 2 * width)
-        self.mix = nn.Linear(width, width)
-
-    def forward(self, x: Tensor) -> Tensor:
-        step = self.dilation
-        margins = (2 * step, 0) if self.causal else (step, step)
-        padded = functional.pad(self.norm(x), (0, 0, *margins))
-        taps = torch.cat([padded[:, : -2 * step], padded[:, step:-step], padded[:, 2 * step :]], 2)
-        return x + self.mix(functional.glu(self.taps(taps)))
+from .gated_block import GatedBlock
 
 
 class Network(nn.Module):
@@ -44,8 +27,8 @@ class Network(nn.Module):
         self.encode = nn.Sequential(
             nn.Linear(features, 2 * width), nn.GLU(), nn.Linear(width, width)
         )
-        self.past = nn.Sequential(*(_Block(width, 2**i, True) for i in range(causal_depth)))
-        self.around = nn.Sequential(*(_Block(width, 3**i, False) for i in range(depth)))
+        self.past = nn.Sequential(*(GatedBlock(width, 2**i, True) for i in range(causal_depth)))
+        self.around = nn.Sequential(*(GatedBlock(width, 3**i, False) for i in range(depth)))
         self.output = nn.Linear(width, outputs)
         self.causal_output = nn.Linear(width, causal_outputs) if causal_outputs else None
 

@@ -1,14 +1,17 @@
-"""What the figures share: colours, style, plain labels and the scalp map."""
+"""What the figures share: colours, style, plain labels and the maps over scalp and time."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from ..artifacts.kinds import EVENTS
 from ..recordings.positions import directions
 
 BEFORE, AFTER, REMOVED, OTHER = "#b0b4ba", "#0b4f8a", "#c8501e", "#3f7d58"
@@ -39,28 +42,28 @@ def plain(name: str) -> str:
     return name.replace("$", r"\$")
 
 
+def topomap(axes: Axes, values: np.ndarray, places: np.ndarray, **options: Any) -> Any:
+    """Draw `values` on a head and give the image, or None if too few have a place of their own."""
+    known = np.flatnonzero(np.isfinite(values) & np.isfinite(places[:, 0]))
+    # Two people's caps, or a chain of bipolar pairs, repeat places.
+    distinct = len(np.unique(places[known].round(3), axis=0)) == len(known)
+    if not distinct or len(known) < max(4, np.isfinite(values).sum() / 2):
+        return None
+    right, front, up = places[known].T
+    # MNE's projection: the distance from the centre is the angle from the vertex.
+    radius = _HEAD_RADIUS * np.arccos(np.clip(up, -1, 1)) / (np.pi / 2)
+    # MNE cannot triangulate electrodes that lie exactly on one circle.
+    radius *= 1 + 1e-3 * np.sin(np.arange(len(known)) ** 2)
+    azimuth = np.arctan2(front, right)
+    flat = radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    options |= {"axes": axes, "contours": 0, "sphere": _HEAD_RADIUS, "show": False}
+    return mne.viz.plot_topomap(values[known], flat, **options)[0]
+
+
 def scalp_map(axes: Axes, info: mne.Info, removed: np.ndarray) -> None:
-    """Draw each channel's RMS in µV on a head, or as bars if too few have a place of their own."""
+    """Draw each channel's RMS in µV on a head, or else as bars."""
     places = directions(info, np.arange(len(removed)))
-    placed = np.flatnonzero(np.isfinite(places).all(1))
-    distinct = len(np.unique(places[placed].round(3), axis=0)) == len(placed)
-    if distinct and len(placed) >= max(4, len(removed) / 2):
-        right, front, up = places[placed].T
-        # MNE's projection: the distance from the centre is the angle from the vertex.
-        radius = _HEAD_RADIUS * np.arccos(np.clip(up, -1, 1)) / (np.pi / 2)
-        # MNE cannot triangulate electrodes that lie exactly on one circle.
-        radius *= 1 + 1e-3 * np.sin(np.arange(len(placed)) ** 2)
-        azimuth = np.arctan2(front, right)
-        image, _ = mne.viz.plot_topomap(
-            removed[placed],
-            radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)]),
-            axes=axes,
-            cmap="Oranges",
-            vlim=(0, removed.max() or 1),
-            contours=0,
-            sphere=_HEAD_RADIUS,
-            show=False,
-        )
+    if image := topomap(axes, removed, places, cmap="Oranges", vlim=(0, removed.max() or 1)):
         axes.figure.colorbar(image, ax=axes, shrink=0.8, label="RMS (µV)")
     else:
         largest = np.argsort(removed)[-12:]
@@ -68,3 +71,36 @@ def scalp_map(axes: Axes, info: mne.Info, removed: np.ndarray) -> None:
         axes.barh(range(len(largest)), removed[largest], color=REMOVED, tick_label=labels)
         axes.set_xlabel("RMS (µV)")
     axes.set_title("Removed, by channel")
+
+
+def channel_time_map(
+    axes: Axes,
+    microvolts: np.ndarray,
+    names: list[str],
+    duration: float,
+    marks: dict[str, np.ndarray],
+    most_labels: int,
+) -> None:
+    """What was removed from each channel over time, under a lane for each kind of span."""
+    count, top = len(names), np.quantile(microvolts, 0.999) or microvolts.max() or 1
+    extent = (0, duration, count - 0.5, -0.5)
+    norm = PowerNorm(0.7, 0, top)
+    image = axes.imshow(
+        microvolts, "Oranges", norm, aspect="auto", extent=extent, interpolation="nearest"
+    )
+    bar = axes.inset_axes((1.01, 0, 0.015, 1))
+    axes.figure.colorbar(image, cax=bar, label="Removed, RMS (µV)")
+    height = 1.4 * count / most_labels
+    lanes = -0.5 - height * (np.arange(len(marks)) + 0.7)
+    for lane, (name, spans) in zip(lanes, marks.items(), strict=True):
+        span_bars(axes, spans, lane, height, EVENTS[name].colour if name in EVENTS else "0.4")
+    rows = range(0, count, -(-count // most_labels))
+    labels = [*(names[row] for row in rows), *marks]
+    axes.set_yticks([*rows, *lanes], [plain(label) for label in labels], size=7)
+    axes.set(xlim=(0, duration), ylim=(count - 0.5, min(lanes - height / 2, default=-0.5)))
+
+
+def span_bars(axes: Axes, spans: np.ndarray, lane: float, height: float, colour: str) -> None:
+    # The outline keeps a pulse of 10 ms visible in an hour.
+    bars = [(start, stop - start) for start, stop in spans]
+    axes.broken_barh(bars, (lane - 0.35 * height, 0.7 * height), color=colour, linewidth=0.6)

@@ -1,10 +1,7 @@
 """The figures of a report, one question each."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from ..artifacts.kinds import EVENTS
@@ -12,7 +9,7 @@ from ..evaluation.aligned import Aligned
 from ..evaluation.averages import Average
 from ..recordings.positions import directions
 from .comparison import changed_rows, scale_bar, typical_span
-from .drawing import AFTER, BEFORE, OTHER, REMOVED, plain, scalp_map, styled
+from .drawing import AFTER, BEFORE, OTHER, REMOVED, channel_time_map, plain, scalp_map, styled
 
 _WIDTH = 11  # inches
 _TIME_BINS = 600
@@ -40,30 +37,10 @@ def where_and_when(data: Aligned, removed: np.ndarray, marks: dict[str, np.ndarr
     energy = [np.add.reduceat((data.before[i] - data.after[i]) ** 2, edges[:-1]) for i in order]
     sizes = np.sqrt(energy / np.diff(edges)) * data.unit * 1e6
     with styled(_WIDTH, 4.2 + 0.2 * len(marks)) as figure:
-        panels: Any = figure.subplot_mosaic(
-            "ab;ac", width_ratios=[1, 2.8], height_ratios=[max(len(marks), 0.01), 18]
-        )
-        scalp_map(panels["a"], data.info, removed * 1e6)
-        image = panels["c"].imshow(
-            sizes,
-            "Oranges",
-            PowerNorm(0.7, 0, np.quantile(sizes, 0.999) or sizes.max() or 1),
-            aspect="auto",
-            extent=(0, duration, len(names) - 0.5, -0.5),
-            interpolation="nearest",
-        )
-        figure.colorbar(image, ax=panels["c"], label="RMS (µV)", pad=0.01)
-        labelled = range(0, len(names), -(-len(names) // _MOST_LABELS))
-        panels["c"].set_yticks(labelled, [plain(names[order[i]]) for i in labelled], size=7)
-        panels["c"].set_xlabel("Time (s)")
-        for row, spans in enumerate(marks.values()):
-            # Wide enough to see, and apart from the next, however long the recording.
-            bars = [(a, max(b - a - duration / 300, duration / 600)) for a, b in spans]
-            panels["b"].broken_barh(bars, (row - 0.35, 0.7), color=_RECORDED, lw=0)
-        panels["b"].set_yticks(range(len(marks)), list(marks), size=8)
-        panels["b"].set(title="Removed, by channel and time", xlim=(0, duration), xticks=[])
-        panels["b"].spines[:].set_visible(False)
-        panels["b"].tick_params(length=0)
+        where, when = figure.subplots(1, 2, width_ratios=[1, 2.8])
+        scalp_map(where, data.info, removed * 1e6)
+        channel_time_map(when, sizes, [names[i] for i in order], duration, marks, _MOST_LABELS)
+        when.set(title="Removed, by channel and time", xlabel="Time (s)")
     return figure
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..signals.gaps import change_covariance, draw_lines, predict_missing
-from ..signals.spans import spans
+from ..signals.gaps import change_covariance, predict_missing
+from ..signals.spans import bridge, spans
 from ..signals.timeline import Timeline
 from .channels import MOSTLY, screen
 from .samples import Faults
@@ -116,7 +116,7 @@ def screen_block(
     if len(live) and lost.any():
         pulses = faults.stimulus[live].mean(0) >= _WIDESPREAD
         faults.stimulus[:, pulses] = lost[:, pulses] = True
-        draw_lines(data, np.broadcast_to(pulses, data.shape), timeline)
+        bridge(data, np.broadcast_to(pulses, data.shape), timeline.edges)
         usable &= lost[live].mean(0) <= _MOST_LOST
 
     found = screen(data[live] if left_out else data, timeline, usable)

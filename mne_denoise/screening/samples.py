@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..signals.gaps import bridge, draw_lines
+from ..signals.gaps import missing_samples
+from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 from .clipping import clipped_samples
 
@@ -112,11 +113,12 @@ def repair(x: np.ndarray, timeline: Timeline, marked: np.ndarray | None = None) 
     Clipped samples are only reported: short of a prediction, the rail is the best guess.
     """
     markers = np.array([is_marker(trace) for trace in x], bool)
-    missing, clipped = bridge(x, timeline)[1], np.zeros(x.shape, bool)
+    missing = bridge(x, missing_samples(x, timeline.sfreq), timeline.edges)
+    clipped = np.zeros(x.shape, bool)
     if marked is not None and marked.any():
-        draw_lines(x, np.broadcast_to(marked, x.shape), timeline)
+        bridge(x, np.broadcast_to(marked, x.shape), timeline.edges)
     stimulus = stimulus_samples(x, timeline)
-    draw_lines(x, stimulus, timeline)
+    bridge(x, stimulus, timeline.edges)
     for row, trace, lost in zip(clipped, x, missing, strict=True):
         row[clipped_samples(np.where(lost, np.nan, trace) if lost.any() else trace)] = True
     return Faults(missing, clipped, stimulus, markers)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .spans import spans
+from .spans import bridge, spans
 from .timeline import Timeline
 
 _STUCK_SECONDS = 0.3
@@ -26,29 +26,9 @@ def stuck(x: np.ndarray, sfreq: float) -> np.ndarray:
     return mask
 
 
-def draw_lines(x: np.ndarray, missing: np.ndarray, timeline: Timeline) -> None:
-    """Join the ends of each missing span by a line, in place, and never across a join."""
-    for row in np.flatnonzero(missing.any(1)):
-        holes = np.flatnonzero(missing[row])
-        segment = timeline.segment_of(holes)
-        firsts = np.flatnonzero(np.diff(holes, prepend=-2) + np.diff(segment, prepend=0) > 1)
-        lengths = np.diff(firsts, append=len(holes))
-        before, after = holes[firsts] - 1, holes[firsts] + lengths
-        opens = before >= timeline.edges[segment[firsts]]
-        closes = after < timeline.edges[segment[firsts] + 1]
-        left, right = x[row, before], x[row].take(after, mode="clip")
-        left = np.where(opens, left, np.where(closes, right, 0))
-        slope = (np.where(closes, right, left) - left) / (lengths + 1)
-        x[row, holes] = left.repeat(lengths) + slope.repeat(lengths) * (
-            holes - before.repeat(lengths)
-        )
-
-
-def bridge(x: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-    """Join the ends of each NaN, infinite or stuck span by a line, in place, and give its mask."""
-    missing = ~np.isfinite(x) | stuck(x, timeline.sfreq)
-    draw_lines(x, missing, timeline)
-    return x, missing
+def missing_samples(x: np.ndarray, sfreq: float) -> np.ndarray:
+    """Where rows are NaN, infinite or stuck."""
+    return ~np.isfinite(x) | stuck(x, sfreq)
 
 
 def scattered(count: int, most: int) -> np.ndarray:
@@ -100,7 +80,8 @@ def predict_missing(
     unknown = missing[:, 1:] | missing[:, :-1]
     columns = np.flatnonzero(unknown.any(0) & ~unknown.all(0))
     if covariance is None or not len(columns):
-        return draw_lines(x, missing, timeline)
+        bridge(x, missing, timeline.edges)
+        return
     variances = np.diag(covariance)
     precision = np.linalg.inv(covariance + _RIDGE * np.diag(variances + variances.mean()))
     rows = np.flatnonzero(missing.any(1))
@@ -116,5 +97,5 @@ def predict_missing(
     for row, step in zip(rows, steps, strict=True):
         path = np.cumsum(step, dtype=float)
         rest = (x[row] - path)[None]
-        draw_lines(rest, missing[row][None], timeline)
+        bridge(rest, missing[row][None], timeline.edges)
         np.copyto(x[row], path + rest[0], where=missing[row], casting="same_kind")

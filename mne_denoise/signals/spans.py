@@ -33,12 +33,28 @@ def merged(spans: list[Span], gap: float) -> list[Span]:
     return joined
 
 
-def bridge(data: np.ndarray) -> np.ndarray:
-    """Draw straight lines over the non-finite samples of each row, in place; return their mask."""
-    missing = ~np.isfinite(data)
-    for row in np.flatnonzero(missing.any(axis=1)):
-        holes, known = np.flatnonzero(missing[row]), np.flatnonzero(~missing[row])
-        data[row, holes] = np.interp(holes, known, data[row, known]) if len(known) else 0.0
+def bridge(
+    x: np.ndarray, missing: np.ndarray | None = None, edges: np.ndarray | None = None
+) -> np.ndarray:
+    """Join the ends of each `missing` span by a line, in place, and never across one of `edges`.
+
+    By default the samples that are not finite are missing. Gives the mask.
+    """
+    missing = ~np.isfinite(x) if missing is None else missing
+    edges = np.array([0, x.shape[1]]) if edges is None else edges
+    for row in np.flatnonzero(missing.any(1)):
+        holes = np.flatnonzero(missing[row])
+        segment = np.searchsorted(edges, holes, "right") - 1
+        firsts = np.flatnonzero(np.diff(holes, prepend=-2) + np.diff(segment, prepend=0) > 1)
+        lengths = np.diff(firsts, append=len(holes))
+        before, after = holes[firsts] - 1, holes[firsts] + lengths
+        opens, closes = before >= edges[segment[firsts]], after < edges[segment[firsts] + 1]
+        left, right = x[row, before], x[row].take(after, mode="clip")
+        left = np.where(opens, left, np.where(closes, right, 0))
+        slope = (np.where(closes, right, left) - left) / (lengths + 1)
+        x[row, holes] = left.repeat(lengths) + slope.repeat(lengths) * (
+            holes - before.repeat(lengths)
+        )
     return missing
 
 

@@ -43,11 +43,6 @@ def contrast(
     return ratios[::-1], filters * signs[:, None], patterns * signs
 
 
-def robust_sd(x: np.ndarray) -> np.ndarray:
-    """The SD of each band-passed row, from its median size."""
-    return 1.4826 * np.median(np.abs(x), axis=-1, keepdims=True) + 1e-20
-
-
 def unit_gain_filters(patterns: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Rows that each pass one of `patterns` whole, block the others, and let least `noise` through.
 

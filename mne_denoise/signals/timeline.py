@@ -12,13 +12,9 @@ from .resampling import resample
 
 
 @lru_cache(maxsize=128)
-def _butterworth(
-    order: int, low: float | None, high: float | None, sfreq: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sections, and their state at rest. Finding that costs more than a short filtering."""
+def _butterworth(order: int, low: float | None, high: float | None, sfreq: float) -> np.ndarray:
     edges = [(edge, kind) for edge, kind in ((low, "highpass"), (high, "lowpass")) if edge]
-    sos = np.vstack([signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges])
-    return sos, signal.sosfilt_zi(sos)
+    return np.vstack([signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges])
 
 
 @dataclass(frozen=True)
@@ -98,16 +94,12 @@ class Timeline:
         high = high if high and high < 0.48 * self.sfreq else None
         if not (low or high):
             return x
-        sos, rest = _butterworth(order, low and float(low), high and float(high), self.sfreq)
+        sos = _butterworth(order, low and float(low), high and float(high), self.sfreq)
         longest = self.samples(2 / (low or high or 1))
 
         def run(part: np.ndarray) -> np.ndarray:
-            rows, length = part.reshape(-1, part.shape[-1]), part.shape[-1]
-            pad = min(longest, length - 1)
-            y = np.hstack([rows[:, pad:0:-1], rows, rows[:, -2 : -pad - 2 : -1]])
-            for _ in range(2):
-                y = signal.sosfilt(sos, y, zi=rest[:, None] * y[:, :1])[0][:, ::-1]
-            return y[:, pad : pad + length].astype(x.dtype).reshape(part.shape)
+            pad = min(longest, part.shape[-1] - 1)
+            return signal.sosfiltfilt(sos, part, padtype="even", padlen=pad).astype(x.dtype)
 
         return self.map(run, x)
 
@@ -122,8 +114,3 @@ class Timeline:
         """Extend each run of True by `seconds` on both sides."""
         size = 2 * self.samples(seconds) + 1
         return self.map(lambda part: ndimage.maximum_filter1d(part, size), mask)
-
-    def gate(self, mask: np.ndarray, ramp: float) -> np.ndarray:
-        """One on `mask`, falling smoothly to exactly zero within `ramp` seconds of it."""
-        soft = self.smooth(self.widen(mask, ramp / 2).astype(np.float32), ramp / 2)
-        return np.where(soft > 1e-4, np.minimum(soft, 1), 0)

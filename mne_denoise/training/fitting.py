@@ -52,6 +52,7 @@ def _fit(
     from ..networks.building import build
     from ..runtime.torch_runtime import load_network, torch_device, torch_threads
     from .loop import Trainer
+    from .objectives import objective_of
     from .scoring import validation_scores
 
     device, threads = torch_device(device), thread_count(n_jobs)
@@ -63,12 +64,16 @@ def _fit(
             else build(recipe.architecture, recipe.window, recipe.options)
         )
         sources = source("train"), source("valid")
-        trainer = Trainer(network, recipe, sources, seed, device)
+        trainer = Trainer(
+            network, recipe, sources, seed, device, objective_of(recipe, sources[0].paired)
+        )
         folder.mkdir(parents=True, exist_ok=True)
         trainer.run(folder / _CHECKPOINT)
         history = trainer.history
         if recipe.finish:
-            finisher = Trainer(network, recipe.finishing(), sources, seed + 1, device)
+            finish = recipe.finishing()
+            objective = objective_of(finish, sources[0].paired)
+            finisher = Trainer(network, finish, sources, seed + 1, device, objective)
             finisher.run(folder / _FINISH_CHECKPOINT, keep_best=False)
             history = history + [(recipe.steps + step, x) for step, x in finisher.history[1:]]
         graph = to_onnx(network, recipe.window)

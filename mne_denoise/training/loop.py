@@ -2,7 +2,7 @@
 
 import json
 import os
-import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,25 +12,46 @@ from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
-from ..signals.windows import normalise
+from ..compat.checkpoints import essential_settings
 from ..support.messages import logger, progress
-from .departures import Examples
 from .muon import Float32Muon
-from .objectives import OBJECTIVES, Supervised
-from .recipes import Recipe
 
 _CHECKPOINT_FORMAT = "1"
 _VALIDATIONS = 20
+# The key of their optimiser in a checkpoint.
+_DISCRIMINATORS = "judges"
 
 
-class Source(Protocol):
-    """Gives batches of (noisy, clean) windows."""
+class Schedule(Protocol):
+    """What the loop reads of a recipe. Its repr tells one run's checkpoint from another's."""
 
-    paired: bool
-    examples: Examples
-    description: dict[str, Any]
+    @property
+    def steps(self) -> int: ...
+    @property
+    def batch(self) -> int: ...
+    @property
+    def learning_rate(self) -> float: ...
+    @property
+    def bfloat16(self) -> bool: ...
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]: ...
+
+class Objective(nn.Module):
+    """What a run minimises. Subclasses hold any discriminators as sub-modules."""
+
+    generator_steps = 1
+    generator_only_finish = 0.0
+    #: Each takes the network and the parts of a batch.
+    generator_loss: Callable[..., Tensor]
+    validation_loss: Callable[..., Tensor]
+    #: The loss on what the last `generator_loss` produced, if there are discriminators.
+    discriminator_loss: Callable[[], Tensor]
+    #: Takes a source, a random generator, a count and a device.
+    batch: Callable[..., list[Any]]
+
+    def validation_batch(
+        self, source: Any, rng: np.random.Generator, batch: int, device: str
+    ) -> list[Any]:
+        return self.batch(source, rng, 16 * batch, device)
 
 
 def _has_fast_bfloat16(device: str) -> bool:
@@ -40,30 +61,27 @@ def _has_fast_bfloat16(device: str) -> bool:
     return info.is_file() and "avx512_bf16" in info.read_text()
 
 
-def _essential(settings: str) -> str:
-    """A run's settings without what only some releases write: prose, and later fields' defaults."""
-    for name in ("benchmark_ratios", "spectral_weight", "band_weight", "finish", "left_out"):
-        settings = settings.replace(f" {name}={getattr(Recipe, name)!r},", "")
-    return re.sub(r", departures=\(.*?\)(?=\), \d+, \{)", "", settings)
-
-
 class Trainer:
-    """Trains `network` in place, and leaves it with the weights that validated best."""
+    """Trains `network` in place, and leaves it with the weights that validated best.
+
+    `sources` give the training and the validation examples, and have a `description`.
+    """
 
     def __init__(
         self,
         network: nn.Module,
-        recipe: Recipe,
-        sources: tuple[Source, Source],
+        recipe: Schedule,
+        sources: tuple[Any, Any],
         seed: int,
         device: str,
-        objective: Supervised | None = None,
+        objective: Objective,
     ) -> None:
         self.network, self.recipe, self.seed, self.device = network.to(device), recipe, seed, device
         self.source = sources[0]
-        objective = objective or OBJECTIVES[recipe.objective](recipe, self.source.paired)
         self.objective = objective.to(device)
-        self.validation = self._batch(sources[1], np.random.default_rng(seed), 16 * recipe.batch)
+        self.validation = objective.validation_batch(
+            sources[1], np.random.default_rng(seed), recipe.batch, device
+        )
         fast_bfloat16 = _has_fast_bfloat16(device)
         self.bfloat16 = recipe.bfloat16 and fast_bfloat16
         self.history: list[tuple[int, float]] = []
@@ -81,43 +99,40 @@ class Trainer:
                 list(self.views.values()), weight_decay=0.03, adjust_lr_fn="match_rms_adamw"
             )
         if discriminators := list(self.objective.parameters()):
-            self.optimisers["judges"] = torch.optim.Adam(
+            self.optimisers[_DISCRIMINATORS] = torch.optim.Adam(
                 discriminators, betas=(0.5, 0.99), fused=True
             )
-
-    def _batch(self, source: Source, rng: np.random.Generator, count: int) -> list[Tensor]:
-        noisy, clean = source.draw(rng, count)
-        centre, scale = normalise(noisy, self.recipe.normalisation)
-        order = rng.permutation(count)
-        scaled = (((x - centre) / scale)[order] for x in (noisy, clean))
-        return [torch.tensor(x, dtype=torch.float32, device=self.device) for x in scaled]
 
     def _step(self, step: int) -> None:
         recipe, objective = self.recipe, self.objective
         # Each step has its own seed, so a resumed run sees the same numbers.
         rng = np.random.default_rng([self.seed, 2, step])
         torch.manual_seed(rng.integers(2**62))
-        noisy, clean = self._batch(self.source, rng, recipe.batch)
+        batch = objective.batch(self.source, rng, recipe.batch, self.device)
         done, warm_up = step / recipe.steps, min(100, recipe.steps / 10)
         rate = recipe.learning_rate * min(1, (step + 1) / warm_up, (1 - done) / 0.7)
         for name, optimiser in self.optimisers.items():
-            optimiser.param_groups[0]["lr"] = rate / 10 if name == "judges" else rate
+            optimiser.param_groups[0]["lr"] = rate / 10 if name == _DISCRIMINATORS else rate
         self.network.zero_grad()
         with torch.autocast(self.device, torch.bfloat16, enabled=self.bfloat16):
-            loss = objective.generator_loss(self.network, noisy, clean)
+            loss = objective.generator_loss(self.network, *batch)
         if not loss.isfinite():
             raise RuntimeError(f"The loss is not finite at step {step}. Lower the learning rate.")
         loss.backward(inputs=list(self.network.parameters()))
         nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         for kernel, view in self.views.items():
             view.grad = None if kernel.grad is None else kernel.grad.reshape(view.shape)
-        for name in self.optimisers.keys() - {"judges"}:
+        for name in self.optimisers.keys() - {_DISCRIMINATORS}:
             self.optimisers[name].step()
         due = (step + 1) % objective.generator_steps == 0
-        if "judges" in self.optimisers and due and done < 1 - objective.generator_only_finish:
+        if (
+            _DISCRIMINATORS in self.optimisers
+            and due
+            and done < 1 - objective.generator_only_finish
+        ):
             objective.zero_grad()
             objective.discriminator_loss().backward()
-            self.optimisers["judges"].step()
+            self.optimisers[_DISCRIMINATORS].step()
 
     def _validate(self, step: int) -> None:
         self.network.eval()
@@ -145,7 +160,7 @@ class Trainer:
         groups: dict[str, dict[str, Tensor]] = {"objective": {}}
         with safe_open(path, "pt") as file:
             notes = file.metadata()
-            same = _essential(notes["settings"]) == _essential(settings)
+            same = essential_settings(notes["settings"]) == essential_settings(settings)
             if notes["format_version"] != _CHECKPOINT_FORMAT or not same:
                 raise ValueError(
                     f"{path} belongs to a run with other settings. Repeat those settings to resume "

@@ -1,12 +1,15 @@
 """What each paper minimises. The training loop is the same for all of them."""
 
-from typing import Any
+from typing import Any, Protocol
 
+import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
 from ..networks import lstmgan, pix2pix, ssrgan
+from ..signals.windows import normalise
+from .loop import Objective
 from .losses import band_share_error, multi_kernel_mmd, relative_error, spectral_error
 from .recipes import Recipe
 
@@ -14,15 +17,29 @@ from .recipes import Recipe
 _DISCRIMINATED = 16
 
 
-class Supervised(nn.Module):
-    """Error in time and in frequency. Subclasses hold their discriminators as sub-modules."""
+class Source(Protocol):
+    """Gives batches of (noisy, clean) windows."""
 
-    generator_steps = 1
-    generator_only_finish = 0.0
+    paired: bool
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+class Supervised(Objective):
+    """Error in time and in frequency."""
 
     def __init__(self, recipe: Recipe, paired: bool) -> None:
         super().__init__()
         self.recipe, self.paired = recipe, paired
+
+    def batch(
+        self, source: Source, rng: np.random.Generator, count: int, device: str
+    ) -> list[Tensor]:
+        noisy, clean = source.draw(rng, count)
+        centre, scale = normalise(noisy, self.recipe.normalisation)
+        order = rng.permutation(count)
+        scaled = (((x - centre) / scale)[order] for x in (noisy, clean))
+        return [torch.tensor(x, dtype=torch.float32, device=device) for x in scaled]
 
     def generator_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
         return self._reconstruction(network(noisy).float(), clean)
@@ -38,10 +55,6 @@ class Supervised(nn.Module):
         if recipe.band_weight:
             error = error + recipe.band_weight * band_share_error(output, clean, recipe.sfreq)
         return error
-
-    def discriminator_loss(self) -> Tensor:
-        """The loss on what the last `generator_loss` produced."""
-        raise NotImplementedError("Only objectives with a discriminator have this loss.")
 
     def validation_loss(self, network: Any, noisy: Tensor, clean: Tensor) -> Tensor:
         return relative_error(network(noisy), clean)
@@ -160,3 +173,7 @@ OBJECTIVES: dict[str, type[Supervised]] = {
     "cgan": ConditionalGan,
     "ssrgan": ReversibleGan,
 }
+
+
+def objective_of(recipe: Recipe, paired: bool) -> Supervised:
+    return OBJECTIVES[recipe.objective](recipe, paired)

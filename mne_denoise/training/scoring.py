@@ -9,7 +9,7 @@ from ..evaluation.metrics import correlation, mix_at_snr, rrmse_spectral, rrmse_
 from ..runtime.base import Runtime
 from ..signals.windows import normalise
 from .corpora import BENCHMARK_RATE, at_rate, benchmark_segments
-from .loop import Source
+from .objectives import Source
 from .recipes import Recipe
 
 

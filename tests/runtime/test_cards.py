@@ -52,8 +52,8 @@ def test_a_detector_learns_and_runs_alike_on_both_runtimes(folder):
         4,
         0.03,
     )
-    network, history = fit_detector(recipe, examples, examples, seed=0)
-    assert history["60"] < 0.5 * history["6"]
+    network, history = fit_detector(recipe, examples, examples, 0, folder)
+    assert history["60"] < 0.5 * history["5"]
     attach_detector(folder, network, recipe, {"seed": 0}, {})
     assert json.loads((folder / "card.json").read_text())["format_version"] == 2
     model = Model.open(folder)

@@ -12,8 +12,8 @@ from mne_denoise.screening.band import low_pass_edge
 from mne_denoise.screening.channels import screen
 from mne_denoise.screening.samples import is_marker, repair, stimulus_samples
 from mne_denoise.screening.sessions import levels, sessions
-from mne_denoise.signals.gaps import draw_lines, predict_missing
-from mne_denoise.signals.spans import spans
+from mne_denoise.signals.gaps import predict_missing
+from mne_denoise.signals.spans import bridge, spans
 from mne_denoise.signals.timeline import Timeline
 
 TIMES = np.arange(10_000) / 250
@@ -145,7 +145,7 @@ def test_markers():
 
 def test_lines_stay_within_their_segment():
     x = np.array([[np.nan, 1, np.nan, np.nan, 4, np.nan, np.nan, 9, np.nan, np.nan]])
-    draw_lines(x, np.isnan(x), Timeline.of(1.0, [6, 2, 2]))
+    bridge(x, np.isnan(x), np.array([0, 6, 8, 10]))
     np.testing.assert_array_equal(x, [[1, 1, 2, 3, 4, 4, 9, 9, 0, 0]])
 
 

@@ -8,11 +8,11 @@ import torch
 
 from mne_denoise import list_models
 from mne_denoise import simulation as sim
+from mne_denoise.compat.checkpoints import essential_settings
 from mne_denoise.networks.building import build
 from mne_denoise.training.corpora import read_corpora
 from mne_denoise.training.departures import departures
 from mne_denoise.training.export import to_onnx
-from mne_denoise.training.loop import _essential
 from mne_denoise.training.recipes import RECIPES
 
 
@@ -62,7 +62,9 @@ def test_a_checkpoint_of_the_first_release_is_recognised():
         (RECIPES["emg"], True),
         (replace(RECIPES["emg"], spectral_weight=0.5), False),
     ):
-        assert (_essential(repr((recipe, 0, {"real_eeg": ["a"]}))) == _essential(stored)) == same
+        assert (
+            essential_settings(repr((recipe, 0, {"real_eeg": ["a"]}))) == essential_settings(stored)
+        ) == same
 
 
 def test_the_ordered_generator_ignores_polarity_and_scale_and_exports():

@@ -17,6 +17,7 @@ from mne_denoise.training import datasets, export, fetch_eegdenoisenet, fine_tun
 from mne_denoise.training.loop import Trainer
 from mne_denoise.training.mixtures import Mixtures
 from mne_denoise.training.muon import Float32Muon
+from mne_denoise.training.objectives import objective_of
 from mne_denoise.training.recipes import RECIPES
 
 
@@ -51,7 +52,7 @@ def test_the_loss_falls(name, data, tmp_path):
     torch.manual_seed(0)
     network = build(recipe.architecture, recipe.window, recipe.options)
     source = Mixtures(data, "train", recipe, 0, 64)
-    trainer = Trainer(network, recipe, (source, source), 0, "cpu")
+    trainer = Trainer(network, recipe, (source, source), 0, "cpu", objective_of(recipe, True))
     discriminators = [p.clone() for p in trainer.objective.parameters()]
     trainer.run(tmp_path / "checkpoint")
     assert trainer.history[-1][1] < trainer.history[0][1]

@@ -28,7 +28,6 @@ from ...networks.detector import Network
 from ...runtime.torch_runtime import TorchRuntime
 from .eye_recordings import Banks, MadeUp, made_up_recordings, read_banks
 from .fitting import (
-    CHECKPOINT,
     DetectorRecipe,
     Examples,
     attach_detector,
@@ -194,9 +193,7 @@ def make(data: Path, folder: Path, seed: int, scale: float) -> None:
         made = examples(rng, banks, scaled(scenes, scale), detector)
         train = {key: np.concatenate([train.get(key, x[:0]), x]) for key, x in made.items()}
         part = replace(recipe, steps=scaled(recipe.steps, share))
-        network, history = fit_detector(
-            part, train, valid, seed + number, network, folder / CHECKPOINT
-        )
+        network, history = fit_detector(part, train, valid, seed + number, folder, network)
         histories.append(history)
     assert network is not None
     training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": histories}

@@ -1,28 +1,25 @@
-"""The training loop that all detectors share."""
+"""What the recipes of all detectors share."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
-from safetensors.torch import load, save
+from safetensors.torch import save
 from torch import Tensor
 
 from ..._version import __version__
 from ...networks.detector import Network
-from ...support.messages import logger
 from ...zoo.card import Model
 from ..export import detector_to_onnx, write_model
-from ..muon import Float32Muon
+from ..loop import Objective, Trainer
 
 #: Arrays with one row for each example. 'features' is (example, feature, frame).
 Examples = dict[str, np.ndarray]
-CHECKPOINT = "detector.checkpoint"
-_VALIDATIONS = 10
+_CHECKPOINT = "detector-{}.checkpoint"
 _VALIDATED_AT_ONCE = 64
 
 
@@ -37,36 +34,56 @@ class DetectorRecipe:
 
     inputs: str
     options: dict[str, int]
-    loss: Callable[[Tensor, dict[str, Tensor]], Tensor]
+    loss: Callable[[Tensor, dict[str, Tensor]], Tensor] = field(repr=False)
     steps: int
     batch: int = 32
     learning_rate: float = 6e-3
     crop: int | None = None
+    bfloat16: bool = False
 
 
 def batch_of(examples: Examples, rows: np.ndarray | slice) -> dict[str, Tensor]:
     return {key: torch.from_numpy(x[rows].astype(np.float32)) for key, x in examples.items()}
 
 
-def _drawn(rng: np.random.Generator, train: Examples, recipe: DetectorRecipe) -> dict[str, Tensor]:
-    rows = rng.integers(len(train["features"]), size=recipe.batch)
-    if recipe.crop is None:
-        return batch_of(train, rows)
-    starts = rng.integers(train["features"].shape[2] - recipe.crop + 1, size=recipe.batch)
-    crops = {
-        key: sliding_window_view(x, recipe.crop, 2)[rows, :, starts] if x.ndim == 3 else x[rows]
-        for key, x in train.items()
-    }
-    return batch_of(crops, slice(None))
+@dataclass(frozen=True)
+class _Source:
+    examples: Examples
+
+    @property
+    def description(self) -> dict[str, tuple[int, ...]]:
+        return {key: x.shape for key, x in self.examples.items()}
 
 
-def validation_loss(network: Network, recipe: DetectorRecipe, examples: Examples) -> float:
-    total, count = 0.0, len(examples["features"])
-    with torch.no_grad():
+class _Objective(Objective):
+    def __init__(self, recipe: DetectorRecipe) -> None:
+        super().__init__()
+        self.recipe = recipe
+
+    def batch(self, source: _Source, rng: np.random.Generator, count: int, _: str) -> list[Any]:
+        examples, crop = source.examples, self.recipe.crop
+        rows = rng.integers(len(examples["features"]), size=count)
+        if crop is None:
+            return [batch_of(examples, rows)]
+        starts = rng.integers(examples["features"].shape[2] - crop + 1, size=count)
+        crops = {
+            key: sliding_window_view(x, crop, 2)[rows, :, starts] if x.ndim == 3 else x[rows]
+            for key, x in examples.items()
+        }
+        return [batch_of(crops, slice(None))]
+
+    def validation_batch(self, source: _Source, *_: Any) -> list[Any]:
+        return [source.examples]
+
+    def generator_loss(self, network: Network, batch: dict[str, Tensor]) -> Tensor:
+        return self.recipe.loss(network(batch["features"]).float(), batch)
+
+    def validation_loss(self, network: Network, examples: Examples) -> Tensor:
+        total, count = torch.zeros(()), len(examples["features"])
         for first in range(0, count, _VALIDATED_AT_ONCE):
             batch = batch_of(examples, slice(first, first + _VALIDATED_AT_ONCE))
-            total += float(recipe.loss(network(batch["features"]), batch)) * len(batch["features"])
-    return total / count
+            total += self.generator_loss(network, batch) * len(batch["features"])
+        return total / count
 
 
 def fit_detector(
@@ -74,42 +91,18 @@ def fit_detector(
     train: Examples,
     valid: Examples,
     seed: int,
+    folder: Path,
     start: Network | None = None,
-    checkpoint: Path | None = None,
 ) -> tuple[Network, dict[str, float]]:
     """The network that validated best, and the validation loss by step.
 
-    `checkpoint` receives the best weights so far.
+    `folder` holds a checkpoint for each seed, from which an interrupted run resumes.
     """
     torch.manual_seed(seed)
-    network, rng = start or Network(**recipe.options), np.random.default_rng(seed)
-    kernels = [p for n, p in network.named_parameters() if p.ndim == 2 and "output" not in n]
-    others = [p for p in network.parameters() if not any(p is kernel for kernel in kernels)]
-    optimisers = [
-        Float32Muon(kernels, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.0, fused=True),
-    ]
-    history: dict[str, float] = {}
-    best = b""
-    for step in range(recipe.steps):
-        rate = recipe.learning_rate * min(1, (step + 1) / 50, (1 - step / recipe.steps) / 0.7)
-        batch = _drawn(rng, train, recipe)
-        network.zero_grad()
-        recipe.loss(network(batch["features"]), batch).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate
-            optimiser.step()
-        if (step + 1) % math.ceil(recipe.steps / _VALIDATIONS) == 0 or step + 1 == recipe.steps:
-            loss = round(validation_loss(network, recipe, valid), 5)
-            logger.info(f"Step {step + 1} of {recipe.steps}: validation loss {loss:.4f}")
-            if loss <= min(history.values(), default=math.inf):
-                best = save(network.state_dict())
-                if checkpoint:
-                    checkpoint.write_bytes(best)
-            history[str(step + 1)] = loss
-    network.load_state_dict(load(best))
-    return network.eval(), history
+    network, sources = start or Network(**recipe.options), (_Source(train), _Source(valid))
+    trainer = Trainer(network, recipe, sources, seed, "cpu", _Objective(recipe))
+    trainer.run(folder / _CHECKPOINT.format(seed))
+    return network, {str(step): loss for step, loss in trainer.history}
 
 
 def scaled(count: int, scale: float) -> int:
@@ -143,4 +136,5 @@ def attach_detector(
         "detector_safetensors": save(network.state_dict()),
     }
     write_model(folder, model.card, contents, detector=detector)
-    (folder / CHECKPOINT).unlink(missing_ok=True)
+    for checkpoint in folder.glob(_CHECKPOINT.format("*")):
+        checkpoint.unlink()

@@ -33,7 +33,6 @@ from ...simulation.brain import EVENTS
 from ...simulation.parts import bump
 from ..corpora import benchmark_segments
 from .fitting import (
-    CHECKPOINT,
     DetectorRecipe,
     Examples,
     attach_detector,
@@ -324,6 +323,6 @@ def make(data: Path, folder: Path, seed: int, scale: float) -> None:
         examples(rng, read_banks(data, split, rng), scaled(scenes, scale))
         for split, scenes in _SCENES.items()
     )
-    network, history = fit_detector(recipe, train, valid, seed, checkpoint=folder / CHECKPOINT)
+    network, history = fit_detector(recipe, train, valid, seed, folder)
     training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": history}
     attach_detector(folder, network, recipe, training, _scores(network, valid))

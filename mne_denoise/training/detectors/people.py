@@ -49,9 +49,11 @@ def read(path: Path) -> mne.io.BaseRaw:
     return mne.io.read_raw(path, preload=True, verbose="error")
 
 
-def people_of(data: Path, corpus: str, split: str, sfreq: float) -> list[Person]:
+def people_of(
+    data: Path, corpus: str, split: str, sfreq: float, most: int | None = None
+) -> list[Person]:
     people = []
-    for path in files_of(data, corpus, split):
+    for path in files_of(data, corpus, split)[:most]:
         raw = read(path)
         rows = np.flatnonzero(np.array(channel_kinds(raw.info)) == "eeg")
         # Some files end in a run of zeros.

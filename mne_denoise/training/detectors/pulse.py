@@ -3,7 +3,7 @@
 It learns from simulated pulse artifact on real EEG, on caps of every size and several references.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,70 +14,41 @@ from ...artifacts.pulse import remainder
 from ...artifacts.pulse.heartbeats import Beats, Track
 from ...artifacts.pulse.locked import DRIFT_HZ, fit_locked, separate
 from ...artifacts.pulse.presence import BAND, from_onset, sharpened
-from ...recordings.channels import channel_kinds
-from ...recordings.positions import directions
-from ...signals.resampling import rate_ratio, resample
-from ...signals.spatial import robust_sd
 from ...signals.timeline import Timeline
 from ...simulation.pulse import heartbeats, pulse_sources, rocking_pulse
-from .fitting import DetectorRecipe, Examples, attach_detector, fit_detector, validation_loss
-from .people import read
+from .fitting import DetectorRecipe, Examples, attach_detector, fit_detector
+from .people import Person, people_of
 
 CORPORA = ("eegmmidb_people", "eegmat", "mumtaz")
 _SFREQ = 100.0
 _RECORDINGS, _STEPS = 1500, 1500
 _MOST_PEOPLE = 50  # in a corpus, which a shortened run scales down
-_ASIDE = 6  # every sixth person validates
 _CAPS = (1, 1, 1, 2, 2, 2, 3, 4, 4, 6, 8, 8, 12, 16, 19, 24, 32, 32, 48, 63)
 _PULSE_OVER_EEG = (0.5, 8.0)  # the range of the ratio of their RMS
 _LONGEST_SECONDS = 150
 
 
-@dataclass(frozen=True)
-class Person:
-    eeg: np.ndarray
-    places: np.ndarray
-
-
-def _without_blinks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _without_blinks(person: Person) -> Person:
     """Regress out the large slow waves at the forehead, which are not the brain's."""
-    front = x[np.argsort(places[:, 1])[-2:]].mean(0) - np.median(x, axis=0)
-    timeline = Timeline.of(_SFREQ, [len(front)])
-    slow = timeline.band(front, None, 10)
-    eyes = slow * timeline.gate(np.abs(slow) > 2.5 * robust_sd(slow), 0.3)
-    return x - np.outer(x @ eyes / (eyes @ eyes + 1e-30), eyes)
+    placed = np.isfinite(person.places[:, 0])
+    x, places = person.x[placed, : int(_LONGEST_SECONDS * _SFREQ)], person.places[placed]
+    timeline = Timeline.of(_SFREQ, [x.shape[1]])
+    x = timeline.band(x, 0.3, None)
+    slow = timeline.band(x[np.argsort(places[:, 1])[-2:]].mean(0) - np.median(x, axis=0), None, 10)
+    large = timeline.widen(np.abs(slow) > 3.7 * np.median(np.abs(slow)), 0.15)
+    eyes = slow * timeline.smooth(large.astype(np.float32), 0.15)
+    return replace(person, places=places, x=x - np.outer(x @ eyes / (eyes @ eyes + 1e-30), eyes))
 
 
-def _read(path: Path) -> Person:
-    raw = read(path)
-    picks = np.flatnonzero(np.array(channel_kinds(raw.info)) == "eeg")
-    places, sfreq = directions(raw.info, picks), raw.info["sfreq"]
-    placed = np.isfinite(places[:, 0])
-    x = raw.get_data(picks[placed])[:, : int(_LONGEST_SECONDS * sfreq)]
-    x = resample(Timeline.of(sfreq, [x.shape[1]]).band(x, 0.3, None), rate_ratio(sfreq, _SFREQ))
-    x = _without_blinks(x, places[placed])
-    return Person((x / x.std()).astype(np.float32), places[placed])
-
-
-def read_people(data: Path, most: int | None = None) -> tuple[list[Person], list[Person]]:
-    """One recording of each person under `data/train`, to train on and to validate on."""
-    train: list[Person] = []
-    valid: list[Person] = []
-    for corpus in CORPORA:
-        paths = sorted((data / "train" / corpus).glob("*"))
-        if not paths:
-            raise FileNotFoundError(f"{data / 'train' / corpus} is missing or empty.")
-        firsts = {path.name.split("_")[0]: path for path in reversed(paths)}
-        for index, path in enumerate(sorted(firsts.values())[:most]):
-            (train if index % _ASIDE else valid).append(_read(path))
-    return train, valid
+def read_people(data: Path, split: str, most: int | None = None) -> list[Person]:
+    return [_without_blinks(p) for c in CORPORA for p in people_of(data, c, split, _SFREQ, most)]
 
 
 def mixture(rng: np.random.Generator, person: Person) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Some of a person's EEG on a random cap, a pulse artifact for it, and the beats' times."""
-    n_times = min(person.eeg.shape[1], int(_SFREQ * np.exp(rng.uniform(2.7, 5))))
-    first = rng.integers(person.eeg.shape[1] - n_times + 1)
-    eeg, order = person.eeg[:, first : first + n_times], rng.permutation(len(person.eeg))
+    n_times = min(person.x.shape[1], int(_SFREQ * np.exp(rng.uniform(2.7, 5))))
+    first = rng.integers(person.x.shape[1] - n_times + 1)
+    eeg, order = person.x[:, first : first + n_times], rng.permutation(len(person.x))
     # Scanner caps are mostly referred to an electrode near the vertex.
     vertex = np.argmax(person.places[:, 2] + 0.1 * rng.standard_normal(len(eeg)))
     rows = order[order != vertex][: rng.choice(_CAPS)]
@@ -162,16 +133,17 @@ RECIPE = DetectorRecipe(
 def make(data: Path, folder: Path, seed: int, scale: float) -> None:
     """Train the detector and add it to the model in `folder`."""
     rng = np.random.default_rng(seed)
-    people = read_people(data, None if scale >= 1 else max(2, round(_MOST_PEOPLE * scale)))
+    most = None if scale >= 1 else max(2, round(_MOST_PEOPLE * scale))
+    people = [read_people(data, split, most) for split in ("train", "valid")]
     count = max(8, round(_RECORDINGS * scale))
     train, valid = (examples(rng, p, n) for p, n in zip(people, (count, count // 8), strict=True))
     recipe = replace(RECIPE, steps=max(2, round(_STEPS * scale)))
-    network, history = fit_detector(recipe, train, valid, seed)
+    network, history = fit_detector(recipe, train, valid, seed, folder)
     training = {
         "recipe": "pulse",
         "seed": seed,
         "data": {"real_eeg": list(CORPORA), "simulated": ["pulse artifact"], "mixtures": count},
         "validation_loss": history,
     }
-    scores = {"held_out_loss": round(validation_loss(network, recipe, valid), 4)}
+    scores = {"held_out_loss": round(min(history.values()), 4)}
     attach_detector(folder, network, recipe, training, scores)
