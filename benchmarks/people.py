@@ -31,7 +31,7 @@ from scipy.spatial.transform import Rotation
 
 from mne_denoise import DeepDenoiser
 from mne_denoise.artifacts.eyes.components import by_level
-from mne_denoise.artifacts.muscle.features import EDGES, PROTECTED
+from mne_denoise.artifacts.muscle.constants import EDGES, PROTECTED
 from mne_denoise.recordings.positions import directions
 from mne_denoise.runtime.estimator import NetworkEstimator
 from mne_denoise.signals.head import Head, on_skull

@@ -31,7 +31,7 @@ class Kind:
     everyday_words: str
     #: The built-in model that `auto` runs. It works live, and lends its detector to the others.
     model: str
-    #: The names of the sets of features that the guard can give a detector.
+    #: The names of the sets of features that the guard can give a detector, newest first.
     feature_sets: tuple[str, ...] = ()
 
     #: Recordings are decimated to no less than this rate, in Hz, before the guard sees them.

@@ -5,6 +5,8 @@ can produce. A detector then weighs the features from all channels, and gives ea
 for each band and moment.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
@@ -26,6 +28,11 @@ def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
     """The share to subtract, from 0 to 1."""
     probability = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
     return np.clip((probability - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
+
+
+def in_order(names: Iterable[str], values: dict[str, np.ndarray]) -> np.ndarray:
+    """(row, feature, frame) from `values`, which broadcast to (row, frame)."""
+    return np.stack(np.broadcast_arrays(*(values[name] for name in names)), 1, dtype=np.float32)
 
 
 def agreement(called_artifact: np.ndarray, power: np.ndarray) -> np.ndarray:

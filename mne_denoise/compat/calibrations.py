@@ -8,10 +8,10 @@ import numpy as np
 from ..artifacts.eyes.components import first_state
 from ..artifacts.eyes.features import Slow
 from ..artifacts.guard import State
-from ..artifacts.muscle.features import EDGES, at_rest
+from ..artifacts.muscle.constants import EDGES, FRAME_SECONDS
+from ..artifacts.muscle.features import at_rest
 from ..artifacts.muscle.guard import parts_of
-from ..artifacts.muscle.spectra import FRAME_SECONDS
-from ..artifacts.pulse.remainder import DAMPED_HZ
+from ..artifacts.pulse.constants import DAMPED_HZ
 from ..signals.block import Block
 
 # The frequencies in Hz of the muscle guard's resting spectrum.

@@ -8,7 +8,8 @@ from scipy import signal
 
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
-from mne_denoise.artifacts.eyes.gains import DEFAULT_STRENGTH, default_strength
+from mne_denoise.artifacts.eyes.constants import DEFAULT_STRENGTH
+from mne_denoise.artifacts.eyes.gains import default_strength
 from mne_denoise.recordings.positions import montage_of
 from mne_denoise.signals.head import Head, on_skull
 from mne_denoise.simulation.parts import bump

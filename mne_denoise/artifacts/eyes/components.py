@@ -6,47 +6,52 @@ import numpy as np
 
 from ...signals.spatial import covariance, unit_gain_filters
 from ...signals.timeline import Timeline
-from ..detection import brain_prior, gains_of, is_mapped
+from ..detection import brain_prior, gains_of, in_order, is_mapped
 from ..guard import State
-from .features import BANDS, EDGES, FRAME, Slow, features, misfits, per_sample, split, with_slopes
+from .constants import (
+    ACTIVE_LEVELS,
+    BANDS,
+    BRAIN_WEIGHT,
+    CALM_SHARE,
+    CAUTION,
+    CLEAR_LEVELS,
+    EDGES,
+    FRAME,
+    ITERATIONS,
+    MISMATCH,
+    MOST_SAMPLES,
+    SENSOR_WEIGHT,
+    SMOOTH_SECONDS,
+    STEADY_SECONDS,
+)
+from .features import (
+    SUMMARIES,
+    Slow,
+    features,
+    misfits,
+    per_sample,
+    split,
+    summaries_of,
+    with_slopes,
+)
 from .patterns import adapted, ocular_space, starting_patterns, templates
 
 #: Gives logits of shape (component, output, frame) for `features`.
 Detector = Callable[[np.ndarray], np.ndarray]
 
-# The priors' weights, in the median channel's variance. The brain's spares sources that the
-# recording has not shown yet, and the sensors' allows for patterns that are slightly wrong.
-_BRAIN_WEIGHT, _SENSOR_WEIGHT = 5.0, 0.15
-# The detector compares with two other filters: one with this many times the brain's weight, and
-# one that knows nothing of the brain.
-_CAUTION = 20.0
-# A component's noise level is its size in this share of calmest moments: eyes may rarely rest.
-_CALM_SHARE = 0.25
-_SMOOTH_SECONDS = 0.4
-# Activity this many noise levels high halves a moment's weight in the brain's covariance.
-_ACTIVE_LEVELS = 1.5
-_ITERATIONS = 2
-# The share of the eyes' power that two patterns may fail to explain.
-_MISMATCH = 0.1
-# Only activity of about this many noise levels shows how a pattern changes through a blink, and
-# the prior that it does not change weighs as much as this many seconds at the noise level.
-_CLEAR_LEVELS, _STEADY_SECONDS = 5.0, 30.0
-# Covariances of this many samples are as good as those of all.
-_MOST_SAMPLES = 8000
-
 
 def _sample(slow: Slow) -> np.ndarray:
     usable = np.flatnonzero(slow.usable) if slow.usable.any() else np.arange(len(slow.usable))
-    return usable[:: -(-len(usable) // _MOST_SAMPLES)]
+    return usable[:: -(-len(usable) // MOST_SAMPLES)]
 
 
 def _power(slow: Slow, traces: np.ndarray) -> np.ndarray:
-    return np.abs(slow.timeline.smooth(np.square(traces), _SMOOTH_SECONDS))
+    return np.abs(slow.timeline.smooth(np.square(traces), SMOOTH_SECONDS))
 
 
 def _levels(power: np.ndarray) -> np.ndarray:
     # The floor is for simulated or rank-deficient data, where a component can be silent.
-    return np.sqrt(np.quantile(power, _CALM_SHARE, axis=1) + 1e-6 * power.mean(1) + 1e-20)
+    return np.sqrt(np.quantile(power, CALM_SHARE, axis=1) + 1e-6 * power.mean(1) + 1e-20)
 
 
 def _cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -58,34 +63,34 @@ def _cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _summaries(
     slow: Slow, state: State, components: np.ndarray, channel_sd: float
-) -> list[np.ndarray]:
+) -> dict[str, np.ndarray]:
     """What holds for each component throughout: how like the eyes its pattern and its sizes are."""
     patterns, usual, sample = state["patterns"], templates(slow.montage), _sample(slow)
     relative = np.square(patterns - np.median(patterns, axis=0) * (len(patterns) > 2))
     own = components[:, sample] / state["levels"][:, None]
     low, high = np.quantile(own, [0.005, 0.995], axis=1)
-    # The eyes move in jerks, so their steepest slopes stand far above their usual ones.
     slopes = (components[:, sample] - components[:, np.maximum(sample - FRAME, 0)]) / state[
         "levels"
     ][:, None]
     fall, rise = np.quantile(slopes, [0.004, 0.996], axis=1)
     usual_slope = np.median(np.abs(slopes), axis=1) + 1e-3
-    return [
-        *_cosines(usual, patterns),
-        np.array(is_mapped(slow.montage)),
-        np.log(len(patterns)) / 3,
-        np.log(np.abs(usual[:, 0]).max() + 0.05) / 2,
-        np.log(state["levels"] * np.abs(patterns).max(0) / channel_sd + 0.01) / 2,
-        relative.max(0) / (relative.sum(0) + 1e-20),
-        np.arcsinh(low / 4),
-        np.arcsinh(high / 4),
-        # Someone who blinks is awake, and will look about too.
-        np.arcsinh((high - low).max() / 8),
-        np.log(np.median(np.abs(own), axis=1) + 0.1),
-        np.log(usual_slope),
-        np.log(np.abs(fall) / usual_slope / 4 + 0.1),
-        np.log(np.abs(rise) / usual_slope / 4 + 0.1),
-    ]
+    like_blink, like_saccade = _cosines(usual, patterns)
+    return {
+        "like_blink": like_blink,
+        "like_saccade": like_saccade,
+        "has_positions": np.array(is_mapped(slow.montage)),
+        "channels": np.log(len(patterns)) / 3,
+        "blink_visibility": np.log(np.abs(usual[:, 0]).max() + 0.05) / 2,
+        "level": np.log(state["levels"] * np.abs(patterns).max(0) / channel_sd + 0.01) / 2,
+        "focality": relative.max(0) / (relative.sum(0) + 1e-20),
+        "lowest": np.arcsinh(low / 4),
+        "highest": np.arcsinh(high / 4),
+        "widest_range": np.arcsinh((high - low).max() / 8),
+        "usual_size": np.log(np.median(np.abs(own), axis=1) + 0.1),
+        "usual_slope": np.log(usual_slope),
+        "steepest_fall": np.log(np.abs(fall) / usual_slope / 4 + 0.1),
+        "steepest_rise": np.log(np.abs(rise) / usual_slope / 4 + 0.1),
+    }
 
 
 def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
@@ -94,23 +99,23 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     `activity` is the power of the eyes at each sample, in noise levels.
     """
     sample = _sample(slow)
-    x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / _ACTIVE_LEVELS**2) ** 2
+    x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / ACTIVE_LEVELS**2) ** 2
     rest = covariance(x * np.sqrt(weights / weights.mean()).astype(np.float32))
     variance = np.median(np.diag(rest)) + 1e-3 * np.mean(np.diag(rest)) + 1e-20
     sensors, prior = variance * np.eye(len(x)), variance * brain_prior(slow.montage)
     # With no head model the prior is only noise at each sensor, which spares no source.
-    brain = prior * (_BRAIN_WEIGHT if is_mapped(slow.montage) else _SENSOR_WEIGHT)
-    whole = rest + brain + _SENSOR_WEIGHT * sensors
+    brain = prior * (BRAIN_WEIGHT if is_mapped(slow.montage) else SENSOR_WEIGHT)
+    whole = rest + brain + SENSOR_WEIGHT * sensors
     shared = np.outer(*[slow.montage.referenced] * 2) * variance
     filters, *others = (
-        unit_gain_filters(patterns, c) for c in (whole, whole + _CAUTION * brain, sensors + shared)
+        unit_gain_filters(patterns, c) for c in (whole, whole + CAUTION * brain, sensors + shared)
     )
     nearness = np.square(patterns - np.median(patterns, axis=0)).T + 1e-12
     state = {
         "patterns": patterns,
         "filters": filters,
         "other_filters": np.vstack(others),
-        "whitener": np.linalg.inv(np.linalg.cholesky(rest + _SENSOR_WEIGHT * sensors)),
+        "whitener": np.linalg.inv(np.linalg.cholesky(rest + SENSOR_WEIGHT * sensors)),
         "nearness": nearness / nearness.sum(1, keepdims=True),
     }
     state = {key: value.astype(np.float32) for key, value in state.items()}
@@ -130,15 +135,16 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
         np.square(components).sum(1) + 1e-20
     )
     leak = np.einsum("kc,cd,kd->k", filters, prior, filters) / state["levels"] ** 2
-    summaries += [np.log(leak + 1e-3) / 4, explained + 0.5 * (len(eog) > 0)]
-    state["traits"] = np.column_stack(np.broadcast_arrays(*summaries)).astype(np.float32)
+    summaries["brain_leak"] = np.log(leak + 1e-3) / 4
+    summaries["eog_fit"] = explained + 0.5 * (len(eog) > 0)
+    state["traits"] = in_order(SUMMARIES, summaries)
     return state
 
 
 def is_sideways(state: State) -> np.ndarray:
     """Which patterns are more like a saccade's than a blink's. None are, with no positions."""
-    upright, lateral = np.abs(state["traits"][:, :2]).T
-    return lateral > upright
+    summaries = summaries_of(state)
+    return np.abs(summaries["like_saccade"]) > np.abs(summaries["like_blink"])
 
 
 def features_of(slow: Slow, state: State) -> np.ndarray:
@@ -159,7 +165,7 @@ def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
     """The state before anything is detected, when all that stands out counts as the eyes."""
     sample = _sample(slow)
     if patterns is None:
-        power = slow.timeline.smooth(np.einsum("ct,ct->t", slow.x, slow.x), _SMOOTH_SECONDS)
+        power = slow.timeline.smooth(np.einsum("ct,ct->t", slow.x, slow.x), SMOOTH_SECONDS)
         patterns = starting_patterns(slow.montage, slow.x[:, sample], np.abs(power[sample]))
     prior = brain_prior(slow.montage) + np.eye(len(patterns))
     power = _power(slow, unit_gain_filters(patterns, prior).astype(np.float32) @ slow.x)
@@ -173,8 +179,8 @@ def _changes(slow: Slow, state: State, gains: np.ndarray, trust: np.ndarray) -> 
     power = _power(slow, bands.sum(1))
     rows = with_slopes(bands, slow.timeline)
     each = len(rows) // len(levels)
-    weighted = rows * np.repeat(trust * power / (power + _CLEAR_LEVELS**2), each, axis=0)
-    prior = _STEADY_SECONDS * slow.timeline.sfreq * np.eye(len(rows))
+    weighted = rows * np.repeat(trust * power / (power + CLEAR_LEVELS**2), each, axis=0)
+    prior = STEADY_SECONDS * slow.timeline.sfreq * np.eye(len(rows))
     left = slow.x @ weighted.T - state["patterns"] @ (components @ weighted.T)
     # Brain activity that follows a blink lies outside the eyes' space, and so stays.
     changes = (
@@ -197,7 +203,7 @@ def ocular_signal(state: State, bands: np.ndarray, timeline: Timeline) -> np.nda
 def find_components(slow: Slow, detector: Detector) -> State:
     state = first_state(slow)
     start, samples = state["patterns"], np.arange(slow.timeline.n_times)
-    for _ in range(_ITERATIONS):
+    for _ in range(ITERATIONS):
         components = state["filters"] @ slow.x
         gains = per_sample(gains_of(detector(features_of(slow, state))[:, :BANDS]), samples)
         ocular = (gains * split(components, slow.timeline)).sum(1)
@@ -208,10 +214,10 @@ def find_components(slow: Slow, detector: Detector) -> State:
         activity = (_power(slow, ocular) / state["levels"][:, None] ** 2).sum(0)
         # Where much else is going on, as in a movement, the channels say little of the eyes.
         rest = slow.x - state["patterns"] @ components
-        misfit = np.abs(slow.timeline.smooth(np.einsum("ct,ct->t", rest, rest), _SMOOTH_SECONDS))
+        misfit = np.abs(slow.timeline.smooth(np.einsum("ct,ct->t", rest, rest), SMOOTH_SECONDS))
         claimed = np.square(state["patterns"]).sum(0) @ _power(slow, ocular)
         trust = slow.usable / np.maximum(
-            1, misfit / (np.median(misfit) + _MISMATCH * claimed + 1e-20)
+            1, misfit / (np.median(misfit) + MISMATCH * claimed + 1e-20)
         )
         trust = trust.astype(np.float32)
         start = start if is_mapped(slow.montage) else state["patterns"]

@@ -8,20 +8,51 @@ import numpy as np
 from ...signals.block import Block
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
+from ..detection import in_order
 from ..guard import State
+from .constants import EDGES, FRAME, HIGHPASS, RATE
 
-#: The name of this set of features, on a detector's card.
-INPUTS = "eyes-1"
-#: The rate of the features in Hz, and its samples in a frame of the detector.
-RATE, FRAME = 64.0, 2
-#: Band edges in Hz. Below the first is drift, and above the last are hum and muscle.
-EDGES = (0.05, 0.3, 1.0, 3.0, 8.0, 35.0)
-BANDS = len(EDGES) - 1
-#: The features are high-passed at this frequency in Hz, since drift would rule its covariance.
-HIGHPASS = EDGES[1]
-#: After the bands come gains for live cleaning, each for the frame this many before the present.
-LOOK_AHEADS = (0, 1, 2, 4, 6)
-FEATURES = 31
+# Sizes are in the component's noise level, and compressed by arcsinh or a logarithm.
+_WAVEFORMS = {
+    "component": "the component itself",
+    "cautious_filter": "how it differs through a filter that spares the brain more",
+    "plain_filter": "how it differs through a filter that knows nothing of the brain",
+    "from_eog": "what the EOG leads predict of it, or zero",
+}
+_BY_FRAME = {
+    "drift": "the component between the lowest two band edges",
+    "join": "whether a segment starts here",
+    "power": "its power",
+    "others_power": "the power of the other ocular components",
+    "misfit": "the power in all channels that the patterns leave",
+    "whitened_misfit": "the same, with the usual EEG whitened",
+    "near_misfit": "the same, near the peak of its pattern",
+}
+#: These hold throughout. A calibration stores them, in this order, as "traits".
+SUMMARIES = {
+    "like_blink": "the cosine of its pattern with the usual blink's",
+    "like_saccade": "the cosine of its pattern with the usual saccade's",
+    "has_positions": "whether there is a head model",
+    "channels": "the number of channels",
+    "blink_visibility": "the usual blink's size on the best channel",
+    "level": "its noise level on its best channel, in channel SDs",
+    "focality": "the share of its pattern's power that one channel holds",
+    "lowest": "its lowest values",
+    "highest": "its highest values",
+    "widest_range": "the largest range of any component: who blinks is awake, and looks about too",
+    "usual_size": "its median size",
+    "usual_slope": "its median slope",
+    "steepest_fall": "its steepest falls over that slope, since the eyes move in jerks",
+    "steepest_rise": "its steepest rises over that slope",
+    "brain_leak": "how much brain activity its filter lets through",
+    "eog_fit": "the share of it that the EOG leads explain, if there are any",
+}
+#: What the detector reads, in order. A waveform is given at both samples of a frame.
+FEATURES = {
+    **{f"{name}_{i}": line for i in range(FRAME) for name, line in _WAVEFORMS.items()},
+    **_BY_FRAME,
+    **SUMMARIES,
+}
 
 
 @dataclass(frozen=True)
@@ -106,7 +137,7 @@ def misfits(x: np.ndarray, state: State) -> np.ndarray:
 def features(
     x: np.ndarray, drift: np.ndarray, eog: np.ndarray, joins: np.ndarray, state: State
 ) -> np.ndarray:
-    """(component, FEATURES, frame), each frame from its own samples alone.
+    """(component, feature, frame), each frame from its own samples alone.
 
     `x` and `eog` are high-passed, `drift` is each component between the lowest two edges, and
     `joins` are the samples at which segments start. `x` and `drift` are in the state's unit.
@@ -114,24 +145,38 @@ def features(
     levels, count = state["levels"][:, None], len(state["levels"])
     own = state["filters"] @ x / levels
     # The eyes pass all three filters alike. Brain activity does not, which the differences show.
-    others = (state["other_filters"] @ x).reshape(2, count, -1) / levels - own
+    cautious, plain = (state["other_filters"] @ x).reshape(2, count, -1) / levels - own
     known = len(eog) == state["eog_weights"].shape[1] > 0
     from_eog = state["eog_weights"] @ eog / levels if known else 0 * own
-    signed = np.arcsinh(np.stack([own, *others, from_eog], axis=1) / 2)
+    waveforms = dict(component=own, cautious_filter=cautious, plain_filter=plain, from_eog=from_eog)
 
     power, misfit = np.square(own), misfits(x, state) / state["usual_misfits"][:, None]
+    powers = {
+        "power": power,
+        "others_power": power.sum(0) - power,
+        "misfit": misfit[0],
+        "whitened_misfit": misfit[1],
+        "near_misfit": misfit[2:],
+    }
     starts = np.zeros(x.shape[1], np.float32)
     starts[joins] = FRAME
-    sizes = [power, power.sum(0) - power, misfit[0], misfit[1], misfit[2:]]
-    plain = [np.arcsinh(drift / levels / 2), starts, *(np.log1p(size) / 3 for size in sizes)]
-    signed, framed = (
-        np.pad(y, ((0, 0), (0, 0), (0, -y.shape[2] % FRAME)), "edge").reshape(
-            count, y.shape[1], -1, FRAME
-        )
-        for y in (signed, np.stack(np.broadcast_arrays(*plain), axis=1))
-    )
-    summaries = state["traits"].copy()
-    summaries[:, -1] *= known
-    constant = np.repeat(summaries[..., None], framed.shape[2], axis=2)
-    parts = [signed[..., 0], signed[..., 1], (framed[..., 0] + framed[..., 1]) / 2, constant]
-    return np.concatenate(parts, axis=1, dtype=np.float32)
+    by_frame = {name: np.log1p(size) / 3 for name, size in powers.items()}
+    by_frame |= {"drift": np.arcsinh(drift / levels / 2), "join": starts}
+
+    values = {name: summary[:, None] for name, summary in summaries_of(state).items()}
+    values["eog_fit"] = values["eog_fit"] * known
+    values |= {name: _framed(y).mean(-1) for name, y in by_frame.items()}
+    for name, y in waveforms.items():
+        values |= {f"{name}_{i}": np.arcsinh(_framed(y)[..., i] / 2) for i in range(FRAME)}
+    return in_order(FEATURES, values)
+
+
+def _framed(y: np.ndarray) -> np.ndarray:
+    """(..., frame, sample), with the last sample repeated to fill its frame."""
+    if short := -y.shape[-1] % FRAME:
+        y = np.concatenate([y, y[..., [-1] * short]], axis=-1)
+    return y.reshape(*y.shape[:-1], -1, FRAME)
+
+
+def summaries_of(state: State) -> dict[str, np.ndarray]:
+    return dict(zip(SUMMARIES, state["traits"].T, strict=True))

@@ -8,19 +8,11 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ..detection import agreement, is_mapped
 from ..guard import NothingToRemove, Removal, State
-from .components import (
-    features_of,
-    find_components,
-    is_sideways,
-    ocular_signal,
-)
+from .components import features_of, find_components, is_sideways, ocular_signal
+from .constants import AGREEMENT_SECONDS, HIGHPASS, NEGLIGIBLE
 from .events import find_events
-from .features import HIGHPASS, Slow, positions, split
+from .features import Slow, positions, split
 from .gains import default_strength, eye_gains
-
-# A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
-_NEGLIGIBLE = 0.5
-_AGREEMENT_SECONDS = 0.5
 
 
 def _rescaled(slow: Slow, scale: np.float32) -> Slow:
@@ -43,12 +35,12 @@ def _removal(
     if network.card.detector is None and gains.any():
         whole = bands.sum(1)
         called, whole = timeline.band(np.stack([network(whole, timeline), whole]), HIGHPASS, None)
-        sums = (timeline.smooth(x * whole, _AGREEMENT_SECONDS) for x in (called, whole))
+        sums = (timeline.smooth(x * whole, AGREEMENT_SECONDS) for x in (called, whole))
         gains *= agreement(*sums)[:, None]
     bands *= gains
     patterns, ocular = state["patterns"], bands.sum(1)
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
-    if peaks.max() <= _NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
+    if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
         raise NothingToRemove("the network finds no blink or eye movement")
     sideways = is_sideways(state)
     named = is_mapped(block.montage) and len(set(sideways)) == len(sideways)

@@ -6,19 +6,21 @@ from scipy import signal
 from ...live.buffers import Butterworth, Decimator, History
 from ...live.guard import Setup, remembered_frames
 from ..detection import gains_of
-from .features import BANDS, EDGES, FEATURES, FRAME, HIGHPASS, LOOK_AHEADS, RATE, features
-from .gains import DEFAULT_STRENGTH
-
-# A saccade is hard to tell from its start alone, so the causal gains are too low. Below `_SLOW_HZ` the
-# log odds are raised by up to `_BIAS`, half of it once the component's recent power is
-# `_STANDING_OUT` noise levels. A larger bias removes more of a saccade, and keeps less frontal EEG.
-_SLOW_HZ, _BIAS, _STANDING_OUT = 3.0, 6.0, 6.0
-_POWER_FRAMES = 5
-# The filters start from the mean of this much of the stream. One sample may be far from it.
-_BASELINE_SECONDS = 0.3
-# Each low-pass's edge in Hz, and half its length in seconds if the lag allows. The first keeps hum
-# and muscle out of the components.
-_LOWPASSES = ((EDGES[-1], 0.025), (_SLOW_HZ, 0.1))
+from .constants import (
+    BANDS,
+    BASELINE_SECONDS,
+    BIAS,
+    DEFAULT_STRENGTH,
+    EDGES,
+    FRAME,
+    HIGHPASS,
+    LOOK_AHEADS,
+    LOWPASSES,
+    POWER_FRAMES,
+    RATE,
+    STANDING_OUT,
+)
+from .features import FEATURES, features
 
 
 def _lowpass(edge: float, seconds: float, sfreq: float, lag: int) -> np.ndarray:
@@ -34,19 +36,19 @@ class Guard:
         self._tick, self._unit = ticker.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))
-        self._settling = ticker.ticks(_BASELINE_SECONDS) * ticker.tick
+        self._settling = ticker.ticks(BASELINE_SECONDS) * ticker.tick
         self._decimate = Decimator(self._rows, ticker.sfreq / RATE)
         self._highpass = Butterworth(self._rows, RATE, HIGHPASS, None, 1)
         self._slow_drift = Butterworth(count, RATE, EDGES[0], None, 1)
         self._waiting = np.zeros((self._rows + count, 0))
         self._features = History(
-            count * FEATURES, remembered_frames(network.card), dtype=np.float32
+            count * len(FEATURES), remembered_frames(network.card), dtype=np.float32
         )
         self._power = np.zeros((count, 1))
         # The gain of each component and then the further gain of its slow part, by look ahead.
         self._choices = np.zeros((2 * count, len(LOOK_AHEADS)))
 
-        self._lowpasses = [_lowpass(*design, ticker.sfreq, lag) for design in _LOWPASSES]
+        self._lowpasses = [_lowpass(*design, ticker.sfreq, lag) for design in LOWPASSES]
         self._drift = Butterworth(count, ticker.sfreq, EDGES[0], None, 1)
         self._components = History(count, 2 * lag + ticker.tick)
         self._gains = np.zeros((2 * count, ticker.tick))
@@ -84,12 +86,12 @@ class Guard:
         shown = features(fast, drift, no_eog, np.zeros(0, int), state)
         self._features.push(shown.reshape(-1, ready // FRAME))
         seen = self._features.last(min(self._features.count, self._features.length))
-        logits = self._detector(np.ascontiguousarray(seen).reshape(len(shown), FEATURES, -1))
+        logits = self._detector(np.ascontiguousarray(seen).reshape(len(shown), len(FEATURES), -1))
         logits = logits[:, BANDS:, -1]
 
         size = (state["filters"] @ fast).mean(1, keepdims=True) / state["levels"][:, None]
-        self._power += (np.square(size) - self._power) / _POWER_FRAMES
-        raised = logits + _BIAS * self._power / (self._power + _STANDING_OUT)
+        self._power += (np.square(size) - self._power) / POWER_FRAMES
+        raised = logits + BIAS * self._power / (self._power + STANDING_OUT)
         plain, biased = (gains_of(x, self._strength) for x in (logits, raised))
         self._choices = np.vstack([plain, biased - plain])
 

@@ -5,25 +5,19 @@ import numpy as np
 from ...signals.montage import Montage
 from ...signals.spatial import contrast, covariance
 from ..detection import is_mapped
-
-# A dipole for the right eye, mirrored for the left: position in head radii, and axis. They were
-# fitted to the median patterns of the training people, which they match to 7% and 12%.
-_BLINK = (0.33, 0.78, -0.22), (0.0, -0.37, 0.93)
-_SACCADE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
-# The eyeball's turn during a blink has a broader field than the lid's sweep. This dipole was fitted
-# to what the first leaves of the training people's blinks.
-_EYEBALL = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
-_FP1, _F8, _EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 0.0]])
-# An eye's radius in head radii, which keeps the field finite at electrodes on the face.
-_EYE_RADIUS = 0.13
-# A pattern that adds less than this, in shares of its size at Fp1 or F8, cannot be told apart.
-_LEAST_DISTINCT = 0.08
-# With no positions: a blink, a saccade, and room for one large source that is neither.
-_CANDIDATES = 3
-# The weight of the starting patterns, as seconds of activity at the noise level: about one blink.
-_PRIOR_SECONDS = 20.0
-# The share of that weight on what is common to all channels, which depends on the reference.
-_REFERENCE_PRIOR = 0.1
+from .constants import (
+    BLINK_DIPOLE,
+    CANDIDATES,
+    EAR,
+    EYE_RADIUS,
+    EYEBALL_DIPOLE,
+    F8,
+    FP1,
+    LEAST_DISTINCT,
+    PRIOR_SECONDS,
+    REFERENCE_PRIOR,
+    SACCADE_DIPOLE,
+)
 
 
 def dipole_pair(places: np.ndarray, position: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -32,14 +26,14 @@ def dipole_pair(places: np.ndarray, position: np.ndarray, axis: np.ndarray) -> n
     other = axis * mirror * (-1 if abs(axis[0]) > np.linalg.norm(axis[1:]) else 1)
     for centre, moment in ((position, axis), (position * mirror, other)):
         offsets = places - centre
-        total += offsets @ moment / (np.square(offsets).sum(1) + _EYE_RADIUS**2) ** 1.5
+        total += offsets @ moment / (np.square(offsets).sum(1) + EYE_RADIUS**2) ** 1.5
     return total
 
 
 def eye_fields(places: np.ndarray, dipoles: np.ndarray | None = None) -> np.ndarray:
     """Columns for a blink, 1 at Fp1, and a saccade to the right, 1 at F8, against linked ears."""
-    points = np.vstack([places, _FP1, _F8, _EAR, -_EAR])
-    pairs = np.array([_BLINK, _SACCADE]) if dipoles is None else dipoles
+    points = np.vstack([places, FP1, F8, EAR, -EAR])
+    pairs = np.array([BLINK_DIPOLE, SACCADE_DIPOLE]) if dipoles is None else dipoles
     fields = np.column_stack([dipole_pair(points, *pair) for pair in pairs])
     fields -= fields[-2:].mean(0)
     return fields[:-4] / [fields[-4, 0], fields[-3, 1]]
@@ -47,7 +41,7 @@ def eye_fields(places: np.ndarray, dipoles: np.ndarray | None = None) -> np.ndar
 
 def perturbed_dipoles(rng: np.random.Generator) -> np.ndarray:
     """The dipoles of a made-up person, for training."""
-    dipoles = np.array([_BLINK, _SACCADE]) + rng.normal(0, [[0.06], [0.15]], (2, 2, 3))
+    dipoles = np.array([BLINK_DIPOLE, SACCADE_DIPOLE]) + rng.normal(0, [[0.06], [0.15]], (2, 2, 3))
     dipoles[0, 1, 0] = dipoles[1, 1, 2] = 0
     dipoles[1, 0, 1] += rng.uniform(0, 0.3)
     return dipoles
@@ -60,7 +54,7 @@ def templates(montage: Montage) -> np.ndarray:
 
 def ocular_space(montage: Montage, patterns: np.ndarray) -> np.ndarray:
     """The projector onto all that the eyes can add to the channels, in any reference."""
-    eyeball = montage.derive(lambda places: dipole_pair(places, *np.array(_EYEBALL)))
+    eyeball = montage.derive(lambda places: dipole_pair(places, *np.array(EYEBALL_DIPOLE)))
     extra = np.column_stack([eyeball, montage.referenced]) * is_mapped(montage)
     basis = np.hstack([patterns, extra])
     return basis @ np.linalg.pinv(basis, 1e-3)
@@ -75,12 +69,12 @@ def starting_patterns(montage: Montage, x: np.ndarray, power: np.ndarray) -> np.
     if usual.any():
         first, second = usual.T[np.argsort(-np.linalg.norm(usual, axis=0) * [2, 1])]
         distinct = np.linalg.norm(second - first * (first @ second) / (first @ first))
-        return usual if distinct > _LEAST_DISTINCT else first[:, None]
+        return usual if distinct > LEAST_DISTINCT else first[:, None]
     typical = np.median(power)
     # Capped, so that one huge movement counts for no more than a blink.
     weights = np.minimum(1, np.quantile(power, 0.98) / (power + 1e-30)) * (power >= typical)
     quiet = covariance(x[:, power <= typical])
-    patterns = contrast(covariance(x * np.sqrt(weights)), quiet, 1.0)[2][:, :_CANDIDATES]
+    patterns = contrast(covariance(x * np.sqrt(weights)), quiet, 1.0)[2][:, :CANDIDATES]
     # Blinks are positive where they are largest, which tells them from most discharges.
     relative = patterns - np.median(np.vstack([patterns, 0 * patterns[0]]), axis=0) * (len(x) > 2)
     return patterns / relative[np.abs(relative).argmax(0), np.arange(patterns.shape[1])]
@@ -96,7 +90,7 @@ def adapted(
     sfreq: float,
 ) -> np.ndarray:
     """The patterns with which the channels follow `ocular`, drawn towards `start`."""
-    weight = np.diag(_PRIOR_SECONDS * sfreq * levels**2)
+    weight = np.diag(PRIOR_SECONDS * sfreq * levels**2)
     seen, energy = x @ ocular.T, components @ ocular.T
     inverse = np.linalg.pinv(energy + weight)
     patterns = (seen + start @ weight) @ inverse
@@ -104,7 +98,7 @@ def adapted(
         # The templates know neither the reference nor the channels that have no place.
         shared = montage.placed & montage.referenced
         unexplained = (seen - start @ energy)[shared].sum(0) / max(shared.sum(), 1)
-        shift = unexplained @ np.linalg.pinv(energy + _REFERENCE_PRIOR * weight)
+        shift = unexplained @ np.linalg.pinv(energy + REFERENCE_PRIOR * weight)
         start = np.where(montage.placed[:, None], start + shared[:, None] * shift, patterns)
         patterns = (seen + start @ weight) @ inverse
     return patterns

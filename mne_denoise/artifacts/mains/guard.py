@@ -11,21 +11,13 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.timeline import Timeline
 from ..guard import NothingToRemove, Removal, State
+from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE
 from .gaps import continued
 from .lines import Line, find_lines, harmonics, line_frequency
 from .lowering import Carrier, harmonic
 from .switches import split_at_switches
 
 __all__ = ["calibrate", "estimate", "line_frequency", "run"]
-
-
-# How far from a harmonic hum is removed: 2 Hz, and less for railway power, which lies in the beta
-# band.
-_BANDWIDTH_HZ, _BANDWIDTH_SHARE = 2.0, 0.04
-# The share of a peak that the network must call hum.
-_LEAST_CONFIRMED = 0.1
-# Under this share of its largest size, hum has paused and the phase would follow the EEG.
-_PAUSE = 0.05
 
 
 def _state_of(lines: list[Line]) -> State:
@@ -46,7 +38,7 @@ def lines_of(state: State) -> list[Line]:
 
 
 def _bandwidth(line: Line) -> float:
-    return min(_BANDWIDTH_HZ, _BANDWIDTH_SHARE * line.freq)
+    return min(BANDWIDTH_HZ, BANDWIDTH_SHARE * line.freq)
 
 
 def _nominal(timeline: Timeline, line: Line) -> np.ndarray:
@@ -67,7 +59,7 @@ def _network_hum(
     called, given = (_phasors(part, timeline, line) for part in (confirmed, x[line.strongest]))
     return (
         confirmed
-        if np.vdot(given, called).real > _LEAST_CONFIRMED * np.vdot(given, given).real
+        if np.vdot(given, called).real > LEAST_CONFIRMED * np.vdot(given, given).real
         else None
     )
 
@@ -79,7 +71,7 @@ def _unconfirmed(lines: list[Line]) -> NothingToRemove:
 
 def _phase(confirmed: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
     """The phase of the fundamental at each sample."""
-    phasors, pace = _phasors(confirmed, timeline, line), _BANDWIDTH_HZ / _bandwidth(line)
+    phasors, pace = _phasors(confirmed, timeline, line), BANDWIDTH_HZ / _bandwidth(line)
     phasor = np.linalg.eigh(phasors @ phasors.conj().T)[1][:, -1].conj() @ phasors
     # Following a phase that is mostly noise would smear the hum, so weak hum is smoothed more. The
     # noise is read from the size, which a frequency that is off leaves steady.
@@ -87,7 +79,7 @@ def _phase(confirmed: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
     unrest = np.median(np.abs(size - timeline.smooth(size, pace))) / (np.median(size) + 1e-30)
     smoothed = timeline.smooth(phasor, pace * float(np.clip(100 * unrest, 0.5, 3)))
     turns = np.angle(smoothed[1:] * smoothed[:-1].conj())
-    turns *= np.abs(smoothed[1:]) > _PAUSE * np.abs(smoothed).max()
+    turns *= np.abs(smoothed[1:]) > PAUSE * np.abs(smoothed).max()
     return _nominal(timeline, line) + np.concatenate([[0], np.cumsum(turns)]) / line.orders[0]
 
 

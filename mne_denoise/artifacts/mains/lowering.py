@@ -10,21 +10,16 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...signals.timeline import Timeline
-
-# The slow signal is sampled at this many times the bandwidth: hum lies within one bandwidth of the line,
-# the floor is read between one and two, and the rest is room for the resampling filter.
-_RATE_PER_BANDWIDTH = 8
-_FILTER_HALF_WIDTH = 6
-_FRAME_SAMPLES = 128
-_POOLED_FRAMES = 9
-# Power over the floor from which a frequency counts as part of the peak.
-_PEAK = 2.5
-# What is left at the line itself and in its skirts, over the floor. The first is steady and looks
-# larger than noise of the same power. Of the second, overlapping frames cancel nearly half. With
-# these, simulated lines 10 to 60 dB high end within 2 dB of the EEG's own spectrum.
-_CORE, _SKIRT = 0.5, 1.8
-# Below this length, the ends of a segment are a share of it that matters.
-_SHORT_SECONDS = 60.0
+from .constants import (
+    CORE,
+    FILTER_HALF_WIDTH,
+    PEAK,
+    POOLED_FRAMES,
+    RATE_PER_BANDWIDTH,
+    SHORT_SECONDS,
+    SKIRT,
+    SLOW_FRAME_SAMPLES,
+)
 
 
 class Carrier:
@@ -32,41 +27,41 @@ class Carrier:
 
     def __init__(self, timeline: Timeline, phase: np.ndarray, bandwidth: float) -> None:
         self.timeline, self.wave = timeline, np.exp(1j * phase).astype(np.complex64)
-        self.ratio = Fraction(1, max(1, round(timeline.sfreq / (_RATE_PER_BANDWIDTH * bandwidth))))
+        self.ratio = Fraction(1, max(1, round(timeline.sfreq / (RATE_PER_BANDWIDTH * bandwidth))))
         self.slow = timeline.scaled(self.ratio)
 
     def down(self, x: np.ndarray) -> np.ndarray:
         mixed = x * np.stack([self.wave.real, -self.wave.imag])[:, None]
-        real, imaginary = self.timeline.resample(mixed, self.ratio, _FILTER_HALF_WIDTH)
+        real, imaginary = self.timeline.resample(mixed, self.ratio, FILTER_HALF_WIDTH)
         return real + 1j * imaginary
 
     def up(self, slow: np.ndarray) -> np.ndarray:
         parts = np.stack([slow.real, slow.imag])
-        real, imaginary = self.timeline.restore(parts, self.ratio, _FILTER_HALF_WIDTH)
+        real, imaginary = self.timeline.restore(parts, self.ratio, FILTER_HALF_WIDTH)
         return 2 * (real * self.wave.real - imaginary * self.wave.imag)
 
 
 def _excess(power: np.ndarray, strength: float) -> np.ndarray:
     """The share of each amplitude that stands above the floor, for (channel, frame, frequency)."""
-    bandwidths = np.arange(power.shape[2]) * _RATE_PER_BANDWIDTH / (2 * power.shape[2])
+    bandwidths = np.arange(power.shape[2]) * RATE_PER_BANDWIDTH / (2 * power.shape[2])
     flanks = (bandwidths > 1) & (bandwidths <= 2)
     if not flanks.any():
         return (bandwidths == 0) * np.ones_like(power)
-    local = np.maximum(ndimage.uniform_filter1d(power, _POOLED_FRAMES, axis=1), power / 2) + 1e-30
+    local = np.maximum(ndimage.uniform_filter1d(power, POOLED_FRAMES, axis=1), power / 2) + 1e-30
     floor = np.median(local[..., flanks], axis=2, keepdims=True)
     # Hum is a peak on the line, with skirts. A peak beside the line is something else.
-    high = ndimage.maximum_filter1d(local > _PEAK / strength * floor, 3, axis=2)
+    high = ndimage.maximum_filter1d(local > PEAK / strength * floor, 3, axis=2)
     joined = np.logical_and.accumulate(high, axis=2) & (bandwidths <= 1)
     # A burst of noise in the next frame must not raise what is left in this one.
     own = np.median(power[..., flanks], axis=2, keepdims=True) / np.log(2)
-    level = np.minimum(floor, 1.2 * own) * np.where(bandwidths > 0, _SKIRT, _CORE) / strength**2
+    level = np.minimum(floor, 1.2 * own) * np.where(bandwidths > 0, SKIRT, CORE) / strength**2
     return joined * (1 - np.sqrt(np.minimum(1, level / local)))
 
 
 def _slow_hum(slow: np.ndarray, strength: float) -> np.ndarray:
     """The hum in slow (channel, segment, time) data."""
     length = slow.shape[-1]
-    size = min(length, _FRAME_SAMPLES)
+    size = min(length, SLOW_FRAME_SAMPLES)
     starts = np.linspace(0, length - size, 1 - (-4 * (length - size) // size)).round().astype(int)
     # Without a taper a strong line leaks over the EEG beside it, which then goes too. A cosine
     # transform needs none at the ends of a segment, so short epochs are cleaned right up to them.
@@ -90,7 +85,7 @@ def harmonic(x: np.ndarray, carrier: Carrier, strength: float) -> np.ndarray:
         return carrier.slow.map(lambda part: _slow_hum(part, strength), slow)
 
     hum, timeline = lower(carrier.down(x)), carrier.timeline
-    if timeline.lengths.min() < timeline.samples(_SHORT_SECONDS):
+    if timeline.lengths.min() < timeline.samples(SHORT_SECONDS):
         # At the ends of a segment the hum's mirror image leaks in. A second pass cancels it.
         hum = lower(hum + carrier.down(x - carrier.up(hum)))
     return carrier.up(hum)

@@ -8,11 +8,7 @@ model's covariance plus each channel's noise. The noise is estimated iteratively
 
 import numpy as np
 
-# The brain's variance is taken from this quantile of the channels, since muscle raises the rest.
-_BRAIN_QUANTILE = 0.3
-# Each electrode's least noise, in the brain's variance. It allows for a head unlike the model.
-_LEAST_NOISE = 0.03
-_ITERATIONS = 3
+from .constants import BRAIN_QUANTILE, ITERATIONS, LEAST_NOISE
 
 
 def moments(spectra: np.ndarray) -> np.ndarray:
@@ -26,7 +22,7 @@ def brain_variance(covariance: np.ndarray) -> float:
     variances = np.diag(covariance)
     if len(variances) > 4:
         variances = variances - 2 * covariance.mean(1) + covariance.mean()
-    return float(np.quantile(variances, _BRAIN_QUANTILE) + 1e-4 * variances.mean() + 1e-30)
+    return float(np.quantile(variances, BRAIN_QUANTILE) + 1e-4 * variances.mean() + 1e-30)
 
 
 def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -42,8 +38,8 @@ def noise_variances(
 
     With `start`, the estimate of a moment before, one iteration is enough.
     """
-    noise = np.diag(covariance) / 2 + _LEAST_NOISE if start is None else start
-    for _ in range(_ITERATIONS if start is None else 1):
+    noise = np.diag(covariance) / 2 + LEAST_NOISE if start is None else start
+    for _ in range(ITERATIONS if start is None else 1):
         filters = residual_filters(prior, noise)
-        noise = np.einsum("ij,ij->i", filters @ covariance, filters) + _LEAST_NOISE
+        noise = np.einsum("ij,ij->i", filters @ covariance, filters) + LEAST_NOISE
     return noise

@@ -6,28 +6,27 @@ import numpy as np
 
 from ...signals.block import Block
 from ...signals.montage import Montage
-from ..detection import brain_prior, is_mapped
+from ..detection import brain_prior, in_order, is_mapped
 from ..guard import State
 from .components import brain_variance, moments, noise_variances, residual_filters
-from .spectra import FRAME_SECONDS, Frames
+from .constants import EDGES, FRAME_SECONDS, LAST_BETA_HZ, PERIOD_SECONDS, PROTECTED, REST_SHARE
+from .spectra import Frames
 
-#: The name of this set of features, on a detector's card.
-INPUTS = "muscle-1"
-#: Lower band edges in Hz. Mains lines each lie within one band, so that the others show the truth.
-EDGES = (2.0, 7.0, 14.0, 22.0, 30.0, 38.0, 46.0, 55.0, 66.0, 90.0)
-#: The first bands hold the slow rhythms. They are features, and nothing is taken from them.
-PROTECTED = 2
-BANDS = len(EDGES) - PROTECTED
-#: Gains are for the residual and the shared part in each band. As many again serve live cleaning.
-OUTPUTS = 2 * BANDS
-FEATURES = 5 * len(EDGES) + 3
-
-# Bands up to here share one set of filters, and those above, which muscle rules, another.
-_LAST_BETA_HZ = 28.0
-# Noise is estimated anew after this many seconds, since tension moves about.
-_PERIOD_SECONDS = 6.0
-# A channel rests in this share of its frames.
-_REST_SHARE = 0.25
+# Logarithms of power, against beta at rest in a calm channel.
+_SPECTRA = {
+    "power": "the channel's power",
+    "residual": "the share of it that the other channels do not predict",
+    "calm_channel": "the power of a calm channel at the same moment",
+    "rest": "the channel's power in its calmest frames",
+    "residual_at_rest": "the share of that which the other channels do not predict",
+}
+#: What the detector reads, in order. A spectrum is given in each band.
+FEATURES = {
+    **{f"{name}_{edge:g}": line for name, line in _SPECTRA.items() for edge in EDGES},
+    "has_neighbours": "whether a head model predicts this channel from the others",
+    "channels": "the number of channels",
+    "bands": "how many bands lie under the low-pass",
+}
 
 
 def band_of(freqs: np.ndarray) -> np.ndarray:
@@ -37,7 +36,7 @@ def band_of(freqs: np.ndarray) -> np.ndarray:
 
 def groups_of(freqs: np.ndarray) -> tuple[slice, slice]:
     """The frequencies of each set of filters."""
-    first, middle = np.searchsorted(freqs, [EDGES[PROTECTED], _LAST_BETA_HZ])
+    first, middle = np.searchsorted(freqs, [EDGES[PROTECTED], LAST_BETA_HZ])
     return slice(first, middle), slice(middle, None)
 
 
@@ -74,12 +73,12 @@ def _follow_noise(
     spectra: np.ndarray, usable: np.ndarray, prior: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The channels' usual noise, and the filters for each period of the frames."""
-    parts = max(1, round(len(usable) * FRAME_SECONDS / 2 / _PERIOD_SECONDS))
+    parts = max(1, round(len(usable) * FRAME_SECONDS / 2 / PERIOD_SECONDS))
     covariances = [
         moments(spectra[:, part][:, usable[part]]) for part in _periods(len(usable), parts)
     ]
     seen = [c for c in covariances if c.any()] or covariances
-    variance = np.quantile([brain_variance(c) for c in seen], _REST_SHARE)
+    variance = np.quantile([brain_variance(c) for c in seen], REST_SHARE)
     usual = noise_variances(np.mean(seen, axis=0) / variance, prior)
     noises = (
         noise_variances(c / variance, prior, usual) if c.any() else usual for c in covariances
@@ -130,7 +129,7 @@ def at_rest(parts: Parts) -> State:
     level = np.log(power[:, PROTECTED + 1 :].sum(1) + 1e-30)
     # Frames far below the usual level are dropouts, not rest.
     level[level < np.median(level, axis=1, keepdims=True) - np.log(1e4)] = np.inf
-    count = max(1, int(_REST_SHARE * level.shape[1]))
+    count = max(1, int(REST_SHARE * level.shape[1]))
     calm = np.argpartition(level, count - 1, axis=1)[:, None, :count]
     return {
         "rest": np.take_along_axis(power, calm, 2).mean(2),
@@ -141,27 +140,30 @@ def at_rest(parts: Parts) -> State:
 def features(
     power: np.ndarray, residual_power: np.ndarray, montage: Montage, state: State
 ) -> np.ndarray:
-    """(channel, FEATURES, frame), each frame from its own power and the spectra at rest."""
+    """(channel, feature, frame), each frame from its own power and the spectra at rest."""
     rest, residual_rest = state["rest"][..., None], state["private_rest"][..., None]
     # Beta at rest in a calm channel is the measure of all else.
     unit = np.quantile(rest[:, PROTECTED], 0.3) + 1e-4 * rest[:, PROTECTED].mean() + 1e-30
-    present = np.asarray(power.any((0, 2)))[:, None]
+    present = np.asarray(power.any((0, 2)))
     logs = [
         np.log(x / unit + 1e-4, dtype=np.float32)
         for x in (power, residual_power, rest, residual_rest)
     ]
     whole, residual, whole_at_rest, residual_at_rest = logs
     calm_channel = np.partition(whole, (len(whole) - 1) // 3, axis=0)[(len(whole) - 1) // 3]
-    spectra = [
-        whole / 2,
-        residual - whole,
-        calm_channel / 2,
-        whole_at_rest / 2,
-        residual_at_rest - whole_at_rest,
-    ]
-    out = np.empty((len(whole), FEATURES, whole.shape[2]), np.float32)
-    for index, spectrum in enumerate(spectra):
-        out[:, index * len(EDGES) : (index + 1) * len(EDGES)] = spectrum * present / 1.5
-    out[:, -3] = (montage.placed & has_neighbours(montage))[:, None]
-    out[:, -2], out[:, -1] = np.log(len(whole)) / 3, present.sum() - len(EDGES) + 1
-    return out
+    spectra = {
+        "power": whole / 2,
+        "residual": residual - whole,
+        "calm_channel": calm_channel / 2,
+        "rest": whole_at_rest / 2,
+        "residual_at_rest": residual_at_rest - whole_at_rest,
+    }
+    values = {
+        f"{name}_{edge:g}": spectrum[..., band, :] * np.float32(present[band] / 1.5)
+        for name, spectrum in spectra.items()
+        for band, edge in enumerate(EDGES)
+    }
+    values["has_neighbours"] = (montage.placed & has_neighbours(montage))[:, None]
+    values["channels"] = np.log(len(whole)) / 3
+    values["bands"] = present.sum() - len(EDGES) + 1
+    return in_order(FEATURES, values)

@@ -8,26 +8,18 @@ from ...signals.block import Block
 from ...signals.spans import spans
 from ..detection import agreement
 from ..guard import CannotClean, NothingToRemove, Removal, State
-from .features import (
+from .constants import (
     BANDS,
     EDGES,
+    FRAME_SECONDS,
+    FRAMES_IN_SECOND,
+    LISTED,
+    NEGLIGIBLE,
     OUTPUTS,
     PROTECTED,
-    Parts,
-    at_rest,
-    band_of,
-    band_power,
-    features,
-    has_neighbours,
 )
+from .features import Parts, at_rest, band_of, band_power, features, has_neighbours
 from .gains import muscle_gains
-from .spectra import FRAME_SECONDS
-
-# A removal that in no second reaches this share of a channel's fast power is not worth making.
-_NEGLIGIBLE = 0.1
-# The log lists the frames whose muscle has this many times the power of the cap's fast EEG at rest.
-_LISTED = 1.0
-_FRAMES_IN_SECOND = round(2 / FRAME_SECONDS)
 
 
 def masked(
@@ -68,14 +60,12 @@ def _removal(
     muscle = masked(parts.whole, parts.residual, gains, frames.freqs)
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
-    lasting = (
-        ndimage.uniform_filter1d(x, _FRAMES_IN_SECOND) for x in (removed, _NEGLIGIBLE * fast)
-    )
+    lasting = (ndimage.uniform_filter1d(x, FRAMES_IN_SECOND) for x in (removed, NEGLIGIBLE * fast))
     if not np.greater(*lasting)[:, parts.usable].any():
         raise NothingToRemove("the network finds no muscle activity")
     usual = np.median(state["rest"][:, PROTECTED:].sum(1)) / scale
     listed = np.zeros(block.timeline.n_times, bool)
-    listed[frames.index[ndimage.uniform_filter1d(removed.mean(0), 3) > _LISTED * usual]] = True
+    listed[frames.index[ndimage.uniform_filter1d(removed.mean(0), 3) > LISTED * usual]] = True
     size = np.sqrt(removed.mean(1))
     return Removal(
         frames.signal(muscle),

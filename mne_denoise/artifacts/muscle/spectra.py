@@ -6,9 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...signals.timeline import Timeline
-
-#: Frames overlap by half. A quarter of a second follows a twitch, and resolves 4 Hz.
-FRAME_SECONDS = 0.25
+from .constants import FRAME_SECONDS
 
 
 @dataclass(frozen=True)

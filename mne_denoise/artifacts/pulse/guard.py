@@ -14,22 +14,19 @@ from ...signals.timeline import Timeline
 from ...support.messages import logger, warn
 from ..guard import NothingToRemove, Removal, State
 from . import remainder
+from .constants import BAND_HZ, DRIFT_HZ, FEW_BEATS, OWN_WAVEFORM_BEATS, SHOWN_PATTERNS
 from .heartbeats import Beats
 from .leads import lead_beats
-from .locked import DRIFT_HZ, Components, fit_locked, separate
-from .presence import BAND, beat_filters, calm_track, find_beats, matched, network_estimate
+from .locked import Components, fit_locked, separate
+from .presence import beat_filters, calm_track, find_beats, matched, network_estimate
 from .remainder import Cells
-
-_FEW_BEATS = 12
-_OWN_WAVEFORM_BEATS = 50  # in one segment, from which a recording can show its own waveform
-_SHOWN_PATTERNS = 3
 
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
     beats = find_beats(block, network)
     parts = separate(block.data, block.timeline, beats)
     spectra = remainder.BeatSpectra(parts, beats)
-    if spectra.beats < _FEW_BEATS:
+    if spectra.beats < FEW_BEATS:
         warn(
             f"Only {spectra.beats:.0f} heartbeats were found, so their average still holds EEG, "
             "which is lost. Clean a longer recording, or fit on one."
@@ -67,7 +64,7 @@ def _removal(
         {"heartbeat": events},
         {
             f"pulse {n}": patterns[:, i]
-            for n, i in enumerate(np.argsort(-sizes)[:_SHOWN_PATTERNS], 1)
+            for n, i in enumerate(np.argsort(-sizes)[:SHOWN_PATTERNS], 1)
         },
         {
             "heart_rate_bpm": round(rate),
@@ -98,7 +95,7 @@ def calibrate(block: Block, network: Estimator) -> State:
 
 def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
-    banded = timeline.band(block.data, *BAND) * scale
+    banded = timeline.band(block.data, *BAND_HZ) * scale
     track = calm_track(block, banded)
     data = track.lay(banded)
     network_estimate(block, network, track, state["matching"][:1], data / scale)
@@ -109,7 +106,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
         waveform = signal.resample(waveform, int(1.3 * period), axis=1)
     # Continuous data can show their own waveform and rhythm. Epochs keep the fitted ones, which
     # then serve each trial alike and cannot carry one trial's signal into another.
-    continuous = timeline.lengths.max() > _OWN_WAVEFORM_BEATS * period
+    continuous = timeline.lengths.max() > OWN_WAVEFORM_BEATS * period
     unknown = Beats(track, np.empty(0, int), period, data)
     beats = matched(
         unknown, state["matching"] @ data, beat, lead_beats(block) if continuous else []
@@ -117,7 +114,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     if not len(beats.starts):
         raise NothingToRemove("nothing matches the fitted heartbeat")
     signals = state["filters"] @ timeline.band(block.data, DRIFT_HZ, None) * scale
-    if continuous and len(beats.starts) > _OWN_WAVEFORM_BEATS:
+    if continuous and len(beats.starts) > OWN_WAVEFORM_BEATS:
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
         locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)

@@ -7,16 +7,15 @@ import numpy as np
 from scipy import linalg, ndimage, signal, sparse
 
 from ...signals.timeline import Timeline
-
-# Each guess finds periods within about a quarter of it: 35 to 150 beats a minute in all.
-_PERIODS = (0.48, 0.64, 0.85, 1.12, 1.45)
-_SEARCH_SECONDS = 60.0
-_GAP_SECONDS = 2.0
-# A period's score falls by this many times the mean relative change between its intervals. Beats
-# that are free to fall anywhere explain much of any signal, but keep no rhythm.
-_UNSTEADY_COST, _MOST_UNSTEADY = 4.0, 0.4
-_NEAR_TIE = 0.08
-_FREE_VALUES = 25  # independent values in one beat of EEG
+from .constants import (
+    CAPPED_UNSTEADY,
+    FREE_VALUES,
+    GAP_SECONDS,
+    NEAR_TIE,
+    PERIOD_GUESSES_SECONDS,
+    SEARCH_SECONDS,
+    UNSTEADY_COST,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Track:
 
     @classmethod
     def of(cls, timeline: Timeline, usable: np.ndarray) -> "Track":
-        gap, count = timeline.samples(_GAP_SECONDS), len(timeline.lengths)
+        gap, count = timeline.samples(GAP_SECONDS), len(timeline.lengths)
         index = np.arange(timeline.n_times) + gap * np.repeat(
             np.arange(1, count + 1), timeline.lengths
         )
@@ -155,7 +154,7 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
     explained = np.square(waveform.place(waveform.fit(x))[:, track.seen]).sum() / np.square(x).sum()
     # A longer period fits fewer beats, and so more noise.
     chance = 1.5 * period / track.seen.sum()
-    changes = np.minimum(np.abs(np.diff(intervals_of(starts, track))) / period, _MOST_UNSTEADY)
+    changes = np.minimum(np.abs(np.diff(intervals_of(starts, track))) / period, CAPPED_UNSTEADY)
     return _Trial(
         mean_beat(x, track, starts, int(0.85 * period)),
         period,
@@ -166,17 +165,19 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
 
 def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
     """The starts and the period of whatever repeats best in `x`, with no template to go by."""
-    stop = np.searchsorted(np.cumsum(track.seen), _SEARCH_SECONDS * track.sfreq)
+    stop = np.searchsorted(np.cumsum(track.seen), SEARCH_SECONDS * track.sfreq)
     step = max(1, int(track.sfreq // 80))
     seen = np.pad(track.seen[:stop:step], (0, 1))
     excerpt = np.pad(x[:, :stop:step], ((0, 0), (0, 1)))
     coarse = Track(track.sfreq / step, np.flatnonzero(seen), seen)
-    trials = [_try_period(excerpt, coarse, int(guess * coarse.sfreq)) for guess in _PERIODS]
+    trials = [
+        _try_period(excerpt, coarse, int(guess * coarse.sfreq)) for guess in PERIOD_GUESSES_SECONDS
+    ]
     scores, unsteady = np.array([(trial.explained, trial.unsteady) for trial in trials]).T
     if np.isfinite(unsteady).all():  # short epochs show no rhythm
-        scores *= np.exp(-_UNSTEADY_COST * unsteady)
+        scores *= np.exp(-UNSTEADY_COST * unsteady)
     # Two regular beats in a row repeat as well as one does, so near ties go to the shorter.
-    tied = np.flatnonzero(scores >= scores.max() - _NEAR_TIE * abs(scores.max()))
+    tied = np.flatnonzero(scores >= scores.max() - NEAR_TIE * abs(scores.max()))
     beat, period, *_ = min((trials[i] for i in tied), key=lambda trial: trial.period)
     period *= step
     starts = follow(x, track, signal.resample_poly(beat, step, 1, axis=1), period)
@@ -229,7 +230,7 @@ class Beats:
     @property
     def chance(self) -> float:
         """The largest share of a component that averaged EEG makes up (Marchenko-Pastur)."""
-        return (1 + np.sqrt(len(self.data) / _FREE_VALUES)) ** 2 / len(self.starts)
+        return (1 + np.sqrt(len(self.data) / FREE_VALUES)) ** 2 / len(self.starts)
 
     def mean(self, x: np.ndarray) -> np.ndarray:
         return mean_beat(x, self.track, self.starts, self.period)

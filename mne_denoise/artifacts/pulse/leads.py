@@ -4,16 +4,16 @@ import numpy as np
 from scipy import ndimage
 
 from ...signals.block import Block
+from .constants import (
+    COMPARED_BEATS,
+    DELAY_CHANGE_SECONDS,
+    ECG_BAND_HZ,
+    FEWEST_BEATS,
+    FULL_TRUST,
+    JITTER_SECONDS,
+    LEAST_REPEATING,
+)
 from .heartbeats import Track, discover, locked_share
-
-_BAND = (3.0, 30.0)
-_FEWEST_BEATS = 4
-_REPEATING = 0.2  # the least share of a lead's power that its beats must explain
-_NEIGHBOURS = 9  # beats over which a lead is held against the EEG
-_FULL_TRUST = 0.5  # the EEG's mean match at those beats; 1 is perfect, and no pulse gives -0.4
-# The delay from a lead's beat to the artifact varies by about this much from beat to beat, and by
-# up to this much over time, as when the lead's own shape changes.
-_JITTER_SECONDS, _DELAY_CHANGE_SECONDS = 0.012, 0.04
 
 #: For each lead, where its beats start on the track, and their period.
 Leads = list[tuple[np.ndarray, int]]
@@ -25,12 +25,12 @@ def lead_beats(block: Block) -> Leads:
     whole = Track.of(block.timeline, np.ones(block.timeline.n_times, bool))
     found = []
     for lead in block.ecg:
-        trace = whole.lay(block.timeline.band(lead[None], *_BAND))
+        trace = whole.lay(block.timeline.band(lead[None], *ECG_BAND_HZ))
         if not trace.any():
             continue
         starts, period = discover(trace, whole)
         repeating = locked_share(trace, whole, starts, int(0.8 * period))
-        if len(starts) >= _FEWEST_BEATS and repeating > _REPEATING:
+        if len(starts) >= FEWEST_BEATS and repeating > LEAST_REPEATING:
             found.append((starts, period))
     return found
 
@@ -44,21 +44,21 @@ def weigh(match: np.ndarray, track: Track, starts: np.ndarray, period: int) -> n
     # A beat's neighbours match too, but less sharply.
     delay, half_width = (
         int(match[places].sum(0).argmax()),
-        round(_DELAY_CHANGE_SECONDS * track.sfreq),
+        round(DELAY_CHANGE_SECONDS * track.sfreq),
     )
     places = places[:, max(delay - half_width, 0) : delay + half_width + 1]
-    nearby = ndimage.uniform_filter1d(match[places], 2 * _NEIGHBOURS + 1, axis=0)
+    nearby = ndimage.uniform_filter1d(match[places], 2 * COMPARED_BEATS + 1, axis=0)
     places = places[np.arange(len(places)), nearby.argmax(1)]
     visible = ndimage.uniform_filter1d(track.seen.astype(float), period, origin=-(period // 2))
     matched, seen = (
-        ndimage.uniform_filter1d(x[places], _NEIGHBOURS) for x in (match.astype(float), visible)
+        ndimage.uniform_filter1d(x[places], COMPARED_BEATS) for x in (match.astype(float), visible)
     )
     trust = np.zeros(len(match))
-    trust[places] = np.clip(matched / (seen + 0.01) / _FULL_TRUST, 0, 1)
+    trust[places] = np.clip(matched / (seen + 0.01) / FULL_TRUST, 0, 1)
     return trust
 
 
 def support(trust: np.ndarray, sfreq: float) -> np.ndarray:
     """What `trust` adds to the match: as much as a perfect beat, where the ECG expects one."""
-    width = _JITTER_SECONDS * sfreq
+    width = JITTER_SECONDS * sfreq
     return ndimage.gaussian_filter1d(trust, width) * width * np.sqrt(2 * np.pi)

@@ -9,6 +9,24 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spatial import contrast, covariance, principal
 from ..guard import CannotClean, NothingToRemove
+from .constants import (
+    AGREED_ALONE,
+    AGREED_WITH_ECG,
+    AS_CLEAR_AS_ECG,
+    BAND_HZ,
+    DISCHARGE_SECONDS,
+    FEWEST_BEATS,
+    LEAST_COVERED,
+    LEAST_LOCKED,
+    LEAST_SAY,
+    LOUDER,
+    MOST_UNSTEADY,
+    OVER_CHANCE,
+    PRINCIPAL_COMPONENTS,
+    SHORTEST_BEAT_SECONDS,
+    SURE,
+    WAVE_SWINGS,
+)
 from .heartbeats import (
     Beats,
     Track,
@@ -23,27 +41,6 @@ from .heartbeats import (
 )
 from .leads import Leads, lead_beats, support, weigh
 
-BAND = (1.0, 25.0)
-_PRINCIPAL_COMPONENTS = 3
-_FEWEST_BEATS = 4
-_LOUDER = 3.0  # in power over a second
-# The least share of the strongest components' power that a pulse holds. Outside a scanner the heart
-# shows in the EEG too, but far more weakly.
-_LEAST_LOCKED = 0.2
-# A triphasic wave has three swings. A spike and wave may have four, but is over soon.
-_WAVE_SWINGS, _DISCHARGE_SECONDS = 3, 0.17
-# The share of the mean beat that the network must call artifact, with an ECG and without.
-_AGREED_WITH_ECG, _AGREED_ALONE = 0.25, 0.35
-_SURE = 0.6  # the share from which a failed search is worth repeating
-_OVER_CHANCE = 2.0
-# At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
-_AS_CLEAR_AS_ECG = 0.3
-_LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
-# A heart's intervals change by no more than this share, and its beats fill this share of the time.
-_MOST_UNSTEADY, _LEAST_COVERED = 0.25, 0.8
-# Matching can draw the period below those searched, to that of a spike-and-wave seizure.
-_SHORTEST_BEAT_SECONDS = 0.39
-
 
 def calm_track(block: Block, banded: np.ndarray) -> Track:
     """The usable samples, without those that are far louder than the beats.
@@ -54,7 +51,7 @@ def calm_track(block: Block, banded: np.ndarray) -> Track:
     timeline = block.timeline
     power = timeline.smooth(np.einsum("ij,ij->j", banded, banded), 1.0)
     usual = np.median(power[block.usable]) if block.usable.any() else np.inf
-    return Track.of(timeline, block.usable & ~timeline.widen(power > _LOUDER * usual, 0.25))
+    return Track.of(timeline, block.usable & ~timeline.widen(power > LOUDER * usual, 0.25))
 
 
 def beat_filters(beats: Beats) -> np.ndarray:
@@ -67,7 +64,9 @@ def network_estimate(
     block: Block, network: Estimator, track: Track, filters: np.ndarray, data: np.ndarray
 ) -> np.ndarray:
     """The network's estimate in the components of `filters`, band-passed and on `track`."""
-    estimate = track.lay(block.timeline.band(network(filters @ block.data, block.timeline), *BAND))
+    estimate = track.lay(
+        block.timeline.band(network(filters @ block.data, block.timeline), *BAND_HZ)
+    )
     if np.square(estimate).sum() <= 0.002 * np.square(filters @ data).sum():
         raise NothingToRemove("the network reports no pulse artifact")
     return estimate
@@ -85,7 +84,7 @@ def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads
     trusts = np.array([weigh(score, track, starts, period) for starts, _ in leads])
     # The clearer the artifact, the less the ECG can add to what the EEG says of a beat's time.
     locked = np.minimum(np.mean(beat**2, axis=1), 0.99)
-    say = np.clip(_AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), _LEAST_SAY, 1)
+    say = np.clip(AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), LEAST_SAY, 1)
     starts = best_chain(score + say * support(trusts.max(0), track.sfreq), period)
     by_ecg = min(1.0, float(trusts.sum(1).max()) / max(1, len(starts)))
     return Beats(track, starts, period, beats.data, by_ecg)
@@ -93,7 +92,7 @@ def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads
 
 def sharpened(beats: Beats, leads: Leads | None = None) -> Beats:
     """The beats again, matched in the components that show them best."""
-    if len(beats.starts) < _FEWEST_BEATS:
+    if len(beats.starts) < FEWEST_BEATS:
         return beats
     components = beat_filters(beats) @ beats.data
     beats = matched(beats, components, beats.mean(components), leads or [])
@@ -127,8 +126,8 @@ def _is_a_discharge(beats: Beats, leading: np.ndarray) -> bool:
     swings = np.max(lobes, where=notable, initial=0)
     slope = np.square(np.diff(waves[0]))
     busy_seconds = slope.sum() ** 2 / (np.square(slope).sum() + 1e-30) / beats.track.sfreq
-    brief = notable.sum() < 2 and busy_seconds < _DISCHARGE_SECONDS
-    return bool(swings <= _WAVE_SWINGS + brief)
+    brief = notable.sum() < 2 and busy_seconds < DISCHARGE_SECONDS
+    return bool(swings <= WAVE_SWINGS + brief)
 
 
 def _repeats_within(beat: np.ndarray) -> bool:
@@ -148,7 +147,7 @@ def _agreement(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> float
 def _is_pulse(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> bool:
     """Whether the EEG holds a pulse artifact at beats that are known to be the heart's."""
     locked = locked_share(leading, beats.track, beats.starts, beats.period)
-    return locked > _LEAST_LOCKED and _agreement(beats, leading, estimate) > _AGREED_WITH_ECG
+    return locked > LEAST_LOCKED and _agreement(beats, leading, estimate) > AGREED_WITH_ECG
 
 
 def _clearest(beats: Beats) -> np.ndarray:
@@ -157,13 +156,13 @@ def _clearest(beats: Beats) -> np.ndarray:
     shares = np.array(
         [locked_share(x[None], beats.track, beats.starts, beats.period) for x in components]
     )
-    return components[shares > _LEAST_LOCKED + _OVER_CHANCE * beats.chance]
+    return components[shares > LEAST_LOCKED + OVER_CHANCE * beats.chance]
 
 
 def _objection(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> str:
     """Why beats that the EEG alone shows are not a pulse artifact, or nothing if they are."""
     track, starts, period = beats.track, beats.starts, beats.period
-    if len(starts) < _FEWEST_BEATS:
+    if len(starts) < FEWEST_BEATS:
         return "the network's estimate holds no repeating beat"
     # One plain wave can rule the strongest components and hide the rest of a pulse. A discharge
     # has no rest: it fills one component.
@@ -177,13 +176,13 @@ def _objection(beats: Beats, leading: np.ndarray, estimate: np.ndarray) -> str:
     covered = len(starts) * period / track.seen.sum()
     # The steadier the rhythm, the less is asked of the waveform.
     needed = np.interp(unsteady, [0.05, 0.1, 0.15], [0.06, 0.2, 0.45]) if len(intervals) else 0.3
-    if locked_share(leading, track, starts, period) < _LEAST_LOCKED or detail < needed:
+    if locked_share(leading, track, starts, period) < LEAST_LOCKED or detail < needed:
         return "nothing repeats with the waveform and rhythm of a heartbeat"
-    shortest = _SHORTEST_BEAT_SECONDS * track.sfreq
+    shortest = SHORTEST_BEAT_SECONDS * track.sfreq
     faster = period < shortest or all(_repeats_within(beats.mean(x)) for x in views)
-    if unsteady > _MOST_UNSTEADY or covered < _LEAST_COVERED or faster:
+    if unsteady > MOST_UNSTEADY or covered < LEAST_COVERED or faster:
         return "what repeats does not keep the rhythm of a heart"
-    if _agreement(beats, leading, estimate) < _AGREED_ALONE:
+    if _agreement(beats, leading, estimate) < AGREED_ALONE:
         return "the network does not take what repeats for a pulse artifact"
     if all(_is_a_discharge(beats, x) for x in views):
         return "what repeats looks like a brain discharge, and no ECG confirms it as the pulse"
@@ -198,8 +197,8 @@ def _from_eeg(
     objection = _objection(beats, leading, estimate)
     if (
         objection
-        and len(beats.starts) >= _FEWEST_BEATS
-        and _agreement(beats, leading, estimate) > _SURE
+        and len(beats.starts) >= FEWEST_BEATS
+        and _agreement(beats, leading, estimate) > SURE
     ):
         # The network finds a pulse, so the swaying of the head may have misled the search.
         slopes = np.diff(beat_filters(beats) @ data, append=np.float32(0)) * track.seen
@@ -220,10 +219,10 @@ def find_beats(block: Block, network: Estimator) -> Beats:
 
     The EEG and each ECG lead propose beats, and the EEG decides between them.
     """
-    banded = block.timeline.band(block.data, *BAND)
+    banded = block.timeline.band(block.data, *BAND_HZ)
     track = calm_track(block, banded)
     data = track.lay(banded)
-    axes = principal(covariance(data[:, ::3]), _PRINCIPAL_COMPONENTS).astype(np.float32)
+    axes = principal(covariance(data[:, ::3]), PRINCIPAL_COMPONENTS).astype(np.float32)
     leading, estimate = axes @ data, network_estimate(block, network, track, axes, data)
     leads = lead_beats(block)
 

@@ -11,26 +11,41 @@ import numpy as np
 from scipy import fft, signal, special
 
 from ...signals.timeline import Timeline
+from ..detection import in_order
 from ..guard import State
+from .constants import (
+    BUDGET,
+    CAUTION,
+    COUNTED_HZ,
+    DAMPED_HZ,
+    FADE_HZ,
+    FLOOR,
+    MOST_DAMPED,
+    TIMING_COST,
+    USUAL_EEG,
+)
 from .heartbeats import Beats, cut
 from .locked import Components
 
-#: The name of this set of features, on the card of a detector that takes them.
-INPUTS = "pulse-1"
-FEATURES = 16
-#: Components and frequencies (Hz) that may be damped. EEG is counted at all of `_COUNTED_HZ`.
-MOST_DAMPED, DAMPED_HZ = 12, np.arange(1, 25)
-_COUNTED_HZ = np.arange(1, 41)
-_FADE_HZ = 4.0
-# The share of resting EEG at each frequency.
-_USUAL_EEG = (_COUNTED_HZ + 1.5) ** -1.4 / np.sum((_COUNTED_HZ + 1.5) ** -1.4)
-# The share of the EEG that may go in all, at a strength of one.
-_BUDGET = 0.12
-# Timing the beats on one channel takes this share of its EEG, and on n channels one nth of it.
-_TIMING_COST = 0.07
-# Even within the budget, EEG that is lost counts this much more than artifact that is left.
-_CAUTION = 0.2
-_FLOOR = 1e-5
+#: What the detector reads, in order, for each cell. The first twelve are logarithms.
+FEATURES = {
+    "remainder": "the remainder's share of its power on the scalp",
+    "mean_beat": "the mean beat's power on the scalp, in the same unit",
+    "beat_over_remainder": "the ratio of the two",
+    "component_ratio": "that ratio for the whole component",
+    "best_ratio": "that ratio for the strongest component",
+    "all_remainders": "the remainder of all components at this frequency",
+    "all_beats": "the mean beat of all components at this frequency",
+    "weak_remainders": "the remainder of the weaker half, which is mostly EEG",
+    "component_remainder": "the component's remainder at all frequencies",
+    "components": "one over the number of components",
+    "beats": "ten over the number of beats",
+    "usual_eeg": "resting EEG's share at this frequency",
+    "along_beat": "positive where beats differ in size, and negative where they differ in timing",
+    "phase_locking": "how far the remainder keeps a phase within the beat, which EEG does not",
+    "coherence": "its coherence with the three strongest components",
+    "comodulation": "how far it swells with the others from beat to beat, as artifact does",
+}
 
 
 @dataclass(frozen=True)
@@ -54,8 +69,8 @@ def beat_spectra(x: np.ndarray, beats: Beats) -> np.ndarray:
     """(row, beat, frequency): the Fourier coefficients of the second after each beat."""
     sfreq = beats.track.sfreq
     length = round(sfreq)
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(length) / sfreq, _COUNTED_HZ))
-    waves *= signal.windows.tukey(length, 0.5)[:, None] * (sfreq / 2 > _COUNTED_HZ) / length
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(length) / sfreq, COUNTED_HZ))
+    waves *= signal.windows.tukey(length, 0.5)[:, None] * (sfreq / 2 > COUNTED_HZ) / length
     basis = signal.detrend(waves.view(float), axis=0).astype(np.float32)
     pieces = (cut(row[None], beats.starts, length)[0] for row in beats.track.lay(x))
     return np.stack([piece @ basis for piece in pieces]).view(np.complex64)
@@ -63,7 +78,7 @@ def beat_spectra(x: np.ndarray, beats: Beats) -> np.ndarray:
 
 def usual_costs(n_components: int) -> np.ndarray:
     """The cost at each frequency if all components held as much of a usual spectrum."""
-    return _USUAL_EEG[: len(DAMPED_HZ)] / n_components
+    return USUAL_EEG[: len(DAMPED_HZ)] / n_components
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -75,7 +90,7 @@ class BeatSpectra:
 
     def __init__(self, parts: Components, beats: Beats) -> None:
         self.count = min(MOST_DAMPED, len(parts.ratios))
-        self.ratios = np.maximum(parts.ratios[: self.count, None], _FLOOR)
+        self.ratios = np.maximum(parts.ratios[: self.count, None], FLOOR)
         self.sizes = np.square(parts.patterns, dtype=float).sum(0)[:, None]
         self.rest = beat_spectra(parts.signals - parts.locked, beats)
         self.locked = beat_spectra(parts.locked[: self.count], beats)
@@ -90,39 +105,34 @@ class BeatSpectra:
         count, rest, locked = self.count, self.rest[: self.count], self.locked
         own, repeating = _power(rest) + 1e-30, _power(locked) + 1e-30
         on_scalp = self.sizes[:count] * repeating / self.total
-        # Positive where beats differ in size, and negative where they differ in timing.
         along = np.mean((rest * locked.conj()) ** 2, axis=1).real / (own * repeating)
-        # EEG is as likely at any phase of a beat, and the artifact is not.
         phased = np.abs(np.mean(rest**2, axis=1)) / own
         unit = rest / np.sqrt(own)[:, None]
         coherence = np.abs(np.einsum("ibf,jbf->ijf", unit, unit[:3].conj()) / rest.shape[1]) ** 2
         coherence[np.arange(min(3, count)), np.arange(min(3, count))] = 0
-        # Artifact grows and shrinks from beat to beat in all components at once.
         loudness = np.abs(unit) ** 2 - 1
         others = loudness[:4, :, :12].mean(2)
         others = others.sum(0) - np.pad(others, ((0, count - len(others)), (0, 0)))
-        logged = [
-            self.powers[:count],
-            on_scalp,
-            repeating / own,
-            self.ratios,
-            self.ratios[0],
-            self.powers.sum(0),
-            on_scalp.sum(0),
-            self.powers[len(self.powers) // 2 :].sum(0),
-            self.powers[:count].sum(1, keepdims=True),
-            1 / len(self.powers),
-            10 / self.beats,
-            _USUAL_EEG,
-        ]
-        rows = [np.log(np.clip(x, _FLOOR, 1 / _FLOOR)) / 3 + 1 for x in logged] + [
-            2 * np.clip(along, -1, 1),
-            2 * phased,
-            3 * coherence.sum(1),
-            np.tanh(np.mean(loudness * others[..., None], axis=1)),
-        ]
-        stacked = np.stack([np.broadcast_to(row, own.shape) for row in rows], axis=1)
-        return stacked[..., : len(DAMPED_HZ)].astype(np.float32)
+        logged = {
+            "remainder": self.powers[:count],
+            "mean_beat": on_scalp,
+            "beat_over_remainder": repeating / own,
+            "component_ratio": self.ratios,
+            "best_ratio": self.ratios[0],
+            "all_remainders": self.powers.sum(0),
+            "all_beats": on_scalp.sum(0),
+            "weak_remainders": self.powers[len(self.powers) // 2 :].sum(0),
+            "component_remainder": self.powers[:count].sum(1, keepdims=True),
+            "components": 1 / len(self.powers),
+            "beats": 10 / self.beats,
+            "usual_eeg": USUAL_EEG,
+        }
+        values = {k: np.log(np.clip(x, FLOOR, 1 / FLOOR)) / 3 + 1 for k, x in logged.items()}
+        values["along_beat"] = 2 * np.clip(along, -1, 1)
+        values["phase_locking"] = 2 * phased
+        values["coherence"] = 3 * coherence.sum(1)
+        values["comodulation"] = np.tanh(np.mean(loudness * others[..., None], axis=1))
+        return in_order(FEATURES, values)[..., : len(DAMPED_HZ)]
 
     def cells(self, detector: Callable[[np.ndarray], np.ndarray]) -> Cells:
         """The detector's verdict on each cell."""
@@ -130,8 +140,8 @@ class BeatSpectra:
         logits = detector(self.features()).astype(float)
         shares = special.expit(logits[:, 0])
         costs = usual_costs(n_components) * np.exp(logits[:, 1])
-        eeg = max(1 - np.sum(shares * powers), _FLOOR)
-        return Cells(powers / eeg, shares, costs, 1 / self.beats + _TIMING_COST / n_components)
+        eeg = max(1 - np.sum(shares * powers), FLOOR)
+        return Cells(powers / eeg, shares, costs, 1 / self.beats + TIMING_COST / n_components)
 
 
 def gains(cells: Cells, strength: float) -> np.ndarray:
@@ -139,8 +149,8 @@ def gains(cells: Cells, strength: float) -> np.ndarray:
 
     These are Wiener gains, lowered by a common price on the EEG until their cost fits the budget.
     """
-    allowed = _BUDGET * np.sqrt(strength) - cells.spent
-    prices = _CAUTION / strength * np.geomspace(1, 1e5, 400)[:, None, None]
+    allowed = BUDGET * np.sqrt(strength) - cells.spent
+    prices = CAUTION / strength * np.geomspace(1, 1e5, 400)[:, None, None]
     options = np.clip(cells.shares - prices * cells.costs / (cells.powers + 1e-12), 0, 1)
     fitting = np.flatnonzero((options * cells.costs).sum((1, 2)) <= allowed)
     return options[fitting[0]] if len(fitting) else np.zeros_like(cells.shares)
@@ -161,7 +171,7 @@ def damped(rest: np.ndarray, timeline: Timeline, cell_gains: np.ndarray) -> np.n
         length = part.shape[-1]
         size = fft.next_fast_len(length, real=True)
         freqs = np.arange(size) * timeline.sfreq / (2 * size)
-        knots = np.append(DAMPED_HZ, DAMPED_HZ[-1] + _FADE_HZ)
+        knots = np.append(DAMPED_HZ, DAMPED_HZ[-1] + FADE_HZ)
         response = np.array([np.interp(freqs, knots, [*g, 0]) for g in cell_gains], np.float32)
         spectra = fft.dct(np.pad(part, ((0, 0), (0, 0), (0, size - length)), "symmetric"))
         return fft.idct(spectra * response[:, None])[..., :length]

@@ -13,7 +13,8 @@ from scipy import fft, ndimage, signal
 
 from ...artifacts.detection import is_mapped
 from ...artifacts.eyes.components import by_level, find_components, ocular_signal
-from ...artifacts.eyes.features import EDGES, RATE, Slow, split
+from ...artifacts.eyes.constants import EDGES, RATE
+from ...artifacts.eyes.features import Slow, split
 from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...artifacts.guard import State
 from ...signals.head import spread

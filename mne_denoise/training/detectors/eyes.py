@@ -22,7 +22,9 @@ from ...artifacts.eyes.components import (
     find_components,
     first_state,
 )
-from ...artifacts.eyes.features import BANDS, EDGES, FRAME, LOOK_AHEADS, RATE, split
+from ...artifacts.eyes.constants import BANDS, EDGES, FRAME, LOOK_AHEADS, RATE
+from ...artifacts.eyes.description import EYES
+from ...artifacts.eyes.features import split
 from ...artifacts.guard import State
 from ...networks.detector import Network
 from ...runtime.torch_runtime import TorchRuntime
@@ -145,9 +147,9 @@ def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
 
 
 RECIPE = DetectorRecipe(
-    features.INPUTS,
+    EYES.feature_sets[0],
     {
-        "features": features.FEATURES,
+        "features": len(features.FEATURES),
         "outputs": BANDS,
         "causal_outputs": len(LOOK_AHEADS),
         "width": 32,

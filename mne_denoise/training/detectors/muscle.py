@@ -14,16 +14,9 @@ import torch
 from scipy import fft, ndimage
 from torch import Tensor
 
-from ...artifacts.muscle import features as muscle_features
-from ...artifacts.muscle.features import (
-    BANDS,
-    OUTPUTS,
-    PROTECTED,
-    Parts,
-    at_rest,
-    band_of,
-    features,
-)
+from ...artifacts.muscle.constants import BANDS, EDGES, OUTPUTS, PROTECTED
+from ...artifacts.muscle.description import MUSCLE
+from ...artifacts.muscle.features import FEATURES, Parts, at_rest, band_of, features, residual_part
 from ...networks.detector import Network
 from ...signals.block import Block
 from ...signals.head import spread
@@ -222,8 +215,8 @@ def _crops(
     members = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]).T.astype(np.float32)
     sums = []
     for x in (muscle, brain):
-        whole = parts.frames.spectra(block.timeline.band(x, muscle_features.EDGES[0], None))
-        residual = muscle_features.residual_part(whole, freqs, parts.filters)[rows]
+        whole = parts.frames.spectra(block.timeline.band(x, EDGES[0], None))
+        residual = residual_part(whole, freqs, parts.filters)[rows]
         shared = whole[rows] - residual
         pairs = (residual, residual), (residual, shared), (shared, shared)
         sums.append(np.stack([(a * b.conj()).real @ members for a, b in pairs], 1).swapaxes(2, 3))
@@ -301,9 +294,9 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
 
 
 RECIPE = DetectorRecipe(
-    muscle_features.INPUTS,
+    MUSCLE.feature_sets[0],
     {
-        "features": muscle_features.FEATURES,
+        "features": len(FEATURES),
         "outputs": OUTPUTS,
         "causal_outputs": OUTPUTS,
         "width": 32,

@@ -11,9 +11,11 @@ import torch
 from torch import Tensor
 
 from ...artifacts.pulse import remainder
+from ...artifacts.pulse.constants import BAND_HZ, DAMPED_HZ, DRIFT_HZ
+from ...artifacts.pulse.description import PULSE
 from ...artifacts.pulse.heartbeats import Beats, Track
-from ...artifacts.pulse.locked import DRIFT_HZ, fit_locked, separate
-from ...artifacts.pulse.presence import BAND, from_onset, sharpened
+from ...artifacts.pulse.locked import fit_locked, separate
+from ...artifacts.pulse.presence import from_onset, sharpened
 from ...signals.timeline import Timeline
 from ...simulation.pulse import heartbeats, pulse_sources, rocking_pulse
 from .fitting import DetectorRecipe, Examples, attach_detector, fit_detector
@@ -78,7 +80,7 @@ def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
     track = Track.of(timeline, np.ones(timeline.n_times, bool))
     starts = track.index[0] + np.round(times[times > 0] * _SFREQ).astype(int)
     beats = Beats(
-        track, starts, int(np.median(np.diff(starts))), track.lay(timeline.band(data, *BAND))
+        track, starts, int(np.median(np.diff(starts))), track.lay(timeline.band(data, *BAND_HZ))
     )
     beats = from_onset(sharpened(beats))
     parts = separate(data, timeline, beats)
@@ -95,7 +97,7 @@ def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
         for x, y in ((spectra.rest, artifact), (own, on_scalp))
     )
     whole = np.mean(own * on_scalp.conj(), axis=1).real.sum()
-    cells = np.s_[:count, : len(remainder.DAMPED_HZ)]
+    cells = np.s_[:count, : len(DAMPED_HZ)]
     return {
         "features": spectra.features(),
         "power": spectra.powers[cells] * spectra.total / whole,
@@ -121,8 +123,8 @@ def _loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
 
 
 RECIPE = DetectorRecipe(
-    remainder.INPUTS,
-    {"features": remainder.FEATURES, "outputs": 2, "width": 32, "depth": 3},
+    PULSE.feature_sets[0],
+    {"features": len(remainder.FEATURES), "outputs": 2, "width": 32, "depth": 3},
     _loss,
     _STEPS,
     batch=64,

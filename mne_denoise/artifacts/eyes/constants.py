@@ -1,0 +1,103 @@
+"""The constants of the eye guards, offline and live."""
+
+import numpy as np
+
+# --- Bands and frames
+
+# The rate of the features in Hz, and its samples in a frame of the detector.
+RATE, FRAME = 64.0, 2
+# Band edges in Hz. Below the first is drift, and above the last are hum and muscle.
+EDGES = (0.05, 0.3, 1.0, 3.0, 8.0, 35.0)
+BANDS = len(EDGES) - 1
+# The features are high-passed at this frequency in Hz, since drift would rule their covariance.
+HIGHPASS = EDGES[1]
+# After the bands come gains for live cleaning, each for the frame this many before the present.
+LOOK_AHEADS = (0, 1, 2, 4, 6)
+
+# --- Scalp patterns
+
+# A dipole for the right eye, mirrored for the left: position in head radii, and axis. They were
+# fitted to the median patterns of the training people, which they match to 7% and 12%.
+BLINK_DIPOLE = (0.33, 0.78, -0.22), (0.0, -0.37, 0.93)
+SACCADE_DIPOLE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
+# The eyeball's turn during a blink has a broader field than the lid's sweep. This dipole was fitted
+# to what the first leaves of the training people's blinks.
+EYEBALL_DIPOLE = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
+# Directions at which the patterns are scaled and referenced.
+FP1, F8, EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 0.0]])
+# An eye's radius in head radii, which keeps the field finite at electrodes on the face.
+EYE_RADIUS = 0.13
+# A pattern that adds less than this, in shares of its size at Fp1 or F8, cannot be told apart.
+LEAST_DISTINCT = 0.08
+# With no positions: a blink, a saccade, and room for one large source that is neither.
+CANDIDATES = 3
+# The weight of the starting patterns, as seconds of activity at the noise level: about one blink.
+PRIOR_SECONDS = 20.0
+# The share of that weight on what is common to all channels, which depends on the reference.
+REFERENCE_PRIOR = 0.1
+
+# --- Spatial filters
+
+# The priors' weights, in the median channel's variance. The brain's spares sources that the
+# recording has not shown yet, and the sensors' allows for patterns that are slightly wrong.
+BRAIN_WEIGHT, SENSOR_WEIGHT = 5.0, 0.15
+# The detector compares with two other filters: one with this many times the brain's weight, and
+# one that knows nothing of the brain.
+CAUTION = 20.0
+# A component's noise level is its size in this share of calmest moments: eyes may rarely rest.
+CALM_SHARE = 0.25
+# Power is averaged over about one blink.
+SMOOTH_SECONDS = 0.4
+# Activity this many noise levels high halves a moment's weight in the brain's covariance.
+ACTIVE_LEVELS = 1.5
+# Each adapts the patterns to what the detector found in the one before.
+ITERATIONS = 2
+# The share of the eyes' power that two patterns may fail to explain.
+MISMATCH = 0.1
+# Only activity of about this many noise levels shows how a pattern changes through a blink, and
+# the prior that it does not change weighs as much as this many seconds at the noise level.
+CLEAR_LEVELS, STEADY_SECONDS = 5.0, 30.0
+# Covariances of this many samples are as good as those of all.
+MOST_SAMPLES = 8000
+
+# --- Gains
+
+# What `strength` 1 stands for on the detector's own scale. It is about the most that keeps three
+# quarters of a frontal source on 19 channels, in both of the training labs.
+DEFAULT_STRENGTH = 0.72
+# The usual blink's size on the best channel, in shares of that at Fp1: from an electrode on the
+# forehead, and from one so far back that the strength rises no further.
+NEAR, FARTHEST = 0.7, 0.35
+# The share of an event's amplitude that the detector typically misses.
+MISSED = 0.3
+# The eyes' share of an event is measured over about half a blink.
+EVENT_SECONDS = 0.15
+
+# --- What is removed and reported
+
+# A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
+NEGLIGIBLE = 0.5
+# A network without a detector is compared with the signal over this long.
+AGREEMENT_SECONDS = 0.5
+
+# --- Events in the log
+
+# The least height of an event that is worth listing, in noise levels.
+LEAST_HEIGHT = 4.0
+# A blink's width at half its height, and the time in which a saccade is over, in seconds.
+BLINK_WIDTHS = (0.05, 0.5)
+SACCADE_SECONDS = 0.1
+
+# --- Live cleaning
+
+# A saccade is hard to tell from its start, so the causal gains are too low. Below `SLOW_HZ` the
+# log odds are raised by up to `BIAS`, half of it once the component's recent power is
+# `STANDING_OUT` noise levels. A larger bias removes more of a saccade, and keeps less frontal EEG.
+SLOW_HZ, BIAS, STANDING_OUT = 3.0, 6.0, 6.0
+# That power is remembered for this many frames.
+POWER_FRAMES = 5
+# The filters start from the mean of this much of the stream. One sample may be far from it.
+BASELINE_SECONDS = 0.3
+# Each low-pass's edge in Hz, and half its length in seconds if the lag allows. The first keeps hum
+# and muscle out of the components.
+LOWPASSES = ((EDGES[-1], 0.025), (SLOW_HZ, 0.1))

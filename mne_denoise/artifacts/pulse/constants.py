@@ -1,0 +1,127 @@
+"""The constants of the pulse guards, offline and live."""
+
+import numpy as np
+
+# --- Finding the beats
+
+# Each guess finds periods within about a quarter of it: 35 to 150 beats a minute in all.
+PERIOD_GUESSES_SECONDS = (0.48, 0.64, 0.85, 1.12, 1.45)
+# The period is sought in this much of a block, which bounds the cost.
+SEARCH_SECONDS = 60.0
+# The silence laid between segments, which is longer than any beat.
+GAP_SECONDS = 2.0
+# A period's score falls by this many times the mean relative change between its intervals. Beats
+# that are free to fall anywhere explain much of any signal, but keep no rhythm.
+UNSTEADY_COST, CAPPED_UNSTEADY = 4.0, 0.4
+# Periods whose scores lie within this share of the best are tied.
+NEAR_TIE = 0.08
+FREE_VALUES = 25  # independent values in one beat of EEG
+
+# --- The ECG
+
+# The band of the QRS complex.
+ECG_BAND_HZ = (3.0, 30.0)
+LEAST_REPEATING = 0.2  # the least share of a lead's power that its beats must explain
+COMPARED_BEATS = 9  # beats over which a lead is held against the EEG
+FULL_TRUST = 0.5  # the EEG's mean match at those beats; 1 is perfect, and no pulse gives -0.4
+# The delay from a lead's beat to the artifact varies by about this much from beat to beat, and by
+# up to this much over time, as when the lead's own shape changes.
+JITTER_SECONDS, DELAY_CHANGE_SECONDS = 0.012, 0.04
+
+# --- Whether there is a pulse
+
+# Beats are sought above drift and below most muscle.
+BAND_HZ = (1.0, 25.0)
+# The network runs on this many, since three patterns hold 99% of a pulse.
+PRINCIPAL_COMPONENTS = 3
+# Fewer show no rhythm.
+FEWEST_BEATS = 4
+LOUDER = 3.0  # in power over a second
+# The least share of the strongest components' power that a pulse holds. Outside a scanner the heart
+# shows in the EEG too, but far more weakly.
+LEAST_LOCKED = 0.2
+# A triphasic wave has three swings. A spike and wave may have four, but is over soon.
+WAVE_SWINGS, DISCHARGE_SECONDS = 3, 0.17
+# The share of the mean beat that the network must call artifact, with an ECG and without.
+AGREED_WITH_ECG, AGREED_ALONE = 0.25, 0.35
+SURE = 0.6  # the share from which a failed search is worth repeating
+OVER_CHANCE = 2.0
+# At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
+AS_CLEAR_AS_ECG = 0.3
+LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
+# A heart's intervals change by no more than this share, and its beats fill this share of the time.
+MOST_UNSTEADY, LEAST_COVERED = 0.25, 0.8
+# Matching can draw the period below those searched, to that of a spike-and-wave seizure.
+SHORTEST_BEAT_SECONDS = 0.39
+
+# --- The mean beat
+
+# Slower activity is drift, and is never subtracted.
+DRIFT_HZ = 0.4
+SHRINKAGE = 0.01  # of the channels' correlation matrix, so that filters do not fit its noise
+# A frequency must stand this far above the EEG that is left in the average.
+NOISE_MARGIN = 2.0
+# The waveform may change once in about a minute.
+BEATS_PER_KNOT = 60
+DRIFTING_COMPONENTS = 8  # components whose waveform may change through a block
+
+# --- What varies from beat to beat
+
+# Components and frequencies (Hz) that may be damped. EEG is counted at all of `COUNTED_HZ`.
+MOST_DAMPED, DAMPED_HZ = 12, np.arange(1, 25)
+COUNTED_HZ = np.arange(1, 41)
+# Above the last of them the gains fall to zero over this many Hz.
+FADE_HZ = 4.0
+# The share of resting EEG at each frequency.
+USUAL_EEG = (COUNTED_HZ + 1.5) ** -1.4 / np.sum((COUNTED_HZ + 1.5) ** -1.4)
+# The share of the EEG that may go in all, at a strength of one.
+BUDGET = 0.12
+# Timing the beats on one channel takes this share of its EEG, and on n channels one nth of it.
+TIMING_COST = 0.07
+# Even within the budget, EEG that is lost counts this much more than artifact that is left.
+CAUTION = 0.2
+# The least ratio of powers, which keeps logarithms finite.
+FLOOR = 1e-5
+
+# --- What is removed and reported
+
+# The mean of fewer beats holds so much EEG that it is warned of.
+FEW_BEATS = 12
+OWN_WAVEFORM_BEATS = 50  # in one segment, from which a recording can show its own waveform
+# Scalp patterns in the log.
+SHOWN_PATTERNS = 3
+
+# --- Live cleaning
+
+# Beats are followed at about this rate in Hz, on this many components.
+LIVE_RATE, TIMING_COMPONENTS = 250.0, 4
+# Beats are timed on slopes below this frequency, which evens out the EEG's spectrum.
+TIMING_HZ = 20.0
+# The mean beat follows this many beats, and the fitted one starts with the weight of the second.
+AVERAGED_BEATS, FITTED_BEATS = 40, 15
+# A beat is taken to begin this long before its largest wave, which is before the R peak.
+LEAD_SECONDS = 0.45
+# A beat counts for less from this many times a channel's least recent misfit, which may rise by
+# the second factor with each beat.
+ODD_MISFIT, RISE = 6.0, 1.2
+# The causal high-pass of the remainder.
+LIVE_DRIFT_HZ = 0.3
+
+# --- Following the beats live
+
+# The spread of the logarithm of an interval: for most beats, and for the share that are ectopic.
+SPREAD, ODD_SPREAD, ODD_SHARE = 0.07, 0.3, 0.1
+# The chance in a second that the timing is lost altogether, as when samples are dropped.
+LOST_PER_SECOND = 0.01
+# Neighbouring samples repeat each other: a second holds about this many independent ones.
+FREEDOM_PER_SECOND = 40.0
+# Degrees of freedom of the Student's t errors, whose heavy tails forgive a spike in one signal.
+TAILS = 4.0
+# The age, in intervals, at which a beat's start is taken as settled.
+SETTLED = 0.75
+# The memories of the heart's period and of each signal's noise.
+REMEMBERED_BEATS, NOISE_SECONDS = 6, 2.0
+# The noise is followed as a geometric mean, which soon forgets a burst but is lower by this much.
+MEAN_OVER_GEOMETRIC = 2.5
+# The longest interval in seconds, which is 30 beats a minute.
+LONGEST_INTERVAL_SECONDS = 2.0
