@@ -236,7 +236,23 @@ class DeepDenoiser:
         # Imported here because SciPy's signal module takes most of a second to load.
         from .cleaning.pipeline import Pipeline
 
-        return Pipeline(inst, **self.get_params())
+        return Pipeline(inst, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        """This class's own arguments, whatever a subclass adds or fixes."""
+        return {name: getattr(self, name) for name in inspect.signature(DeepDenoiser).parameters}
+
+    @classmethod
+    def _parameters(cls) -> dict[str, inspect.Parameter]:
+        """The constructor's, with those that it passes on to its parents through ``**kwargs``."""
+        found: dict[str, inspect.Parameter] = {}
+        for owner in (owner for owner in cls.__mro__[:-1] if "__init__" in vars(owner)):
+            _, *own = inspect.signature(vars(owner)["__init__"]).parameters.values()
+            named = [p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+            found |= {p.name: p for p in named if p.name not in found}
+            if not any(p.kind is p.VAR_KEYWORD for p in own):
+                break
+        return found
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the constructor's arguments.
@@ -251,7 +267,7 @@ class DeepDenoiser:
         params : dict
             The arguments by name.
         """
-        return {name: getattr(self, name) for name in inspect.signature(DeepDenoiser).parameters}
+        return {name: getattr(self, name) for name in self._parameters() if hasattr(self, name)}
 
     def set_params(self, **params: Any) -> Self:
         """Change the constructor's arguments.
@@ -266,12 +282,23 @@ class DeepDenoiser:
         self : DeepDenoiser
             This denoiser.
         """
-        if unknown := params.keys() - self.get_params().keys():
-            raise ValueError(
-                f"Unknown parameters {sorted(unknown)}. Use {list(self.get_params())}."
-            )
+        known = self._options() | self.get_params()
+        if unknown := params.keys() - known.keys():
+            raise ValueError(f"Unknown parameters {sorted(unknown)}. Use {list(known)}.")
         vars(self).update(params)
         return self
+
+    def __sklearn_clone__(self) -> Self:
+        from sklearn.base import clone
+
+        params = clone(self._options() | self.get_params(), safe=False)
+        try:
+            unfitted = type(self)(**{name: params[name] for name in self.get_params()})
+        except TypeError:
+            # A subclass that passes **kwargs on may fix some of its parent's arguments itself.
+            own = inspect.signature(type(self)).parameters
+            unfitted = type(self)(**{name: params[name] for name in own if name in params})
+        return unfitted.set_params(**params)
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import Tags, TargetTags, TransformerTags
@@ -279,10 +306,10 @@ class DeepDenoiser:
         return Tags(None, TargetTags(required=False), TransformerTags(), requires_fit=False)
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(DeepDenoiser).parameters
+        defaults = inspect.signature(DeepDenoiser).parameters | self._parameters()
         changed = [
             f", {name}={value!r}"
-            for name, value in self.get_params().items()
+            for name, value in (self._options() | self.get_params()).items()
             if name != "model" and repr(value) != repr(defaults[name].default)
         ]
-        return f"DeepDenoiser({self.model!r}{''.join(changed)})"
+        return f"{type(self).__name__}({self.model!r}{''.join(changed)})"

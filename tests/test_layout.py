@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import mne_denoise
+from mne_denoise.artifacts.kinds import KINDS
 
 ROOT = Path(mne_denoise.__file__).parent
 
@@ -49,3 +50,27 @@ def test_only_networks_training_and_their_runtime_import_torch():
     assert {m for m in users if m[0] not in ("networks", "training")} == {
         ("runtime", "torch_runtime")
     }
+
+
+def test_only_artifacts_simulators_and_recipes_name_a_kind():
+    for path in ROOT.rglob("*.py"):
+        if path.relative_to(ROOT).parts[0] not in ("artifacts", "simulation", "training"):
+            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+            texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+            assert not texts & KINDS.keys(), path
+
+
+def test_only_compat_and_training_reach_into_an_artifacts_folder():
+    for module, wanted in imports().items():
+        if module[0] not in ("artifacts", "compat", "training"):
+            assert not {name[:2] for name in wanted} & {("artifacts", k) for k in KINDS}, module
+
+
+def test_each_kind_has_its_guards_and_its_model():
+    cards = mne_denoise.list_models()
+    for name, kind in KINDS.items():
+        assert all(callable(getattr(kind.guard, f)) for f in ("calibrate", "estimate", "run"))
+        assert callable(kind.live_guard.process) and callable(kind.live_guard.revise)
+        card = cards[kind.model]
+        assert card["artifact"] == name
+        assert ((card["detector"]["inputs"],) if card["detector"] else ()) == kind.feature_sets[:1]

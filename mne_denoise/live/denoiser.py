@@ -24,7 +24,7 @@ class Fitted(Protocol):
     _calibrations: list[dict[str, Any]]
     _layout: dict[str, Any]
 
-    def get_params(self) -> dict[str, Any]: ...
+    def _options(self) -> dict[str, Any]: ...
 
 
 def check_delay(delay: float) -> None:
@@ -71,7 +71,7 @@ class LiveDenoiser:
                 f"strength must be above 0 and up to {MAX_STRENGTH:g}, not {strength!r}."
             )
         calibrations = read_calibrations(denoiser._calibrations)
-        plan = Plan(calibrations, denoiser._layout, denoiser.ch_names_, denoiser.get_params())
+        plan = Plan(calibrations, denoiser._layout, denoiser.ch_names_, denoiser._options())
         self.ch_names: list[str] = list(denoiser._layout["ch_names"])
         self.sfreq: float = plan.ticker.sfreq
         self._stages: list[list[Wired]] = plan.stages(int(delay * self.sfreq + 1e-9))

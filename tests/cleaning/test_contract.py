@@ -174,3 +174,35 @@ def test_cross_validation_in_a_pipeline():
 def test_provenance_survives_a_file(tmp_path):
     denoiser("mains").apply(pair("mains")[0]).save(tmp_path / "a_raw.fif")
     assert "model=line sha256=" in mne.io.read_raw(tmp_path / "a_raw.fif").info["description"]
+
+
+class Explicit(DeepDenoiser):
+    def __init__(self, site="here", strength=1.0):
+        super().__init__("eog", strength=strength)
+        self.site = site
+
+
+class PassingOn(DeepDenoiser):
+    def __init__(self, *args, site="here", **kwargs):
+        super().__init__(*args, **kwargs)
+        self.site = site
+
+
+class FixedModel(DeepDenoiser):
+    def __init__(self, site="here", **kwargs):
+        super().__init__("eog", **kwargs)
+        self.site = site
+
+
+@pytest.mark.parametrize(
+    ("subclass", "args"), [(Explicit, ()), (PassingOn, ("eog",)), (FixedModel, ())]
+)
+def test_a_subclass_with_arguments_of_its_own_is_cloned(subclass, args):
+    noisy = pair("eyes")[0]
+    fitted = subclass(*args, site="there", strength=0.5).set_params(n_jobs=1).fit(noisy)
+    copy = clone(fitted)
+    assert type(copy) is subclass and not hasattr(copy, "ch_names_")
+    assert (copy.get_params()["site"], copy.strength, copy.n_jobs) == ("there", 0.5, 1)
+    assert "site='there'" in repr(copy)
+    np.testing.assert_array_equal(copy.fit_transform(noisy)[:][0], fitted.transform(noisy)[:][0])
+    assert copy.live().lag == fitted.live().lag

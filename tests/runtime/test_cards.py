@@ -6,7 +6,9 @@ import shutil
 import numpy as np
 import pytest
 import torch
+from helpers import pair
 
+from mne_denoise import DeepDenoiser
 from mne_denoise.artifacts.kinds import KINDS
 from mne_denoise.runtime.estimator import NetworkEstimator, open_runtime
 from mne_denoise.training.detectors.fitting import DetectorRecipe, attach_detector, fit_detector
@@ -33,7 +35,8 @@ def test_a_card_reads_the_same_as_windows_saves_it(folder, encoding):
     assert Model.open(folder).card.description.startswith("Zoë's network")
 
 
-def test_a_detector_learns_and_runs_alike_on_both_runtimes(folder):
+def test_a_detector_learns_and_runs_alike_on_both_runtimes(tmp_path):
+    folder = shutil.copytree(WEIGHTS / "eegdnet-eog", tmp_path / "model")
     features = np.random.default_rng(0).normal(size=(16, 3, 40)).astype(np.float32)
     examples = {"features": features, "target": features[:, :2]}
     options = {
@@ -65,3 +68,13 @@ def test_a_detector_learns_and_runs_alike_on_both_runtimes(folder):
     early = onnx(features[:, :, :20].copy())
     np.testing.assert_allclose(early[:, 1], onnx(features)[:, 1, :20], atol=1e-5)
     assert np.abs(early[:, 0] - onnx(features)[:, 0, :20]).max() > 1e-4
+
+
+@pytest.mark.parametrize(("name", "artifact"), [("eog", "eyes"), ("bcg", "pulse")])
+def test_a_detector_for_other_features_is_refused(tmp_path, name, artifact):
+    folder = shutil.copytree(WEIGHTS / name, tmp_path / "model")
+    card = json.loads((folder / "card.json").read_text())
+    card["detector"]["inputs"] = "later-9"
+    (folder / "card.json").write_text(json.dumps(card))
+    with pytest.raises(ValueError, match="reads 'later-9'"):
+        DeepDenoiser(folder).apply(pair(artifact)[0])
