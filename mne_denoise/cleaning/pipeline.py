@@ -20,6 +20,7 @@ from ..recordings.picking import (
 from ..recordings.projection import projected_out, projector
 from ..recordings.provenance import record, record_chain
 from ..runtime.base import thread_count
+from ..signals.context import Context
 from ..support.messages import note, warn
 from ..zoo.names import ModelSpec, resolve
 from .auto import AUTO_MODELS, is_auto
@@ -80,6 +81,8 @@ class Pipeline:
         self._stages: list[Stage] = [
             Stage(m, *options, alone=len(models) == 1, named=named) for m in models
         ]
+        for stage in self._stages:
+            stage.context = Context(named=not self.auto)
         self._calibrations: list[Calibration] | None = None
 
     def adopt(self, names: list[str], stored: list[dict[str, Any]]) -> None:

@@ -16,6 +16,7 @@ from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..screening.block import Finding, Layout, Screened
 from ..screening.sessions import level_ratio, sessions
 from ..signals.block import Block
+from ..signals.context import Context
 from ..signals.gaps import change_covariance
 from ..support.messages import listed, logger, progress, warn
 from ..zoo.card import Model
@@ -83,7 +84,7 @@ class Stage:
         self.model, self.card, self.guarded = model, model.card, guarded
         self.strength, self.alone, self.named = strength, alone, named
         self.network = NetworkEstimator(model, open_runtime(model, backend, device, threads))
-        self.kind = model.card.kind
+        self.kind, self.context = model.card.kind, Context()
         self.guard: Guard = self.kind.guard
 
     def _parts(self, inst: Instance, cap: Cap, measure: bool) -> Iterator[_Part]:
@@ -167,7 +168,7 @@ class Stage:
         block, found = part.recording.screened(part.recording.excerpt())
         try:
             self._check(block, self.kind.shortest_seconds)
-            state = self.guard.calibrate(block, self.network)
+            state = self.guard.calibrate(replace(block, context=self.context), self.network)
         except NothingToRemove as verdict:
             return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotClean))
         rows = found.layout.rows
@@ -224,8 +225,9 @@ class Stage:
             whole = np.array([[0, block.timeline.n_times]])
             earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]
             tally.set_aside(recording, piece, block, found.findings + earlier)
+            given = replace(block, unit=block.unit / gain, context=self.context)
             try:
-                removal = self._estimate(replace(block, unit=block.unit / gain), calibration)
+                removal = self._estimate(given, calibration)
                 if not removal.artifact.any():
                     raise NothingToRemove("the network reports no artifact")
             except NothingToRemove as verdict:

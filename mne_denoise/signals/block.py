@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .context import Context
 from .montage import Montage
 from .timeline import Timeline
 
@@ -27,3 +28,4 @@ class Block:
     lowpass: float
     unit: float
     interpolated: np.ndarray | None = None
+    context: Context = Context()
