@@ -177,7 +177,7 @@ class DeepDenoiser:
         self : DeepDenoiser
             The fitted denoiser.
         """
-        with mne.use_log_level(verbose):
+        with mne.use_log_level(verbose), transcribed():
             pipeline = self._pipeline(inst)
             self._calibrations, self._layout = pipeline.calibrate()
             self.ch_names_ = pipeline.names

@@ -37,7 +37,7 @@ def test_signals_screening_and_artifacts_know_only_arrays():
     allowed = {
         "signals": {"", "signals"},
         "screening": {"", "signals", "screening"},
-        "artifacts": {"", "signals", "artifacts", "live", "runtime", "support"},
+        "artifacts": {"", "signals", "artifacts", "compat", "live", "runtime", "support"},
     }
     for module, wanted in imports().items():
         if module[0] in allowed:

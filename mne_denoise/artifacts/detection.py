@@ -5,13 +5,16 @@ can produce. A detector then weighs the features from all channels, and gives ea
 for each band and moment.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import special
 
 from ..signals.head import brain_covariance
 from ..signals.montage import Montage
+
+#: Maps (row, feature, frame) to logits of shape (row, output, frame).
+Detector = Callable[[np.ndarray], np.ndarray]
 
 # Gains this near to 0 or 1 are taken as exact, so that clean EEG comes back untouched.
 _MARGIN = 0.04

@@ -6,8 +6,20 @@ from typing import Any
 import numpy as np
 
 from ..artifacts.guard import State
+from ..screening.block import Screened
 
 FORMAT_VERSION = 2
+_COMMON, _TONES, _MISPLACED = "screening_common_mode", "screening_tones", "screening_misplaced"
+
+
+def hidden_state(found: Screened) -> State:
+    """What screening kept from a guard, as entries of its state, which every release can read."""
+    entries = {
+        _COMMON: found.layout.common,
+        _TONES: np.array(found.tones) if found.tones else None,
+        _MISPLACED: np.array(True) if found.layout.misplaced else None,
+    }
+    return {key: value for key, value in entries.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,21 @@ class Calibration:
     covariance: np.ndarray | None = None
     level: list[float] | None = None
     mixed_gains: bool = False
+
+    @property
+    def common_mode(self) -> np.ndarray | None:
+        """The weights of `channels` that give the common signal which the guard did not see."""
+        return (self.state or {}).get(_COMMON)
+
+    @property
+    def tones(self) -> np.ndarray:
+        """The frequencies of the steady tones that it did not see."""
+        return (self.state or {}).get(_TONES, np.empty(0))
+
+    @property
+    def misplaced(self) -> bool:
+        """Whether it was not told the positions, since the data contradicted them."""
+        return _MISPLACED in (self.state or {})
 
     def to_dict(self) -> dict[str, Any]:
         entries = {"format_version": FORMAT_VERSION, **vars(self)}

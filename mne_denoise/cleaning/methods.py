@@ -15,11 +15,19 @@ _WHOLE_CHANNELS = {
     "flat": "flat",
     "loose": "loose",
     "marker": "marker",
+    "sensor": "sensor",
     "ecg": "ECG",
     "clipped": "partly clipped",
 }
 _UNITS = {"hz": " Hz", "bpm": " a minute", "percent": "%", "db": " dB", "seconds": " s"}
-_TIMES = {"movement": "movement", "bad": "spans marked as bad", "missing": "missing samples"}
+_TIMES = {
+    "movement": "movement",
+    "bad": "spans marked as bad",
+    "missing": "missing samples",
+    "tone": "a steady tone",
+    "common": "common-mode signal",
+}
+_COUNTED = {"stimulus": "stimulator pulse", "step": "DC step"}
 
 
 def _value(value: Any) -> str:
@@ -46,8 +54,8 @@ def _screening(steps: list[Step]) -> list[str]:
         if own:
             phrases.append(f"{counted(len(own), f'{word} channel')} ({listed(names, 6)})")
     for item in (item for item in items if item.channel is None):
-        if item.kind == "stimulus":
-            phrases.append(counted(len(item.spans), "stimulator pulse"))
+        if item.kind in _COUNTED:
+            phrases.append(counted(len(item.spans), _COUNTED[item.kind]))
         elif item.kind in _TIMES:
             phrases.append(f"{item.seconds:.1f} s of {_TIMES[item.kind]}")
     sentences = [f"Screening excluded from the estimates {'; '.join(phrases)}."] if phrases else []

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..fmri.chain import run_chain
+from ..fmri.markers import has_volume_markers
 from ..fmri.refusal import holds_gradient, refuse_gradient
 from ..recordings.channels import channel_kinds
 from ..recordings.instances import Instance, as_instance, loaded_copy
@@ -18,7 +19,7 @@ from ..recordings.picking import (
     picks_by_name,
 )
 from ..recordings.projection import projected_out, projector
-from ..recordings.provenance import record, record_chain
+from ..recordings.provenance import has_step, record, record_chain
 from ..runtime.base import thread_count
 from ..signals.context import Context
 from ..support.messages import note, warn
@@ -81,12 +82,13 @@ class Pipeline:
         self._stages: list[Stage] = [
             Stage(m, *options, alone=len(models) == 1, named=named) for m in models
         ]
-        for stage in self._stages:
-            stage.context = Context(named=not self.auto)
         self._calibrations: list[Calibration] | None = None
 
     def adopt(self, names: list[str], stored: list[dict[str, Any]]) -> None:
         """Use calibrations that were made on the channels `names`."""
+        # An earlier release took more sensors for EEG. The stages leave those as they are.
+        kinds = dict(zip(self.inst.ch_names, channel_kinds(self.inst.info), strict=True))
+        names = [n for n in names if n in self.names or kinds.get(n) not in ("misc", "emg")]
         if set(names) != set(self.names):
             raise ValueError(
                 "This denoiser was fitted on other channels: the recording lacks "
@@ -132,10 +134,23 @@ class Pipeline:
             refuse_gradient(work, self.names)
         return work, []
 
-    def clean(self) -> tuple[Instance, Chain, list[Step]]:
-        """A cleaned copy, the scanner steps that ran, and what each model did."""
+    def _prepared(self) -> tuple[Instance, Chain]:
+        """A working copy. The stages learn what it says of a scanner."""
         work, chain = self._working_copy()
         record_chain(work.info, chain)
+        marked = isinstance(work, mne.io.BaseRaw) and has_volume_markers(work)
+        context = Context(
+            named=not self.auto,
+            volume_markers=marked or self._volumes is not None,
+            gradient=has_step(work.info, "gradient"),
+        )
+        for stage in self._stages:
+            stage.context = context
+        return work, chain
+
+    def clean(self) -> tuple[Instance, Chain, list[Step]]:
+        """A cleaned copy, the scanner steps that ran, and what each model did."""
+        work, chain = self._prepared()
         patterns, steps = projected_out(work, self._picks), list[Step]()
         for place, stage in enumerate(self._stages):
             picks, calibrations = self._served(stage), self._calibrations
@@ -152,7 +167,7 @@ class Pipeline:
 
     def calibrate(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Calibrate each guard on what the models before it leave, and describe the recording."""
-        work, chain = self._working_copy()
+        work, chain = self._prepared()
         patterns, stored = projected_out(work, self._picks), []
         for place, stage in enumerate(self._stages):
             calibrations = stage.calibrate(work, self._served(stage), place)

@@ -10,22 +10,22 @@ from ..artifacts.kinds import KINDS
 from ..compat.calibrations import upgraded
 from ..recordings.caps import Cap, caps_of
 from ..recordings.instances import Instance
-from ..recordings.projection import projector
 from ..recordings.recording import Piece, Recording
 from ..runtime.estimator import NetworkEstimator, open_runtime
-from ..screening.block import Finding, Layout, Screened
+from ..screening.block import Finding, Layout
 from ..screening.sessions import level_ratio, sessions
 from ..signals.block import Block
 from ..signals.context import Context
 from ..signals.gaps import change_covariance
 from ..support.messages import listed, logger, progress, warn
 from ..zoo.card import Model
-from .calibration import Calibration
+from .calibration import Calibration, hidden_state
 from .step import Step
+from .subtraction import as_recorded, held_back, subtractable
 from .tally import Tally
 
 _NO_SCALP = "it serves scalp EEG, and none is picked"
-_UNUSED = ("flat", "loose", "marker", "ecg")
+_UNUSED = ("flat", "loose", "marker", "sensor", "ecg")
 
 
 @dataclass(frozen=True)
@@ -41,27 +41,9 @@ class _Part:
 def _layout(calibration: Calibration, names: list[str]) -> Layout:
     bridged = {names.index(a): names.index(b) for a, b in calibration.bridged.items()}
     rows = np.array([names.index(name) for name in calibration.channels], int)
-    return Layout(rows, bridged, calibration.covariance)
-
-
-def _subtractable(
-    artifact: np.ndarray, found: Screened, patterns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to subtract from, and what. `patterns` must not come back into the cap."""
-    if found.cut_off is not None:
-        # What clipping cut off the artifact is gone already.
-        artifact = artifact - np.clip(
-            found.cut_off, np.minimum(artifact, 0), np.maximum(artifact, 0)
-        )
-    rows, bridged = found.layout.rows, found.layout.bridged
-    if bridged or found.absent.any():
-        present = np.flatnonzero(~found.absent).tolist()
-        source = {int(rows[i]): i for i in present}
-        source |= {partner: source[row] for partner, row in bridged.items() if row in source}
-        rows, artifact = np.array(list(source), int), artifact[list(source.values())]
-    if (matrix := projector(patterns[:, rows])) is not None:
-        artifact = matrix.astype(artifact.dtype) @ artifact
-    return rows, artifact
+    return Layout(
+        rows, bridged, calibration.covariance, calibration.common_mode, calibration.misplaced
+    )
 
 
 class Stage:
@@ -175,7 +157,7 @@ class Stage:
         return replace(
             empty,
             channels=[names[row] for row in rows],
-            state=state,
+            state=state | hidden_state(found),
             bridged={names[a]: names[b] for a, b in found.layout.bridged.items()},
             left_out={
                 names[row]: kind
@@ -183,7 +165,7 @@ class Stage:
                 if kind in _UNUSED and row is not None and row not in (*rows, *found.layout.bridged)
             },
             covariance=change_covariance(
-                block.data, block.timeline, block.usable, block.interpolated
+                found.data, block.timeline, block.usable, block.interpolated
             ),
             level=part.level,
             mixed_gains=len(parts) > 1,
@@ -237,8 +219,11 @@ class Stage:
                 tally.measure(recording, piece, block, found, None)
                 continue
             tally.add(recording, piece, block, found, removal)
-            tally.measure(recording, piece, block, found, removal.artifact * ~found.absent[:, None])
-            rows, artifact = _subtractable(removal.artifact, found, patterns[:, recording.picks])
+            artifact = as_recorded(removal.artifact, found)
+            if self.guarded:
+                artifact = held_back(found.recorded, artifact, block.timeline)
+            tally.measure(recording, piece, block, found, artifact * ~found.absent[:, None])
+            rows, artifact = subtractable(artifact, found, patterns[:, recording.picks])
             waiting = piece, rows, artifact, block.unit
         if waiting:
             recording.subtract(*waiting)
@@ -259,10 +244,12 @@ class Stage:
             f"{name}: cleaning {len(picks)} channels ({self.card.artifact}; {runtime.backend} on "
             f"{runtime.device}{'' if self.guarded else '; no guard'})."
         )
+        pairs = list(_paired(inst, picks, calibrations))
+        picks = np.union1d(picks, [row for cap, _ in pairs for row in cap.sensors]).astype(int)
         tally, labels = Tally(inst, picks), []
         if not len(picks):
             tally.skip("", CannotClean(_NO_SCALP))
-        for cap, calibration in _paired(inst, picks, calibrations):
+        for cap, calibration in pairs:
             for part in self._parts(inst, cap, bool(calibration and calibration.mixed_gains)):
                 self._clean_part(part, calibration, patterns, tally)
                 labels.append(part.label)
@@ -297,9 +284,11 @@ def _paired(
     for calibration in calibrations:
         names = [*calibration.channels, *calibration.bridged, *calibration.left_out]
         rows = np.array([inst.ch_names.index(name) for name in names], int)
-        if len(rows):
+        sensors = tuple(np.setdiff1d(rows, picks).tolist())
+        if len(rows) > len(sensors):
             own = caps_of(inst.info, rows)
-            yield own[0] if len(own) == 1 else Cap("", rows, names), calibration
+            cap = own[0] if len(own) == 1 else Cap("", rows, names)
+            yield replace(cap, sensors=sensors), calibration
 
 
 def announce(step: Step, alarming: bool, earlier: list[Step]) -> None:

@@ -13,7 +13,9 @@ _CHANNEL_FAULTS = {
     "flat": "flat",
     "loose": "loose",
     "marker": "a marker channel",
+    "sensor": "a sensor or a counter",
     "ecg": "an ECG",
+    "step": "shifted by a DC step",
     "bridged": "bridged",
     "clipped": "clipped",
     "missing": "missing",
@@ -25,6 +27,9 @@ _COMMON_FAULTS = {
     "missing": "missing samples",
     "movement": "movement",
     "stimulus": "stimulator pulses",
+    "step": "DC steps",
+    "tone": "a steady tone",
+    "common": "a common-mode signal",
     "bad": "BAD spans",
 }
 
@@ -60,8 +65,8 @@ class SetAside:
     Attributes
     ----------
     kind : str
-        ``flat``, ``loose``, ``marker``, ``ecg``, ``bridged``, ``clipped``, ``missing``,
-        ``movement``, ``stimulus`` or ``bad``.
+        ``flat``, ``loose``, ``marker``, ``sensor``, ``ecg``, ``bridged``, ``clipped``,
+        ``missing``, ``movement``, ``stimulus``, ``step``, ``tone``, ``common`` or ``bad``.
     channel : str | None
         The channel, or None for all.
     spans : ndarray, shape (n_spans, 2)

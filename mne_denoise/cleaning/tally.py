@@ -82,7 +82,7 @@ class Tally:
         rows = np.searchsorted(self._picks, recording.picks[found.layout.rows])
         # One movement would outweigh all the rest.
         where = block.usable if block.usable.mean() > 0.5 else None
-        whole = differences(block.data, block.timeline, where) * block.unit
+        whole = differences(found.data, block.timeline, where) * block.unit
         part = 0 if artifact is None else differences(artifact, block.timeline, where) * block.unit
         self._power[rows] += np.square(whole).sum(1)
         self._left[rows] += np.square(whole - part).sum(1)

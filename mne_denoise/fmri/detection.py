@@ -9,12 +9,12 @@ import numpy as np
 from scipy import fft
 
 from ..signals.spans import Reader, Span, pieces
+from .stimulators import FASTEST_SLICE_HZ, is_stimulator
 
 _WINDOW_SECONDS = 2.0
 _SHORTEST_SECONDS = 0.3
 _CHANNELS = 8
 _TOP_HZ = 1000.0
-_FASTEST_SLICE_HZ = 46.0
 _FAST_SHARE = 1 / 3
 _MAINS_HZ = (50.0, 60.0)
 
@@ -84,14 +84,27 @@ def survey(
         windows[~np.isfinite(windows).all(axis=2)] = 0.0
         windows -= windows[..., :1].copy()  # so that a flat channel is exactly zero
         windows -= windows.mean(axis=2, keepdims=True)
-        windows *= taper
-        power = np.abs(fft.rfft(windows)[..., : len(freqs)]) ** 2
+        power = np.abs(fft.rfft(windows * taper)[..., : len(freqs)]) ** 2
         found, shares = _combs(power, freqs, sfreq)
+        found[found] = ~_stimulated(windows[:, found], sfreq)
         hits[start // length : stop // length] = found
         clarity += shares[:, found].sum(axis=1)
     # A scan lasts; a lone window is chance.
     lasting = len(hits) <= 2 or np.any(np.diff(np.flatnonzero(hits)) <= 6)
     return hits & lasting, clarity
+
+
+def _stimulated(windows: np.ndarray, sfreq: float) -> np.ndarray:
+    """Which (channel, window, time) hold a stimulator. One stands for all of about its size."""
+    freqs = fft.rfftfreq(windows.shape[2], 1 / sfreq)
+    clear = np.all([_off_mains(freqs, mains, sfreq) for mains in _MAINS_HZ], axis=0)
+    sizes = np.log2(np.median(np.diff(windows).std(2), axis=0) + 1e-300)
+    stimulated, waiting = np.zeros(len(sizes), bool), np.ones(len(sizes), bool)
+    while waiting.any():
+        middle = np.flatnonzero(waiting)[np.argsort(sizes[waiting])[waiting.sum() // 2]]
+        alike = waiting & (np.abs(sizes - sizes[middle]) < 1)
+        stimulated[alike], waiting[alike] = is_stimulator(windows[:, middle], sfreq, clear), False
+    return stimulated
 
 
 def repeats(first: np.ndarray, second: np.ndarray, sfreq: float) -> bool:
@@ -164,7 +177,7 @@ def _combs(power: np.ndarray, freqs: np.ndarray, sfreq: float) -> tuple[np.ndarr
 def _periodicity(power: np.ndarray, resolution: float) -> np.ndarray:
     """The highest autocorrelation at the lag of a slice or more, from Hann-tapered spectra."""
     size = fft.next_fast_len(16 * power.shape[1], real=True)
-    lags = np.arange(int(size * resolution / _FASTEST_SLICE_HZ), size // 3)
+    lags = np.arange(int(size * resolution / FASTEST_SLICE_HZ), size // 3)
     correlation = fft.irfft(power, size)
     of_taper = (2 + np.cos(2 * np.pi * lags / size)) / 3
     return (correlation[:, lags] / of_taper).max(axis=1) / correlation[:, 0]
@@ -177,4 +190,4 @@ def _has_lines(power: np.ndarray, freqs: np.ndarray) -> bool:
     peaks = (power == around.max(axis=1)) & (power > 10 * around.min(axis=1)) & (freqs > 5)
     lines = freqs[peaks & (power > 1e-3 * power[peaks].max(initial=0))]
     needed = 3 + (freqs[-1] >= 100) + (freqs[-1] >= 200)
-    return len(lines) >= needed and np.median(np.diff(lines)) < _FASTEST_SLICE_HZ
+    return len(lines) >= needed and np.median(np.diff(lines)) < FASTEST_SLICE_HZ

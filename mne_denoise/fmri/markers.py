@@ -19,6 +19,7 @@ _USUAL = re.compile(
     r"(^|/)\s*([RS]\s*128|V\s*\d+|T\s+1|TREV|TR|MRI?|SLICE|SCAN(NER)?)\s*$|^VOL(UME)?(?![A-Z])",
     re.IGNORECASE,
 )
+_FEWEST_STEADY = 3
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,12 @@ def read_hints(raw: mne.io.BaseRaw, volumes: Volumes) -> Hints:
             "raw.first_samp."
         )
     return Hints(np.unique(inside))
+
+
+def has_volume_markers(raw: mne.io.BaseRaw) -> bool:
+    """Whether annotations with a volume's usual name come as steadily as a scanner's."""
+    names = [name for name in _counts(raw) if _USUAL.search(name)]
+    return any(_steady(_annotated(raw, [name])) >= _FEWEST_STEADY for name in names)
 
 
 def advice(raw: mne.io.BaseRaw) -> str:
@@ -111,11 +118,12 @@ def _triggered(raw: mne.io.BaseRaw, row: int) -> list[np.ndarray]:
     return [changes[rising & (values == code)].astype(float) for code, _ in codes]
 
 
+def _steady(markers: np.ndarray) -> int:
+    """The number of intervals that equal the one before."""
+    intervals = np.diff(markers)
+    return int(np.sum(np.abs(np.diff(intervals)) <= 2 + 0.005 * intervals[1:]))
+
+
 def _steadiest(series: list[np.ndarray]) -> np.ndarray:
-    """The series with the most equal intervals: a scanner is steadier than any task."""
-
-    def steady(markers: np.ndarray) -> int:
-        intervals = np.diff(markers)
-        return int(np.sum(np.abs(np.diff(intervals)) <= 2 + 0.005 * intervals[1:]))
-
-    return max(series, key=steady, default=np.empty(0))
+    """A scanner is steadier than any task."""
+    return max(series, key=_steady, default=np.empty(0))

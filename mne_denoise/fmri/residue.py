@@ -18,6 +18,8 @@ _BESIDE = 3  # bins from a line to the spectrum beside it, just past a Hann wind
 # Rise in the share of that band that is artifact: an error of about 0.4 times the EEG there.
 _MOST_LEFT = 0.15
 _FAILED = 0.4  # share of the artifact's size above which a template does not fit at all
+# Under this share of it the gradients pause, as in a sparse scan, and the template holds only EEG.
+_SILENT = 0.05
 
 
 def _left_share(cleaned: np.ndarray, artifact: np.ndarray, sfreq: float) -> np.ndarray:
@@ -71,14 +73,15 @@ class Residue:
         rest, removed = ((x / unit).astype(np.float32) for x in (rest, removed))
         self.blocks += [(at, at + length + 1) for at in (first + starts).tolist()]
         self.failed.append(np.mean(rest.std(axis=2) > _FAILED, axis=0) > 0.5)
-        self.shares.append(_left_share(rest, removed, self.sfreq))
+        sounding = removed.std(axis=2) > _SILENT
+        self.shares.append(np.where(sounding, _left_share(rest, removed, self.sfreq), np.nan))
 
     def spans(self) -> list[Span]:
         """The blocks in which the templates failed, or left far more than they usually do."""
         if not self.blocks:
             return []
-        shares = np.hstack(self.shares)
+        shares = np.ma.masked_invalid(np.hstack(self.shares))
         # Against each channel's usual share, so that one faulty lead does not condemn the scan.
-        rise = np.mean(shares - np.median(shares, axis=1, keepdims=True), axis=0)
+        rise = (shares - np.ma.median(shares, axis=1, keepdims=True)).filled(0).mean(0)
         left = np.flatnonzero(np.hstack(self.failed) | (rise > _MOST_LEFT))
         return [self.blocks[i] for i in left]

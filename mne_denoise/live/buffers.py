@@ -3,6 +3,9 @@
 import numpy as np
 from scipy import signal
 
+# The width of a notch. A narrower one would ring for seconds.
+_NOTCH_HZ = 1.5
+
 
 class History:
     """The last `length` samples of some rows, addressed by their number in the stream.
@@ -49,20 +52,11 @@ class Delay:
         return both[:, : x.shape[1]]
 
 
-class Butterworth:
-    """A causal filter that starts at rest. An edge near the Nyquist frequency is left open."""
+class _Filter:
+    """Causal second-order sections that start at rest."""
 
-    def __init__(
-        self, rows: int, sfreq: float, low: float | None, high: float | None, order: int = 2
-    ) -> None:
-        edges = [(low, "highpass"), (high if high and high < 0.48 * sfreq else None, "lowpass")]
-        self._sections = [
-            section
-            for edge, kind in edges
-            if edge
-            for section in signal.butter(order, edge, kind, fs=sfreq, output="sos")
-        ]
-        self._states = [np.zeros((rows, 2)) for _ in self._sections]
+    def __init__(self, rows: int, sections: list[np.ndarray]) -> None:
+        self._sections, self._states = sections, [np.zeros((rows, 2)) for _ in sections]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         # On a few samples, sosfilt spends several times longer on its checks than lfilter.
@@ -71,6 +65,23 @@ class Butterworth:
                 section[:3], section[3:], x, zi=self._states[index]
             )
         return x
+
+
+class Butterworth(_Filter):
+    """An edge near the Nyquist frequency is left open."""
+
+    def __init__(
+        self, rows: int, sfreq: float, low: float | None, high: float | None, order: int = 2
+    ) -> None:
+        edges = [(low, "highpass"), (high if high and high < 0.48 * sfreq else None, "lowpass")]
+        designs = (signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges if edge[0])
+        super().__init__(rows, [section for design in designs for section in design])
+
+
+class Notches(_Filter):
+    def __init__(self, rows: int, sfreq: float, freqs: tuple[float, ...]) -> None:
+        designs = (signal.iirnotch(f, f / _NOTCH_HZ, sfreq) for f in freqs if f < sfreq / 2)
+        super().__init__(rows, [np.concatenate(design) for design in designs])
 
 
 class Decimator:

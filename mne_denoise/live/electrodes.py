@@ -21,6 +21,9 @@ _OUT_SECONDS, _USUAL_SECONDS = 1.0, 5.0
 _SAMPLED_TICKS = 5
 # More large errors than this share of the channels are a movement, which nothing predicts.
 _MOST_OUT = 0.25
+# Errors over this time, as in the calibration's covariance, have an SD of one. A channel drifts off
+# once their RMS over `_OUT_SECONDS` passes the first limit, and is back under the second.
+_DRIFT_SECONDS, _DRIFTING, _STILL_DRIFTING = 0.1, 8.0, 4.0
 # A share of each channel's variance, which keeps a prediction finite where a rank is missing.
 _RIDGE = 1e-3
 
@@ -42,6 +45,8 @@ class Electrodes:
         # The ticks for which each channel stays out, and whether that is for a prediction error.
         self._waits, self._loose = np.zeros(rows, int), np.zeros(rows, bool)
         self._errors = History(rows, ticker.tick)
+        self._steps = History(rows, max(ticker.tick, ticker.samples(_DRIFT_SECONDS)))
+        self._drift, self._drifting = np.zeros(rows), np.zeros(rows, bool)
         self._arrange()
 
     @property
@@ -64,6 +69,7 @@ class Electrodes:
     def __call__(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         steps, done = np.diff(x, prepend=self._latest), 0
         self._latest, lost = x[:, -1:], lost | (np.abs(steps) > self._glitch)
+        self._steps.push(steps * ~lost)
         while done < x.shape[1]:
             errors = np.abs(self._error_filters @ steps[:, done:])
             room = self._loose.sum() + 1 <= _MOST_OUT * len(x)
@@ -100,6 +106,26 @@ class Electrodes:
         sampled = self._errors.count // self._ticker.tick % _SAMPLED_TICKS == 0
         if self._finds_loose and sampled and not before.all():
             self._follow_usual(errors.mean(1), before)
+        if self._finds_loose:
+            self._follow_drift()
+
+    def _follow_drift(self) -> None:
+        """Take out a channel that wanders off in steps which are each too small to notice."""
+        squares = np.square(self._error_filters @ self._steps.last(self._steps.length).sum(1))
+        self._drift += (squares - self._drift) / self._ticker.ticks(_OUT_SECONDS)
+        # Against the median channel, since the whole stream may be larger than the calibration.
+        sizes = np.sqrt(self._drift / max(1, np.sort(self._drift)[len(squares) // 2]))
+        self._drifting &= sizes > _STILL_DRIFTING
+        worst = np.argmax(sizes * ~self._drifting)
+        fresh = sizes[worst] > _DRIFTING and not self._drifting[worst]
+        if fresh and self._drifting.sum() + 1 <= _MOST_OUT * len(sizes):
+            # The others were mispredicted from it.
+            self._drifting[worst] = True
+            self._drift[~self._drifting] = np.minimum(self._drift[~self._drifting], 1)
+        rearrange = (self._drifting & ~self.out).any()
+        self._waits[self._drifting] = np.maximum(self._waits[self._drifting], 2)
+        if rearrange:
+            self._arrange()
 
     def _follow_usual(self, sizes: np.ndarray, out: np.ndarray) -> None:
         self._ticks += _SAMPLED_TICKS

@@ -9,6 +9,7 @@ import numpy as np
 from ..artifacts.guard import State
 from ..runtime.estimator import Estimator
 from ..zoo.card import Card
+from .buffers import Notches
 from .electrodes import Electrodes
 from .ticks import Ticker
 
@@ -28,10 +29,18 @@ class Setup:
     ticker: Ticker
     lag: int
     strength: float
+    #: What screening kept from the calibration, and so from the live guard too.
+    common_mode: np.ndarray | None = None
+    tones: tuple[float, ...] = ()
 
     def electrodes(self, finds_loose: bool = True) -> Electrodes:
         covariance = np.eye(self.rows) if self.covariance is None else self.covariance
         return Electrodes(covariance * self.state["unit"] ** 2, self.ticker, finds_loose)
+
+    def hiding(self) -> Callable[[np.ndarray], np.ndarray]:
+        """A filter that takes the common-mode signal and the tones out of a stream."""
+        notches, common = Notches(self.rows, self.ticker.sfreq, self.tones), self.common_mode
+        return lambda x: notches(x if common is None else x - common @ x)
 
 
 def remembered_frames(card: Card) -> int:

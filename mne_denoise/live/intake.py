@@ -8,10 +8,12 @@ from .ticks import Ticker
 _LARGEST = 1e15
 # Coarse amplifiers repeat values, but not for this long.
 _STUCK_SECONDS = 0.3
+# This many channels are all exactly zero only in a lost packet.
+_BLANK_CHANNELS = 4
 
 
 class Intake:
-    """A sample is lost if it is not a number, or if its channel has stuck at one value."""
+    """A sample is lost if it is no number, all channels are zero, or its own has stuck."""
 
     def __init__(self, rows: int, ticker: Ticker) -> None:
         self._patience = ticker.samples(_STUCK_SECONDS)
@@ -21,6 +23,8 @@ class Intake:
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`x` less each channel's first value, with the last known value in each gap."""
         known, places = np.abs(x) < _LARGEST, np.arange(1, x.shape[1] + 1)
+        if len(x) >= _BLANK_CHANNELS:
+            known &= x.any(0)
         held = np.concatenate([self._latest, x], axis=1)
         if not known.all():
             sources = np.maximum.accumulate(known * places, axis=1)

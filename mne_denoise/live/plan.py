@@ -91,6 +91,8 @@ class Plan:
             self.ticker,
             lag,
             float(self._options["strength"]),
+            calibration.common_mode,
+            tuple(calibration.tones),
         )
         sources = np.concatenate([rows, leads])
         return Wired(kind.live_guard(setup), sources, *self._spread(calibration))

@@ -17,12 +17,16 @@ _SHARED = 0.8
 
 @dataclass(frozen=True)
 class Cap:
-    """One person's channels, their names without the person's tag, and whose others are not."""
+    """One person's channels, their names without the person's tag, and whose others are not.
+
+    `sensors` are picks that are no EEG, though a calibration of an earlier release holds them.
+    """
 
     tag: str
     picks: np.ndarray
     names: list[str]
     foreign: frozenset[str] = frozenset()
+    sensors: tuple[int, ...] = ()
 
 
 def _split(name: str, form: str) -> tuple[str, str]:

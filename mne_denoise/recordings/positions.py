@@ -41,17 +41,22 @@ def _named_places(labels: list[str]) -> dict[str, np.ndarray]:
     return _standard() | {ear: _standard()[near] for ear, near in _EARS.items()}
 
 
-def directions(info: mne.Info, picks: np.ndarray) -> np.ndarray:
-    """Unit vectors from the head's centre (x right, y front, z up); NaN where unknown."""
+def _places(info: mne.Info, picks: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The directions, and whether they follow from the names."""
     labels = [electrode(name) for name in info["ch_names"]]
     known = _named_places(labels)
     named = np.array([known.get(labels[i], _UNKNOWN) for i in picks])
     placed = np.array([info["chs"][i]["loc"][:3] for i in picks])
     has_place = np.isfinite(placed).all(1) & placed.any(1)
     if np.isfinite(named[:, 0]).sum() >= 0.8 * has_place.sum():
-        return named
+        return named, True
     placed[~has_place] = np.nan
-    return placed / np.linalg.norm(placed, axis=1, keepdims=True)
+    return placed / np.linalg.norm(placed, axis=1, keepdims=True), False
+
+
+def directions(info: mne.Info, picks: np.ndarray) -> np.ndarray:
+    """Unit vectors from the head's centre (x right, y front, z up); NaN where unknown."""
+    return _places(info, picks)[0]
 
 
 def montage_of(info: mne.Info, picks: np.ndarray) -> Montage:
@@ -61,9 +66,9 @@ def montage_of(info: mne.Info, picks: np.ndarray) -> Montage:
     cathodes = np.array(
         [known.get(electrode(last), _UNKNOWN) if first else _UNKNOWN for first, _, last in seconds]
     )
-    places = directions(info, picks)
+    places, from_names = _places(info, picks)
     # 'EEG-Fp1' names one electrode, and a second one that all share is only the reference.
     cathodes[(cathodes == places).all(1)] = np.nan
     if len(picks) > 2 and (cathodes == cathodes[0]).all():
         cathodes[:] = np.nan
-    return Montage(places, cathodes, np.array(info.get_channel_types(picks)) == "csd")
+    return Montage(places, cathodes, np.array(info.get_channel_types(picks)) == "csd", from_names)

@@ -1,8 +1,9 @@
-"""What an average reference and active projectors have taken out, so that it stays out."""
+"""What a reference, projectors, ICA or interpolation have taken out, so that it stays out."""
 
 import mne
 import numpy as np
 
+from ..signals.rank import empty_patterns, extended
 from ..support.messages import note
 from .caps import caps_of
 from .channels import channel_kinds
@@ -14,7 +15,10 @@ _EMPTY = 0.02
 # The cleaned channels must carry this share of a pattern. Fewer of them could cancel it only by
 # keeping the artifact that they have in common.
 _CARRIED = 0.8
-_SAMPLES = 256
+# The data are read at this many places, for this many seconds, and give about so many samples.
+_PLACES, _SECONDS, _SAMPLES = 32, 1.0, 2048
+# A pattern that has less than this of its length on the channels at hand is not theirs to keep.
+_LEAST_LENGTH = 0.01
 
 
 def _candidates(info: mne.Info) -> list[np.ndarray]:
@@ -39,11 +43,13 @@ def _candidates(info: mne.Info) -> list[np.ndarray]:
 def _changes(inst: Instance) -> np.ndarray:
     """Differences between samples from all over the recording, as (channel, sample)."""
     if isinstance(inst, mne.io.BaseRaw):
-        starts = np.unique(np.linspace(0, inst.n_times - 1, 8).astype(int))
-        parts = [inst.get_data(start=s, stop=s + int(inst.info["sfreq"]) + 1) for s in starts]
+        size = int(_SECONDS * inst.info["sfreq"]) + 1
+        count = int(np.clip(inst.n_times // size, 1, _PLACES))
+        starts = np.linspace(0, max(inst.n_times - size, 0), count).astype(int)
+        parts = [inst.get_data(start=start, stop=start + size) for start in starts]
     else:
-        parts = list(inst.get_data(copy=False, verbose=False)[:: 1 + len(inst) // 8])
-    parts = [part[:, :: 1 + 8 * part.shape[1] // _SAMPLES] for part in parts]
+        parts = list(inst.get_data(copy=False, verbose=False)[:: 1 + len(inst) // _PLACES])
+    parts = [part[:, :: 1 + len(parts) * part.shape[1] // _SAMPLES] for part in parts]
     return np.hstack([np.diff(np.where(np.isfinite(part), part, np.nan)) for part in parts])
 
 
@@ -65,7 +71,11 @@ def projected_out(inst: Instance, picks: np.ndarray) -> np.ndarray:
             "The average reference or a projector spans channels that are not picked, so it no "
             "longer holds after cleaning. Pick all the channels, or apply it again."
         )
-    return np.reshape(patterns, (-1, len(inst.ch_names)))
+    exact, rounded = (
+        found @ np.eye(len(changes))[picks] for found in empty_patterns(changes[picks])
+    )
+    # The most precise first: a pattern that is off by a rounding error would add to the rank.
+    return extended(extended(exact, np.reshape(patterns, (-1, len(changes)))), rounded)
 
 
 def projector(patterns: np.ndarray) -> np.ndarray | None:
@@ -73,6 +83,5 @@ def projector(patterns: np.ndarray) -> np.ndarray | None:
     if not patterns.any():
         return None
     _, sizes, directions = np.linalg.svd(patterns, full_matrices=False)
-    # Files hold projectors in single precision, so one pattern can be listed twice, nearly alike.
-    basis = directions[sizes > 1e-5]
+    basis = directions[sizes > _LEAST_LENGTH]
     return np.eye(patterns.shape[1]) - basis.T @ basis

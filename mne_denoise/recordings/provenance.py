@@ -21,6 +21,11 @@ def record(info: mne.Info, model: Model, guard: bool, strength: float = 1.0) -> 
     _add(info, f"model={name} sha256={model.sha256} guard={guard}{moved}")
 
 
+def has_step(info: mne.Info, name: str) -> bool:
+    """Whether the scanner step `name` has run, in this call or an earlier one."""
+    return f": step={name} " in (info["description"] or "")
+
+
 def record_chain(info: mne.Info, chain: list[dict[str, Any]]) -> None:
     """Add a line for each scanner step that ran."""
     for step in chain:

@@ -2,22 +2,25 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import mne
 import numpy as np
 
 from ..screening.band import low_pass_edge
-from ..screening.block import Layout, Screened, screen_block
+from ..screening.block import Layout, Screened, screen_block, shown
 from ..screening.ecg import ecg_rows
+from ..screening.positions import is_misplaced
 from ..screening.samples import Faults, repair
+from ..screening.sensors import sensor_rows
 from ..screening.sessions import levels
 from ..signals.block import Block
-from ..signals.gaps import stuck
+from ..signals.gaps import spare_missing
 from ..signals.montage import Montage
 from ..signals.spans import spans
 from ..signals.timeline import Timeline
+from ..support.messages import warn
 from .caps import Cap
 from .channels import channel_kinds
 from .instances import Instance
@@ -32,8 +35,16 @@ _VALUES_AT_ONCE = 2**21
 _DECIMATION_HALF_WIDTH = 12
 # A BAD span up to this long marks a glitch, such as a stimulator pulse, and is bridged.
 _GLITCH_SECONDS = 0.1
+_JOINS = ("edge", "bad boundary", "boundary", "new segment", "dc correction")
+# This many channels are not all exactly zero by chance, however coarse the amplifier.
+_BLANK_CHANNELS = 4
 # A segment's level is measured on a few seconds from several places, in some of the channels.
 _LEVEL_SECONDS, _LEVEL_PLACES, _LEVEL_CHANNELS = 2.0, 8, 16
+_MISPLACED = (
+    "The electrode positions do not fit the data: channels that should be neighbours do not move "
+    "together. The recording is cleaned as if it had none, which keeps less EEG. Check that the "
+    "channel names and the montage are in the order of the data."
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +73,7 @@ def segments_of(raw: mne.io.BaseRaw) -> np.ndarray:
     recorded = np.ones(raw.n_times, bool)
     for start, stop in annotated(raw, ("bad_acq_skip",)):
         recorded[start:stop] = False
-    joins = annotated(raw, ("edge", "bad boundary", "boundary", "new segment"))[:, 0]
+    joins = annotated(raw, _JOINS)[:, 0]
     cuts = np.unique(np.concatenate([joins, spans(recorded).ravel(), [0, raw.n_times]]))
     return np.column_stack([cuts[:-1], cuts[1:]])[recorded[cuts[:-1]]]
 
@@ -84,7 +95,7 @@ class Recording:
     """A view on one cap in loaded data, decimated to between `working_rate` and twice that.
 
     `spatial` says whether the guard mixes channels, and so must be spared the faulty ones.
-    Channels that the user `named` are taken for EEG, even if they look like an ECG.
+    Channels that the user `named` are taken for EEG, even if they look like an ECG or a sensor.
     """
 
     def __init__(
@@ -97,7 +108,7 @@ class Recording:
     ) -> None:
         cap = picks if isinstance(picks, Cap) else Cap("", picks, [inst.ch_names[i] for i in picks])
         self.inst, self.picks, self.spatial, self.named = inst, cap.picks, spatial, named
-        self.sfreq = inst.info["sfreq"]
+        self.sfreq, self._sensors = inst.info["sfreq"], np.isin(cap.picks, cap.sensors)
         self.ratio = Fraction(1, max(1, int(self.sfreq // working_rate)))
         self.is_raw = isinstance(inst, mne.io.BaseRaw)
         self._epoch = len(inst.times)
@@ -204,16 +215,29 @@ class Recording:
             else mask
         )
 
-    def _load(self, channels: np.ndarray, piece: Piece) -> tuple[np.ndarray, np.ndarray, Faults]:
+    def _blank(self, piece: Piece) -> np.ndarray:
+        """The times at which every electrode holds zero: lost packets, with or without offsets."""
+        channels = self.picks[~self._sensors]
+        blank, varying = np.ones(self._timeline(piece).n_times, bool), 0
+        for channel in channels:
+            zero = self._get(channel[None], piece.bounds)[0] == 0
+            blank, varying = blank & zero, varying + (not zero.all())
+            if not blank.any():
+                break
+        return blank & (varying >= _BLANK_CHANNELS)
+
+    def _load(
+        self, channels: np.ndarray, piece: Piece, blank: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Faults]:
         """Repaired unit-SD rows at the working rate, their SDs, and their faults."""
         timeline, glitches = self._timeline(piece), _cut(self._glitches, piece)
         shape = (len(channels), timeline.scaled(self.ratio).n_times)
         data, sizes = np.empty(shape, np.float32), np.empty(len(channels))
-        missing, clipped, stimulus = np.empty((3, *shape), bool)
-        markers = np.empty(len(channels), bool)
+        missing, clipped, stimulus, steps = np.empty((4, *shape), bool)
+        markers, counters = np.empty((2, len(channels)), bool)
         for group in self._groups(len(channels), timeline):
             x = self._get(channels[group], piece.bounds)
-            faults = repair(x, timeline, glitches)
+            faults = repair(x, timeline, glitches, blank)
             for _, stack in timeline.stacks(x):
                 stack -= stack.mean(-1, keepdims=True)
             size = np.sqrt(np.einsum("ij,ij->i", x, x) / x.shape[1])
@@ -224,35 +248,44 @@ class Recording:
             missing[group] = self._coarse(faults.missing, timeline)
             clipped[group] = self._coarse(faults.clipped, timeline)
             stimulus[group] = self._coarse(faults.stimulus, timeline)
-            markers[group] = faults.markers
-        return data, sizes, Faults(missing, clipped, stimulus, markers)
+            steps[group] = self._coarse(faults.steps, timeline)
+            markers[group], counters[group] = faults.markers, faults.counters
+        return data, sizes, Faults(missing, clipped, stimulus, steps, markers, counters)
 
     def screened(self, piece: Piece, fitted: Layout | None = None) -> tuple[Block, Screened]:
         """The block for a guard, and what screening made of the picks."""
-        data, sizes, faults = self._load(self.picks, piece)
+        outer, blank = self._timeline(piece), self._blank(piece)
+        timeline = outer.scaled(self.ratio)
+        data, sizes, faults = self._load(self.picks, piece, blank)
         live = (sizes > 0) & ~faults.markers
+        unplaced = np.isnan(self._montage.places[:, 0]) & live & (not self.named)
+        sensors = self._sensors | unplaced & faults.counters
+        sensors |= sensor_rows(data, timeline, live & ~sensors, unplaced & ~sensors)
+        live &= ~sensors
         unit = float(np.median(sizes[live])) if live.any() else 1.0
         data *= (sizes * live / unit).astype(np.float32)[:, None]
-        outer = self._timeline(piece)
-        timeline = outer.scaled(self.ratio)
         bad, glitches = (self._coarse(_cut(m, piece), outer) for m in (self._bad, self._glitches))
-        unplaced = np.isnan(self._montage.places[:, 0]) & live & (self.spatial and not self.named)
-        hearts = np.flatnonzero(ecg_rows(data, timeline, unplaced))
+        hearts = np.flatnonzero(ecg_rows(data, timeline, unplaced & live & self.spatial))
         leads = data[hearts] * (unit / sizes[hearts, None]).astype(np.float32)
-        found = screen_block(data, timeline, faults, bad, self.spatial, fitted, hearts)
+        not_eeg = dict.fromkeys(np.flatnonzero(sensors).tolist(), "sensor")
+        not_eeg |= dict.fromkeys(hearts.tolist(), "ecg")
+        found = screen_block(data, timeline, faults, bad, self.spatial, fitted, not_eeg)
+        data, montage = found.data, self._montage.pick(found.layout.rows)
+        if self.spatial:
+            data, found = shown(found, timeline, montage.referenced, fitted is not None)
         interpolated = found.interpolated
         if glitches.any():
             interpolated = glitches | (
                 np.zeros(found.data.shape, bool) if interpolated is None else interpolated
             )
-        ecg, eog = (self._load(channels, piece) for channels in (self._ecg, self._eog))
-        edge = low_pass_edge(found.data, timeline, found.usable)
+        ecg, eog = (self._load(channels, piece, blank) for channels in (self._ecg, self._eog))
+        edge = low_pass_edge(data, timeline, found.usable)
         stated = min(self.inst.info["lowpass"], self.sfreq / 2)
         block = Block(
-            found.data,
+            data,
             timeline,
             found.usable,
-            self._montage.pick(found.layout.rows),
+            montage,
             np.vstack([ecg[0][ecg[1] > 0], leads]),
             eog[0][eog[1] > 0],
             self.inst.info["line_freq"],
@@ -260,6 +293,10 @@ class Recording:
             unit,
             interpolated,
         )
+        if fitted.misplaced if fitted else self.spatial and is_misplaced(block):
+            warn(_MISPLACED, once=True)
+            block = replace(block, montage=montage.without_places())
+            found = replace(found, layout=replace(found.layout, misplaced=True))
         return block, found
 
     def seconds(self, piece: Piece, index: np.ndarray) -> np.ndarray:
@@ -276,22 +313,27 @@ class Recording:
         # The outer quarters of an overlap get no weight, since filters ring there.
         for length, part in ((piece.fade_in, fade), (piece.fade_out, fade[::-1])):
             part[:length] *= np.clip(np.linspace(-0.5, 1.5, length), 0, 1)
-        touched = np.flatnonzero(artifact.any(1))
+        touched, blank = np.flatnonzero(artifact.any(1)), self._blank(piece)
         for group in self._groups(len(touched), timeline):
             channels = self.picks[rows[touched[group]]]
             estimate = (
                 timeline.restore(artifact[touched[group]], self.ratio, _DECIMATION_HALF_WIDTH)
                 * fade
             )
+            if not self.is_raw:
+                estimate = timeline.map(self._baselined, estimate)
+            x = self._get(channels, piece.bounds)
+            estimate[:, blank] = 0
+            spare_missing(estimate, x, timeline)
+            x -= estimate
             for (start, stop), offset in zip(piece.bounds, timeline.edges, strict=False):
-                part = estimate[:, offset : offset + stop - start]
+                part = x[:, offset : offset + stop - start]
                 if self.is_raw:
-                    x = self.inst.get_data(channels, start, stop)
-                    part[stuck(x, self.sfreq)] = 0
-                    self.inst[channels, start:stop] = np.subtract(x, part, out=x)
+                    self.inst[channels, start:stop] = part
                 else:
-                    epoch = self.inst.get_data(copy=False, verbose=False)[start // self._epoch]
-                    epoch[channels] -= self._baselined(part) * ~stuck(epoch[channels], self.sfreq)
+                    self.inst.get_data(copy=False, verbose=False)[
+                        start // self._epoch, channels
+                    ] = part
 
     def _baselined(self, estimate: np.ndarray) -> np.ndarray:
         """Keeps the baseline of baseline-corrected Epochs at zero."""
@@ -299,4 +341,4 @@ class Recording:
             return estimate
         low, high = self.inst.baseline
         within = (self.inst.times >= low - 1e-9) & (self.inst.times <= high + 1e-9)
-        return estimate - estimate[:, within].mean(1, keepdims=True) if within.any() else estimate
+        return estimate - estimate[..., within].mean(-1)[..., None] if within.any() else estimate

@@ -1,6 +1,6 @@
 """From rows with known faults to the rows that a guard may see."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,11 @@ from ..signals.gaps import change_covariance, predict_missing
 from ..signals.spans import bridge, spans
 from ..signals.timeline import Timeline
 from .channels import MOSTLY, screen
+from .common import common_mode
+from .overload import overload_gain, turned_down
 from .samples import Faults
+from .steps import cap_steps, level
+from .tones import find_tones, remove_tone
 
 # A pulse in this share of the channels has reached the rest too.
 _WIDESPREAD = 0.25
@@ -27,11 +31,17 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """The rows that a guard sees, the row that stands for each bridged one, and how they covary."""
+    """The rows that a guard sees, the row that stands for each bridged one, and how they covary.
+
+    `common` weighs the rows to give the common-mode signal that is kept from the guard.
+    `misplaced` says that the data contradict the electrodes' positions.
+    """
 
     rows: np.ndarray
     bridged: dict[int, int] = field(default_factory=dict)
     covariance: np.ndarray | None = None
+    common: np.ndarray | None = None
+    misplaced: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,7 @@ class Screened:
     """The rows of `layout`, with their faulty samples interpolated.
 
     `absent` marks the rows that are interpolated throughout. `cut_off` is what clipping took.
+    `recorded` is `data` with its loose and clipped samples as they were. Both lack the `tones`.
     """
 
     data: np.ndarray
@@ -48,6 +59,10 @@ class Screened:
     absent: np.ndarray
     cut_off: np.ndarray | None
     findings: list[Finding]
+    recorded: np.ndarray
+    tones: list[float]
+    #: How far each time was turned down for the guard, or None if none was.
+    gain: np.ndarray | None = None
 
 
 def _findings(kind: str, mask: np.ndarray, rows: np.ndarray) -> list[Finding]:
@@ -87,6 +102,20 @@ def _fill(
     return cut_off
 
 
+def _spread(data: np.ndarray, live: np.ndarray, timeline: Timeline, faults: Faults) -> None:
+    """Extend widespread pulses and steps to all rows, in place."""
+    pulses, steps = np.zeros((2, timeline.n_times), bool)
+    if len(live) and (faults.stimulus.any() or faults.steps.any()):
+        steps = faults.steps[live].mean(0) >= _WIDESPREAD
+        pulses = (faults.stimulus[live].mean(0) >= _WIDESPREAD) & ~steps
+    if (steps := steps | cap_steps(data, live, timeline)).any():
+        level(data, timeline, steps)
+        faults.steps[:, steps], faults.stimulus[:, steps] = True, False
+    if pulses.any():
+        faults.stimulus[:, pulses] = True
+        bridge(data, np.broadcast_to(pulses, data.shape), timeline.edges)
+
+
 def screen_block(
     data: np.ndarray,
     timeline: Timeline,
@@ -94,30 +123,33 @@ def screen_block(
     marked: np.ndarray,
     spatial: bool = True,
     fitted: Layout | None = None,
-    hearts: np.ndarray | None = None,
+    not_eeg: dict[int, str] | None = None,
 ) -> Screened:
     """Screen repaired rows, in place. `marked` holds the times that the user called bad.
 
     A guard that is not `spatial` works on each channel by itself, so it gets every live electrode.
-    With the layout of a calibration, its rows are given whatever their state. The rows in
-    `hearts` hold an ECG.
+    With the layout of a calibration, its rows are given whatever their state. `not_eeg` says
+    what some rows hold instead.
     """
     left_out = dict.fromkeys(np.flatnonzero(~data.any(1)).tolist(), "flat")
     left_out |= dict.fromkeys(np.flatnonzero(faults.markers).tolist(), "marker")
-    left_out |= dict.fromkeys([] if hearts is None else hearts.tolist(), "ecg")
+    left_out |= not_eeg or {}
     if spatial and faults.missing.any():
         recorded = ~np.delete(faults.missing, list(left_out), axis=0).all(0)
         gone = np.count_nonzero(faults.missing & recorded, axis=1) > MOSTLY * recorded.sum()
         left_out = dict.fromkeys(np.flatnonzero(gone).tolist(), "flat") | left_out
     live = np.setdiff1d(np.arange(len(data)), list(left_out))
-    lost = faults.missing | faults.stimulus
-    pulses = np.zeros(timeline.n_times, bool)
-    usable = ~marked
+    _spread(data, live, timeline, faults)
+    lost, usable = faults.missing | faults.stimulus | faults.steps, ~marked
     if len(live) and lost.any():
-        pulses = faults.stimulus[live].mean(0) >= _WIDESPREAD
-        faults.stimulus[:, pulses] = lost[:, pulses] = True
-        bridge(data, np.broadcast_to(pulses, data.shape), timeline.edges)
         usable &= lost[live].mean(0) <= _MOST_LOST
+    # The guard of a line is the one that must see it.
+    tones, sounding = find_tones(data, live, timeline) if spatial else [], np.zeros_like(marked)
+    for tone in tones:
+        usable &= ~remove_tone(data, timeline, tone)
+        sounding |= tone.present
+    if tones:
+        bridge(data, lost, timeline.edges)
 
     found = screen(data[live] if left_out else data, timeline, usable)
     usable &= ~found.movement
@@ -135,20 +167,47 @@ def screen_block(
         *_findings("missing", faults.missing, sound),
         *_findings("clipped", faults.clipped, sound),
         *_findings("stimulus", faults.stimulus, sound),
+        *_findings("step", faults.steps, sound),
+        Finding("tone", None, spans(sounding)),
         Finding("movement", None, spans(found.movement)),
         Finding("bad", None, spans(marked)),
     ]
 
     rows = fitted.rows if fitted else np.setdiff1d(sound, list(bridged))
-    lost |= loose | faults.clipped
-    clipped, absent = faults.clipped, np.isin(rows, list(left_out))
+    spoilt, clipped, absent = loose | faults.clipped, faults.clipped, np.isin(rows, list(left_out))
+    lost |= spoilt
     if not np.array_equal(rows, np.arange(len(data))):
-        data, lost, clipped = data[rows], lost[rows], clipped[rows]
+        data, lost, clipped, spoilt = data[rows], lost[rows], clipped[rows], spoilt[rows]
     data[absent], lost[absent] = 0, True
     covariance, cut_off = fitted.covariance if fitted else None, None
+    recorded = data
     if any_lost := lost.any():
+        as_they_were = data[spoilt]
         cut_off = _fill(data, timeline, usable, lost, clipped, covariance)
+        if len(as_they_were):
+            recorded = data.copy()
+            recorded[spoilt] = as_they_were
         usable &= lost[~absent].sum(0) <= _MOST_LOST * np.count_nonzero(~absent)
-    layout = Layout(rows, fitted.bridged if fitted else bridged, covariance)
+    layout = fitted or Layout(rows, bridged)
     findings = [finding for finding in findings if len(finding.spans)]
-    return Screened(data, layout, usable, lost if any_lost else None, absent, cut_off, findings)
+    interpolated, freqs = lost if any_lost else None, [tone.freq for tone in tones]
+    return Screened(data, layout, usable, interpolated, absent, cut_off, findings, recorded, freqs)
+
+
+def shown(
+    found: Screened, timeline: Timeline, referenced: np.ndarray, fitted: bool
+) -> tuple[np.ndarray, Screened]:
+    """What a spatial guard sees of screened rows, and `found` with what was kept from it.
+
+    A `fitted` guard knows the channels only as they were shown in its calibration.
+    """
+    data, common, findings = found.data, found.layout.common, found.findings
+    if not fitted:
+        common = common_mode(data, timeline, found.usable, referenced)
+    if common is not None:
+        data = data - common.astype(data.dtype) @ data
+        findings = [*findings, Finding("common", None, np.array([[0, timeline.n_times]]))]
+    if (gain := overload_gain(data, timeline, found.usable)) is not None:
+        data = turned_down(data, timeline, gain)
+    layout = replace(found.layout, common=common)
+    return data, replace(found, layout=layout, findings=findings, gain=gain)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..signals.gaps import missing_samples
+from ..signals.gaps import missing_samples, usual_step
 from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 from .clipping import clipped_samples
+from .sensors import is_counter
+from .steps import level_own_steps
 
 # A stimulator pulse jumps this many times further than the median step on either side of it.
 # Muscle spikes that stand out as far are rare.
@@ -28,12 +30,14 @@ _SAMPLE = 2000
 
 @dataclass(frozen=True)
 class Faults:
-    """Masks in the shape of the data, and which rows are markers."""
+    """Masks in the shape of the data, and which rows are markers and which count."""
 
     missing: np.ndarray
     clipped: np.ndarray
     stimulus: np.ndarray
+    steps: np.ndarray
     markers: np.ndarray
+    counters: np.ndarray
 
 
 def is_marker(trace: np.ndarray) -> bool:
@@ -63,12 +67,8 @@ def _surroundings(trace: np.ndarray, at: np.ndarray, lag: int, timeline: Timelin
 
 def _pulses(trace: np.ndarray, timeline: Timeline) -> np.ndarray:
     """(start, stop) of each stimulator pulse in one finite trace."""
-    steps, none = np.abs(np.diff(trace)), np.empty((0, 2), int)
+    steps, usual, none = np.abs(np.diff(trace)), usual_step(trace), np.empty((0, 2), int)
     steps[timeline.edges[1:-1] - 1] = 0
-    some = steps[:: len(steps) // _SAMPLE | 1]
-    if not (some := some[some > 0]).size:
-        return none
-    usual = np.partition(some, len(some) // 2)[len(some) // 2]
     jumps = np.flatnonzero(steps > _PULSE_JUMP * usual)
     if not len(jumps):
         return none
@@ -107,18 +107,28 @@ def stimulus_samples(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     return mask
 
 
-def repair(x: np.ndarray, timeline: Timeline, marked: np.ndarray | None = None) -> Faults:
-    """Draw lines over missing samples, pulses and the `marked` times, in place.
+def repair(
+    x: np.ndarray,
+    timeline: Timeline,
+    marked: np.ndarray | None = None,
+    blank: np.ndarray | None = None,
+) -> Faults:
+    """Draw lines over missing samples, pulses and the `marked` times, and level steps, in place.
 
-    Clipped samples are only reported: short of a prediction, the rail is the best guess.
+    The times in `blank` are missing in all rows. Clipped samples are only reported: short of a
+    prediction, the rail is the best guess.
     """
     markers = np.array([is_marker(trace) for trace in x], bool)
-    missing = bridge(x, missing_samples(x, timeline.sfreq), timeline.edges)
+    counters = np.array([is_counter(trace) for trace in x], bool)
+    missing = missing_samples(x, timeline.sfreq)
+    if blank is not None:
+        missing |= blank
+    gaps = missing | marked if marked is not None and marked.any() else missing
+    bridge(x, gaps, timeline.edges)
     clipped = np.zeros(x.shape, bool)
-    if marked is not None and marked.any():
-        bridge(x, np.broadcast_to(marked, x.shape), timeline.edges)
     stimulus = stimulus_samples(x, timeline)
     bridge(x, stimulus, timeline.edges)
     for row, trace, lost in zip(clipped, x, missing, strict=True):
         row[clipped_samples(np.where(lost, np.nan, trace) if lost.any() else trace)] = True
-    return Faults(missing, clipped, stimulus, markers)
+    steps = level_own_steps(x, timeline, stimulus, gaps)
+    return Faults(missing, clipped, stimulus & ~steps, steps, markers, counters)

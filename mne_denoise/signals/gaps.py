@@ -6,6 +6,17 @@ from .spans import bridge, spans
 from .timeline import Timeline
 
 _STUCK_SECONDS = 0.3
+# A file's scaling may put its zero this far off, as a share of the channel's offset.
+_NEAR_ZERO = 1e-3
+# A channel has an offset if no more than this share of it lies on the other side of zero.
+_OTHER_SIDE = 0.05
+# A lost packet lies this many median steps from the samples on both its sides.
+_ZERO_JUMP = 8.0
+# A channel's usual step is read from about this many.
+_STEP_SAMPLES = 2000
+# Beside a held value, an estimate's slow part is its mean over the first time, which holds
+# little hum or muscle, and fades over the second, which is slower than a blink.
+_EDGE_SECONDS, _FADE_SECONDS = 0.02, 1.0
 # Differences over this lag ignore drift, and keep blinks as well as hum at 50 and 60 Hz.
 _LAG_SECONDS = 0.107
 _MOST_DIFFERENCES = 8000
@@ -26,9 +37,69 @@ def stuck(x: np.ndarray, sfreq: float) -> np.ndarray:
     return mask
 
 
+def usual_step(trace: np.ndarray, lag: int = 1) -> float:
+    """The median size of a trace's changes over `lag` samples, among those that it makes."""
+    stride = len(trace) // _STEP_SAMPLES | 1
+    steps = np.abs(trace[lag::stride] - trace[:-lag:stride])
+    steps = steps[steps > 0]
+    return float(np.partition(steps, len(steps) // 2)[len(steps) // 2]) if len(steps) else np.inf
+
+
+def zeroed(x: np.ndarray) -> np.ndarray:
+    """Where a row drops from its offset to zero and comes back: packets that were lost."""
+    mask = np.zeros(x.shape, bool)
+    for row, trace in zip(mask, x, strict=True):
+        some = trace[:: len(trace) // _STEP_SAMPLES | 1]
+        some = some[np.isfinite(some)]
+        # Without an offset, muscle may do the same by chance, and a zero does no harm.
+        offset = np.quantile(np.abs(some), 0.75) if len(some) else 0.0
+        near = _NEAR_ZERO * offset
+        if not offset or min(np.mean(some > near), np.mean(some < -near)) > _OTHER_SIDE:
+            continue
+        zeros = np.flatnonzero(zero := (trace <= near) & (trace >= -near))
+        if not len(zeros):
+            continue
+        breaks = np.flatnonzero(np.diff(zeros) > 1)
+        starts, stops = zeros[np.append(0, breaks + 1)], zeros[np.append(breaks, -1)] + 1
+        # At an end of the trace, the one neighbour stands for both.
+        before = trace.take(np.where(starts > 0, starts - 1, stops), mode="clip")
+        after = trace[np.where(stops < len(trace), stops, starts - 1)]
+        # Zeros that are few leave the median step as it is.
+        arrived = trace[~zero] if len(zeros) > len(trace) / 20 else trace
+        least = max(_ZERO_JUMP * usual_step(arrived), offset / 2)
+        far = np.minimum(np.abs(before), np.abs(after)) > least
+        held = np.append(0, breaks + 1)
+        far &= np.maximum.reduceat(trace[zeros], held) == np.minimum.reduceat(trace[zeros], held)
+        row[zeros] = np.repeat(far & (np.sign(before) == np.sign(after)), stops - starts)
+    return mask
+
+
 def missing_samples(x: np.ndarray, sfreq: float) -> np.ndarray:
-    """Where rows are NaN, infinite or stuck."""
-    return ~np.isfinite(x) | stuck(x, sfreq)
+    """Where rows are NaN, infinite, stuck or zeroed."""
+    with np.errstate(invalid="ignore"):
+        return ~np.isfinite(x) | stuck(x, sfreq) | zeroed(x)
+
+
+def spare_missing(estimate: np.ndarray, x: np.ndarray, timeline: Timeline) -> None:
+    """Change an `estimate` in place, so that subtracting it leaves the stand-ins in `x` alone.
+
+    A held value continues the signal, artifact and all. The estimate's slow part therefore fades
+    out towards it, or the subtraction would make a step.
+    """
+    with np.errstate(invalid="ignore"):
+        held, zeros = stuck(x, timeline.sfreq), zeroed(x)
+    fade = np.cos(np.linspace(0, np.pi / 2, timeline.samples(_FADE_SECONDS))) ** 2
+    edge = timeline.samples(_EDGE_SECONDS)
+    for row in np.flatnonzero(held.any(1)):
+        runs = spans(held[row] & ~zeros[row] & (x[row] != 0))
+        segments = timeline.segment_of(runs - [0, 1])
+        for (start, stop), (first, last) in zip(
+            runs, timeline.edges[segments + [0, 1]], strict=True
+        ):
+            for side in (estimate[row, first:start][::-1], estimate[row, stop:last]):
+                if len(side):
+                    side[: len(fade)] -= side[:edge].mean() * fade[: len(side)]
+    estimate[held | zeros] = 0
 
 
 def scattered(count: int, most: int) -> np.ndarray:
@@ -39,9 +110,14 @@ def scattered(count: int, most: int) -> np.ndarray:
     return ((steps + steps * _GOLDEN_RATIO % 1) * (count / most)).astype(int)
 
 
-def differences(x: np.ndarray, timeline: Timeline, where: np.ndarray | None = None) -> np.ndarray:
-    """A sample of each row's changes over 0.1 s, of which both ends lie in `where`."""
-    lag = min(timeline.samples(_LAG_SECONDS), int(timeline.lengths.max()) // 2)
+def differences(
+    x: np.ndarray,
+    timeline: Timeline,
+    where: np.ndarray | None = None,
+    seconds: float = _LAG_SECONDS,
+) -> np.ndarray:
+    """A sample of each row's changes over about 0.1 s, of which both ends lie in `where`."""
+    lag = min(timeline.samples(seconds), int(timeline.lengths.max()) // 2)
     index = scattered(timeline.n_times - lag, _MOST_DIFFERENCES)
     index = index[timeline.segment_of(index) == timeline.segment_of(index + lag)]
     if where is not None:

@@ -113,7 +113,8 @@ def rocking_pulse(
     return artifact / np.sqrt(np.mean(artifact**2))
 
 
-def _ecg(beats: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
+def ecg_trace(beats: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
+    """A simulated ECG lead in volts, with its R peaks at `beats`."""
     index, lag = _around(beats, sfreq)
     waves = [(0.12, -0.16, 0.025), (1.0, 0.0, 0.011), (-0.25, 0.03, 0.012), (0.4, 0.25, 0.05)]
     beat = np.sum([size * bump(lag, centre, width) for size, centre, width in waves], axis=0)
@@ -181,7 +182,7 @@ def add_pulse(
         artifact += 3 * amplitude * np.sqrt(len(picks)) * patterns() @ shake
     out = plus(raw, picks, artifact)
     if ecg:
-        trace = _ecg(beats, len(times), sfreq) + 1e-5 * rng.standard_normal(len(times))
+        trace = ecg_trace(beats, len(times), sfreq) + 1e-5 * rng.standard_normal(len(times))
         info = mne.create_info(["ECG"], sfreq, "ecg")
         lead = mne.io.RawArray(trace[None], info, raw.first_samp, verbose=False)
         out.add_channels([lead], force_update_info=True)

@@ -59,9 +59,14 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + more
 
 
-def warn(message: str) -> None:
-    """Issue a RuntimeWarning that points at the caller's line outside this package."""
+def warn(message: str, once: bool = False) -> None:
+    """Issue a RuntimeWarning that points at the caller's line outside this package.
+
+    With `once`, it is not repeated within one transcript.
+    """
     if transcript := _TRANSCRIPT.get():
+        if once and message in transcript.warnings:
+            return
         transcript.warnings.append(message)
     # A log file gets it too. The console shows the warning itself.
     record = logger.makeRecord(logger.name, logging.WARNING, __file__, 0, message, (), None)

@@ -4,15 +4,13 @@ import mne
 import numpy as np
 import pytest
 from helpers import denoiser, epochs_of, fast, left, pair, size, standard_montage, with_data
-from scipy import signal
+from scipy import optimize, signal
 
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
-from mne_denoise.artifacts.eyes.constants import DEFAULT_STRENGTH
-from mne_denoise.artifacts.eyes.gains import default_strength
 from mne_denoise.recordings.positions import montage_of
 from mne_denoise.signals.head import Head, on_skull
-from mne_denoise.simulation.parts import bump
+from mne_denoise.simulation.parts import bump, scalp, spiral
 
 both = pytest.mark.parametrize("artifact", ["eyes", "muscle"])
 BANANA = "Fp1 F7 T7 P7 O1|Fp2 F8 T8 P8 O2|Fp1 F3 C3 P3 O1|Fp2 F4 C4 P4 O2|Fz Cz Pz"
@@ -70,6 +68,9 @@ def test_montages(artifact, montage):
 def test_an_egi_net_with_electrodes_on_the_face(artifact):
     net = mne.channels.make_standard_montage("GSN-HydroCel-65_1.0")
     brain = sim.simulate_eeg(30, channels=net.ch_names, seed=0).set_montage(net)
+    # The simulator knows no such names, so each electrode takes the nearest of its made-up places.
+    rows = optimize.linear_sum_assignment(-scalp(brain)[1] @ spiral(len(net.ch_names)).T)[1]
+    brain = with_data(brain, brain.get_data()[rows])
     noisy = (sim.add_eyes if artifact == "eyes" else sim.add_muscle)(brain, seed=1)
     assert left(denoiser(artifact).apply(noisy), noisy, brain) < 0.4
 
@@ -164,14 +165,6 @@ def test_brain_events_stay_however_few_the_channels(kind, channels):
     events = raw.get_data() - brain.get_data()
     removed = raw.get_data() - denoiser("eyes").apply(raw).get_data()
     assert np.vdot(removed, events) < 0.1 * np.vdot(events, events)
-
-
-def test_the_strength_rises_as_the_cap_draws_back_from_the_eyes():
-    near, middle, far = (
-        default_strength(montage_of(mne.create_info([name, "Pz"], 250, "eeg"), np.arange(2)))
-        for name in ("Fp1", "F7", "O1")
-    )
-    assert near == DEFAULT_STRENGTH < middle < far < 1.5 * near
 
 
 def test_blinks_go_and_steady_interference_stays():

@@ -1,12 +1,10 @@
 """Find a person's ocular components: filter, detect, adapt the patterns, and repeat."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...signals.spatial import covariance, unit_gain_filters
 from ...signals.timeline import Timeline
-from ..detection import brain_prior, gains_of, in_order, is_mapped
+from ..detection import Detector, brain_prior, gains_of, in_order, is_mapped
 from ..guard import State
 from .constants import (
     ACTIVE_LEVELS,
@@ -16,15 +14,14 @@ from .constants import (
     CAUTION,
     CLEAR_LEVELS,
     EDGES,
-    FRAME,
     ITERATIONS,
     MISMATCH,
-    MOST_SAMPLES,
     SENSOR_WEIGHT,
     SMOOTH_SECONDS,
     STEADY_SECONDS,
 )
 from .features import (
+    DISCHARGE_SUMMARIES,
     SUMMARIES,
     Slow,
     features,
@@ -34,15 +31,8 @@ from .features import (
     summaries_of,
     with_slopes,
 )
-from .patterns import adapted, ocular_space, starting_patterns, templates
-
-#: Gives logits of shape (component, output, frame) for `features`.
-Detector = Callable[[np.ndarray], np.ndarray]
-
-
-def _sample(slow: Slow) -> np.ndarray:
-    usable = np.flatnonzero(slow.usable) if slow.usable.any() else np.arange(len(slow.usable))
-    return usable[:: -(-len(usable) // MOST_SAMPLES)]
+from .patterns import adapted, ocular_space, starting_patterns
+from .summaries import discharge_summaries, pattern_summaries
 
 
 def _power(slow: Slow, traces: np.ndarray) -> np.ndarray:
@@ -54,51 +44,12 @@ def _levels(power: np.ndarray) -> np.ndarray:
     return np.sqrt(np.quantile(power, CALM_SHARE, axis=1) + 1e-6 * power.mean(1) + 1e-20)
 
 
-def _cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Between columns, whatever the reference, which counts as one more channel."""
-    a, b = (np.vstack([x, 0 * x[0]]) for x in (a, b))
-    a, b = (x - x.mean(0) for x in (a, b))
-    return a.T @ b / (np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)) + 1e-12)
-
-
-def _summaries(
-    slow: Slow, state: State, components: np.ndarray, channel_sd: float
-) -> dict[str, np.ndarray]:
-    """What holds for each component throughout: how like the eyes its pattern and its sizes are."""
-    patterns, usual, sample = state["patterns"], templates(slow.montage), _sample(slow)
-    relative = np.square(patterns - np.median(patterns, axis=0) * (len(patterns) > 2))
-    own = components[:, sample] / state["levels"][:, None]
-    low, high = np.quantile(own, [0.005, 0.995], axis=1)
-    slopes = (components[:, sample] - components[:, np.maximum(sample - FRAME, 0)]) / state[
-        "levels"
-    ][:, None]
-    fall, rise = np.quantile(slopes, [0.004, 0.996], axis=1)
-    usual_slope = np.median(np.abs(slopes), axis=1) + 1e-3
-    like_blink, like_saccade = _cosines(usual, patterns)
-    return {
-        "like_blink": like_blink,
-        "like_saccade": like_saccade,
-        "has_positions": np.array(is_mapped(slow.montage)),
-        "channels": np.log(len(patterns)) / 3,
-        "blink_visibility": np.log(np.abs(usual[:, 0]).max() + 0.05) / 2,
-        "level": np.log(state["levels"] * np.abs(patterns).max(0) / channel_sd + 0.01) / 2,
-        "focality": relative.max(0) / (relative.sum(0) + 1e-20),
-        "lowest": np.arcsinh(low / 4),
-        "highest": np.arcsinh(high / 4),
-        "widest_range": np.arcsinh((high - low).max() / 8),
-        "usual_size": np.log(np.median(np.abs(own), axis=1) + 0.1),
-        "usual_slope": np.log(usual_slope),
-        "steepest_fall": np.log(np.abs(fall) / usual_slope / 4 + 0.1),
-        "steepest_rise": np.log(np.abs(rise) / usual_slope / 4 + 0.1),
-    }
-
-
 def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     """Filters for `patterns`, and all that `features` needs to know about their components.
 
     `activity` is the power of the eyes at each sample, in noise levels.
     """
-    sample = _sample(slow)
+    sample = slow.sample()
     x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / ACTIVE_LEVELS**2) ** 2
     rest = covariance(x * np.sqrt(weights / weights.mean()).astype(np.float32))
     variance = np.median(np.diag(rest)) + 1e-3 * np.mean(np.diag(rest)) + 1e-20
@@ -124,7 +75,10 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     floors = 1e-3 * np.array([variance, 1, *[variance] * len(filters)])
     state["usual_misfits"] = (np.median(misfits(x, state), axis=1) + floors).astype(np.float32)
 
-    summaries = _summaries(slow, state, components, variance**0.5)
+    summaries = pattern_summaries(slow, state, components, variance**0.5)
+    state["discharge_traits"] = in_order(
+        DISCHARGE_SUMMARIES, discharge_summaries(slow, patterns, components)
+    )
     components, eog = components[:, sample], slow.eog[:, sample]
     state["eog_weights"] = (
         np.linalg.lstsq(eog.T, components.T, rcond=1e-3)[0].T
@@ -161,12 +115,15 @@ def by_level(shown: np.ndarray) -> np.ndarray:
     return np.repeat(logits[:, None], BANDS, axis=1)
 
 
+def first_patterns(slow: Slow) -> np.ndarray:
+    sample = slow.sample()
+    power = slow.timeline.smooth(np.einsum("ct,ct->t", slow.x, slow.x), SMOOTH_SECONDS)
+    return starting_patterns(slow.montage, slow.x[:, sample], np.abs(power[sample]))
+
+
 def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
     """The state before anything is detected, when all that stands out counts as the eyes."""
-    sample = _sample(slow)
-    if patterns is None:
-        power = slow.timeline.smooth(np.einsum("ct,ct->t", slow.x, slow.x), SMOOTH_SECONDS)
-        patterns = starting_patterns(slow.montage, slow.x[:, sample], np.abs(power[sample]))
+    sample, patterns = slow.sample(), first_patterns(slow) if patterns is None else patterns
     prior = brain_prior(slow.montage) + np.eye(len(patterns))
     power = _power(slow, unit_gain_filters(patterns, prior).astype(np.float32) @ slow.x)
     return describe(slow, patterns, (power / _levels(power[:, sample])[:, None] ** 2).max(0))

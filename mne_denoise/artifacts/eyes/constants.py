@@ -12,7 +12,13 @@ BANDS = len(EDGES) - 1
 # The features are high-passed at this frequency in Hz, since drift would rule their covariance.
 HIGHPASS = EDGES[1]
 # After the bands come gains for live cleaning, each for the frame this many before the present.
-LOOK_AHEADS = (0, 1, 2, 4, 6)
+LOOK_AHEADS = (0, 1, 2, 5)
+# Each of them is given for three parts: under the first of these edges in Hz, where a held gaze
+# lies, under the second, and the rest.
+LIVE_EDGES = (0.7, 3.0)
+LIVE_BANDS = len(LIVE_EDGES) + 1
+# Periodic discharges and rhythmic delta repeat after this long.
+DISCHARGE_LAGS_SECONDS = (0.25, 3.0)
 
 # --- Scalp patterns
 
@@ -25,6 +31,8 @@ SACCADE_DIPOLE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
 EYEBALL_DIPOLE = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
 # Directions at which the patterns are scaled and referenced.
 FP1, F8, EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 0.0]])
+# Frontal discharges peak near AFz, and fall to a third at this distance in head radii.
+FRONTAL_PEAK, FRONTAL_WIDTH = np.array([0.0, 0.75, 0.66]), 0.9
 # An eye's radius in head radii, which keeps the field finite at electrodes on the face.
 EYE_RADIUS = 0.13
 # A pattern that adds less than this, in shares of its size at Fp1 or F8, cannot be told apart.
@@ -60,18 +68,17 @@ CLEAR_LEVELS, STEADY_SECONDS = 5.0, 30.0
 # Covariances of this many samples are as good as those of all.
 MOST_SAMPLES = 8000
 
-# --- Gains
+# --- Blinks that lie elsewhere
 
-# What `strength` 1 stands for on the detector's own scale. It is about the most that keeps three
-# quarters of a frontal source on 19 channels, in both of the training labs.
-DEFAULT_STRENGTH = 0.72
-# The usual blink's size on the best channel, in shares of that at Fp1: from an electrode on the
-# forehead, and from one so far back that the strength rises no further.
-NEAR, FARTHEST = 0.7, 0.35
-# The share of an event's amplitude that the detector typically misses.
-MISSED = 0.3
-# The eyes' share of an event is measured over about half a blink.
-EVENT_SECONDS = 0.15
+# With fewer placed channels or blinks, the data cannot overrule the positions.
+FEWEST_PLACED, FEWEST_BLINKS = 8, 2
+# The share of a pattern's power outside the eyes' usual space from which it is looked into.
+UNSPANNED = 0.15
+# Scrambled labels make a pattern this many times rougher than the usual blink. So does a loose
+# electrode, but that holds this share of the pattern's power by itself.
+ROUGHER, ONE_ELECTRODE = 1.5, 0.7
+# The cosine of a person's blink with the usual one, once the axes are right.
+LIKE_BLINK = 0.88
 
 # --- What is removed and reported
 
@@ -90,14 +97,8 @@ SACCADE_SECONDS = 0.1
 
 # --- Live cleaning
 
-# A saccade is hard to tell from its start, so the causal gains are too low. Below `SLOW_HZ` the
-# log odds are raised by up to `BIAS`, half of it once the component's recent power is
-# `STANDING_OUT` noise levels. A larger bias removes more of a saccade, and keeps less frontal EEG.
-SLOW_HZ, BIAS, STANDING_OUT = 3.0, 6.0, 6.0
-# That power is remembered for this many frames.
-POWER_FRAMES = 5
 # The filters start from the mean of this much of the stream. One sample may be far from it.
 BASELINE_SECONDS = 0.3
 # Each low-pass's edge in Hz, and half its length in seconds if the lag allows. The first keeps hum
 # and muscle out of the components.
-LOWPASSES = ((EDGES[-1], 0.025), (SLOW_HZ, 0.1))
+LOWPASSES = ((EDGES[-1], 0.025), (LIVE_EDGES[1], 0.1))

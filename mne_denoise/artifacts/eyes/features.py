@@ -10,7 +10,7 @@ from ...signals.montage import Montage
 from ...signals.timeline import Timeline
 from ..detection import in_order
 from ..guard import State
-from .constants import EDGES, FRAME, HIGHPASS, RATE
+from .constants import EDGES, FRAME, HIGHPASS, MOST_SAMPLES, RATE
 
 # Sizes are in the component's noise level, and compressed by arcsinh or a logarithm.
 _WAVEFORMS = {
@@ -47,11 +47,19 @@ SUMMARIES = {
     "brain_leak": "how much brain activity its filter lets through",
     "eog_fit": "the share of it that the EOG leads explain, if there are any",
 }
+#: These help to tell discharges from blinks. Older calibrations lack them, and then they are zero.
+DISCHARGE_SUMMARIES = {
+    "known": "one, if these are known",
+    "frontal_share": "how much of its pattern is a frontal brain source's, beside the eyes'",
+    "periodicity": "the highest autocorrelation of its slopes, at the lags of discharges",
+    "sharpness": "its curvature over its slope",
+}
 #: What the detector reads, in order. A waveform is given at both samples of a frame.
 FEATURES = {
     **{f"{name}_{i}": line for i in range(FRAME) for name, line in _WAVEFORMS.items()},
     **_BY_FRAME,
     **SUMMARIES,
+    **DISCHARGE_SUMMARIES,
 }
 
 
@@ -86,6 +94,11 @@ class Slow:
         usable = block.usable[positions(inner, block.timeline).astype(int)]
         count = len(block.data)
         return cls.at_rate(both[:count], both[count:], inner, usable, block.montage)
+
+    def sample(self) -> np.ndarray:
+        """The indices of enough usable samples for a covariance."""
+        usable = np.flatnonzero(self.usable) if self.usable.any() else np.arange(len(self.usable))
+        return usable[:: -(-len(usable) // MOST_SAMPLES)]
 
 
 def slow_ratio(sfreq: float) -> Fraction:
@@ -179,4 +192,6 @@ def _framed(y: np.ndarray) -> np.ndarray:
 
 
 def summaries_of(state: State) -> dict[str, np.ndarray]:
-    return dict(zip(SUMMARIES, state["traits"].T, strict=True))
+    more = state.get("discharge_traits", np.zeros((len(state["levels"]), len(DISCHARGE_SUMMARIES))))
+    columns = np.hstack([state["traits"], more]).T
+    return dict(zip(SUMMARIES | DISCHARGE_SUMMARIES, columns, strict=True))

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
-from ..detection import agreement, is_mapped
+from ...support.messages import warn
+from ..detection import agreement, gains_of, is_mapped
 from ..guard import NothingToRemove, Removal, State
 from .components import features_of, find_components, is_sideways, ocular_signal
-from .constants import AGREEMENT_SECONDS, HIGHPASS, NEGLIGIBLE
+from .constants import AGREEMENT_SECONDS, BANDS, HIGHPASS, NEGLIGIBLE
 from .events import find_events
-from .features import Slow, positions, split
-from .gains import default_strength, eye_gains
+from .features import Slow, per_sample, positions, split, summaries_of
+from .misplaced import overruled
 
 
 def _rescaled(slow: Slow, scale: np.float32) -> Slow:
@@ -23,15 +25,12 @@ def _removal(
     block: Block, slow: Slow, network: Estimator, state: State, strength: float
 ) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
-    logits = network.detector(features_of(_rescaled(slow, scale), state))
+    logits = current_detector(network)(features_of(_rescaled(slow, scale), state))
     bands, per_level = (
         split(state["filters"] @ block.data, timeline),
         scale / state["levels"][:, None],
     )
-    strength *= default_strength(block.montage)
-    gains = eye_gains(
-        logits, bands * per_level[:, None], positions(timeline, slow.timeline), timeline, strength
-    )
+    gains = per_sample(gains_of(logits[:, :BANDS], strength), positions(timeline, slow.timeline))
     if network.card.detector is None and gains.any():
         whole = bands.sum(1)
         called, whole = timeline.band(np.stack([network(whole, timeline), whole]), HIGHPASS, None)
@@ -42,8 +41,8 @@ def _removal(
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
     if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
         raise NothingToRemove("the network finds no blink or eye movement")
-    sideways = is_sideways(state)
-    named = is_mapped(block.montage) and len(set(sideways)) == len(sideways)
+    sideways, mapped = is_sideways(state), bool(summaries_of(state)["has_positions"].any())
+    named = mapped and len(set(sideways)) == len(sideways)
     names = [
         ("saccade" if side else "blink") if named else f"ocular component {number}"
         for number, side in enumerate(sideways, 1)
@@ -52,15 +51,24 @@ def _removal(
         ocular_signal(state, bands, timeline),
         find_events(ocular * per_level, sideways, timeline),
         {name: patterns[:, k] for k, name in enumerate(names) if peaks[k] > 0.05 * peaks.max()},
-        {"head_model": is_mapped(block.montage), "eog_channels": len(block.eog)},
+        {"head_model": mapped, "eog_channels": len(block.eog)},
     )
 
 
 def _calibrated(block: Block, slow: Slow, network: Estimator) -> State:
-    return find_components(slow, network.detector) | {
-        "unit": np.array(block.unit),
-        "lowpass": np.array(block.lowpass),
-    }
+    detector = current_detector(network)
+    state = overruled(slow, detector) if is_mapped(slow.montage) else None
+    if state is None:
+        state = find_components(slow, detector)
+    else:
+        warn(
+            "The electrode positions do not fit the data: the blinks do not lie at the forehead. "
+            "Eye activity is removed as if there were no positions, which keeps less EEG. Check "
+            "the order of the channels, and that the montage has x to the right, y to the front "
+            "and z up.",
+            once=True,
+        )
+    return state | {"unit": np.array(block.unit), "lowpass": np.array(block.lowpass)}
 
 
 def calibrate(block: Block, network: Estimator) -> State:

@@ -3,22 +3,21 @@
 import numpy as np
 from scipy import signal
 
+from ...compat.detectors import current_detector
 from ...live.buffers import Butterworth, Decimator, History
 from ...live.guard import Setup, remembered_frames
 from ..detection import gains_of
 from .constants import (
     BANDS,
     BASELINE_SECONDS,
-    BIAS,
-    DEFAULT_STRENGTH,
     EDGES,
     FRAME,
     HIGHPASS,
+    LIVE_BANDS,
+    LIVE_EDGES,
     LOOK_AHEADS,
     LOWPASSES,
-    POWER_FRAMES,
     RATE,
-    STANDING_OUT,
 )
 from .features import FEATURES, features
 
@@ -32,7 +31,8 @@ class Guard:
     def __init__(self, setup: Setup) -> None:
         state, ticker, lag, network = setup.state, setup.ticker, setup.lag, setup.network()
         self.lag, self._state, self._electrodes = lag, state, setup.electrodes()
-        self._detector, self._strength = network.detector, DEFAULT_STRENGTH * setup.strength
+        self._hide = setup.hiding()
+        self._detector, self._strength = current_detector(network), setup.strength
         self._tick, self._unit = ticker.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))
@@ -44,19 +44,19 @@ class Guard:
         self._features = History(
             count * len(FEATURES), remembered_frames(network.card), dtype=np.float32
         )
-        self._power = np.zeros((count, 1))
-        # The gain of each component and then the further gain of its slow part, by look ahead.
-        self._choices = np.zeros((2 * count, len(LOOK_AHEADS)))
+        # The gain of each part of each component, by look ahead.
+        self._choices = np.zeros((LIVE_BANDS * count, len(LOOK_AHEADS)))
 
         self._lowpasses = [_lowpass(*design, ticker.sfreq, lag) for design in LOWPASSES]
         self._drift = Butterworth(count, ticker.sfreq, EDGES[0], None, 1)
         self._components = History(count, 2 * lag + ticker.tick)
-        self._gains = np.zeros((2 * count, ticker.tick))
+        self._held = Butterworth(count, ticker.sfreq, None, LIVE_EDGES[0], 1)
+        self._gains = np.zeros((LIVE_BANDS * count, ticker.tick))
         self._ramp = np.arange(1, ticker.tick + 1) / ticker.tick
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         size, state = x.shape[1], self._state
-        interpolated = self._electrodes(x, lost)
+        interpolated = self._hide(self._electrodes(x, lost))
         if self._components.count < self._settling:
             self._baseline += interpolated.sum(1, keepdims=True) / self._settling
             interpolated = np.zeros(x.shape)
@@ -69,13 +69,18 @@ class Guard:
 
         at = self._components.count % self._tick
         self._components.push(self._drift(state["filters"] @ interpolated))
-        parts = [
-            np.convolve(row, taps, "valid")
+        whole, slower = (
+            np.array([np.convolve(row, taps, "valid") for row in self._delayed(size, len(taps))])
             for taps in self._lowpasses
-            for row in self._components.last(size + len(taps) - 1, self.lag - len(taps) // 2)
-        ]
-        ocular = (self._gains[:, at : at + size] * parts).reshape(2, -1, size).sum(0)
+        )
+        held = self._held(slower)
+        parts = np.vstack([held, slower - held, whole - slower])
+        ocular = (self._gains[:, at : at + size] * parts).reshape(LIVE_BANDS, -1, size).sum(0)
         return state["patterns"] @ ocular
+
+    def _delayed(self, size: int, taps: int) -> np.ndarray:
+        """The components that a filter needs to give `size` samples, `lag` late."""
+        return self._components.last(size + taps - 1, self.lag - taps // 2)
 
     def _detect(self) -> None:
         ready, state = self._waiting.shape[1] // FRAME * FRAME, self._state
@@ -87,13 +92,12 @@ class Guard:
         self._features.push(shown.reshape(-1, ready // FRAME))
         seen = self._features.last(min(self._features.count, self._features.length))
         logits = self._detector(np.ascontiguousarray(seen).reshape(len(shown), len(FEATURES), -1))
-        logits = logits[:, BANDS:, -1]
-
-        size = (state["filters"] @ fast).mean(1, keepdims=True) / state["levels"][:, None]
-        self._power += (np.square(size) - self._power) / POWER_FRAMES
-        raised = logits + BIAS * self._power / (self._power + STANDING_OUT)
-        plain, biased = (gains_of(x, self._strength) for x in (logits, raised))
-        self._choices = np.vstack([plain, biased - plain])
+        gains = gains_of(logits[:, BANDS:, -1], self._strength)
+        self._choices = (
+            gains.reshape(len(shown), -1, LIVE_BANDS)
+            .transpose(2, 0, 1)
+            .reshape(-1, len(LOOK_AHEADS))
+        )
 
     def revise(self) -> None:
         self._electrodes.revise()

@@ -13,6 +13,8 @@ from .constants import (
     EYEBALL_DIPOLE,
     F8,
     FP1,
+    FRONTAL_PEAK,
+    FRONTAL_WIDTH,
     LEAST_DISTINCT,
     PRIOR_SECONDS,
     REFERENCE_PRIOR,
@@ -50,6 +52,13 @@ def perturbed_dipoles(rng: np.random.Generator) -> np.ndarray:
 def templates(montage: Montage) -> np.ndarray:
     """The usual patterns on this montage, or zeros where it has no positions."""
     return montage.derive(eye_fields) * is_mapped(montage)
+
+
+def frontal_field(montage: Montage) -> np.ndarray:
+    """The broad field of a source in both frontal lobes, which is one at its peak."""
+    return montage.derive(
+        lambda places: np.exp(-np.square(places - FRONTAL_PEAK).sum(1) / FRONTAL_WIDTH**2)
+    )
 
 
 def ocular_space(montage: Montage, patterns: np.ndarray) -> np.ndarray:

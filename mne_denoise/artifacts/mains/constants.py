@@ -61,6 +61,19 @@ MIRRORED_SAMPLES = 2
 # this about once in two minutes, which costs next to nothing.
 LEAST_CONTRAST = 6.0
 
+# --- Hum whose phase keeps jumping
+
+# Distances from the line in Hz. Jumps spread its power onto the shoulders, but not the flanks.
+SHOULDER_HZ, FLANK_HZ = (1.0, 4.0), (8.0, 20.0)
+# Jumps are sought if the shoulders stand this far above the flanks, with this share of the line.
+SHOULDER_PROMINENCE, SHOULDER_SHARE = 5.0, 0.04
+# The phases that are tried, and the time in seconds to which a jump is placed.
+PHASES, SLIP_STEP_SECONDS = 60, 0.003
+# The cost of a jump, and the most that one sample can cost, in variances of the EEG near the line.
+SLIP_COST, WORST_ERROR = 14.0, 50.0
+# The share of the power near the line that a wave of steady size must then explain.
+LEAST_EXPLAINED = 0.9
+
 # --- Hum across gaps
 
 # Hum is fitted this far on both sides of a gap. Across a much longer one its phase is not known,

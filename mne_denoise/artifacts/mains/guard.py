@@ -15,6 +15,7 @@ from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE
 from .gaps import continued
 from .lines import Line, find_lines, harmonics, line_frequency
 from .lowering import Carrier, harmonic
+from .slips import slipping_phase
 from .switches import split_at_switches
 
 __all__ = ["calibrate", "estimate", "line_frequency", "run"]
@@ -87,12 +88,16 @@ def _hum(
     x: np.ndarray, timeline: Timeline, confirmed: np.ndarray, line: Line, strength: float
 ) -> np.ndarray:
     """All the harmonics of one line."""
-    lead = Carrier(timeline, line.orders[0] * _nominal(timeline, line), _bandwidth(line))
-    steady = split_at_switches(x, lead)
-    if len(steady.edges) > len(timeline.edges):
-        # Offsets and slow waves would leak in at the new edges.
+    steady, hum = timeline, np.zeros_like(x)
+    phase = slipping_phase(x[line.strongest[0]], timeline, line.freq)
+    if phase is None:
+        lead = Carrier(timeline, line.orders[0] * _nominal(timeline, line), _bandwidth(line))
+        steady = split_at_switches(x, lead)
+    if phase is not None or len(steady.edges) > len(timeline.edges):
+        # Offsets and slow waves would leak in at each jump.
         x = timeline.band(x, line.freq / 4, None, 4)
-    phase, hum = _phase(confirmed, steady, line), np.zeros_like(x)
+    if phase is None:
+        phase = _phase(confirmed, steady, line)
     for order in np.intersect1d(line.orders, harmonics(timeline.sfreq, line.freq)):
         hum += harmonic(x - hum, Carrier(steady, order * phase, _bandwidth(line)), strength)
     return hum

@@ -21,6 +21,12 @@ LAST_BETA_HZ = 28.0
 PERIOD_SECONDS = 6.0
 # A channel rests in this share of its frames.
 REST_SHARE = 0.25
+# Chance takes a frame's power to about this many times that of the calmest frames.
+CHANCE_RISE = 2.0
+# A band with less than this share of beta's power has been emptied by a low-pass.
+EMPTY = 1e-2
+# Steady tension is told from the brain's own gamma by its spectrum up to this many Hz.
+TELLING_HZ = 66.0
 
 # --- Spatial filters
 
@@ -31,17 +37,6 @@ LEAST_NOISE = 0.03
 # Of the estimate of each channel's noise, which starts from half its variance.
 ITERATIONS = 3
 
-# --- Gains
-
-# Chance takes a frame's power to about this many times that of the calmest frames.
-CHANCE_RISE = 2.0
-# Slow rhythms seldom rise further than this on most channels at once, unless in a seizure.
-USUAL_SLOW_RISE = 3.0
-# A band with less than this share of beta's power has been emptied by a low-pass.
-EMPTY = 1e-2
-# Steady tension is told from the brain's own gamma by its spectrum up to this many Hz. Each band
-# that is missing below it lowers the log odds of steady muscle by `BIAS`.
-TELLING_HZ, BIAS = 66.0, 1.0
 
 # --- What is removed and reported
 

@@ -9,7 +9,17 @@ from ...signals.montage import Montage
 from ..detection import brain_prior, in_order, is_mapped
 from ..guard import State
 from .components import brain_variance, moments, noise_variances, residual_filters
-from .constants import EDGES, FRAME_SECONDS, LAST_BETA_HZ, PERIOD_SECONDS, PROTECTED, REST_SHARE
+from .constants import (
+    CHANCE_RISE,
+    EDGES,
+    EMPTY,
+    FRAME_SECONDS,
+    LAST_BETA_HZ,
+    PERIOD_SECONDS,
+    PROTECTED,
+    REST_SHARE,
+    TELLING_HZ,
+)
 from .spectra import Frames
 
 # Logarithms of power, against beta at rest in a calm channel.
@@ -26,6 +36,9 @@ FEATURES = {
     "has_neighbours": "whether a head model predicts this channel from the others",
     "channels": "the number of channels",
     "bands": "how many bands lie under the low-pass",
+    "steady": "the share of its fast power that is there at rest too, in the median band",
+    "slow_rise": "how far the slow rhythms stand above rest on most channels, as in a seizure",
+    "hidden_bands": "how many of the bands that tell tension from gamma a low-pass has emptied",
 }
 
 
@@ -166,4 +179,16 @@ def features(
     values["has_neighbours"] = (montage.placed & has_neighbours(montage))[:, None]
     values["channels"] = np.log(len(whole)) / 3
     values["bands"] = present.sum() - len(EDGES) + 1
-    return in_order(FEATURES, values)
+    return in_order(FEATURES, values | _against_rest(power, rest))
+
+
+def _against_rest(power: np.ndarray, rest: np.ndarray) -> dict[str, np.ndarray]:
+    typical, rises = np.median(rest[:, PROTECTED:, 0], axis=0), power / (rest + 1e-30)
+    held = typical >= EMPTY * typical[0]
+    # The median over bands, since muscle is broadband and a rhythm is not.
+    fast = np.median(rises[:, PROTECTED:][:, held], axis=1)
+    return {
+        "steady": CHANCE_RISE / np.maximum(fast, CHANCE_RISE),
+        "slow_rise": np.log1p(np.median(rises[:, :PROTECTED], axis=0).min(0)) / 2,
+        "hidden_bands": np.sum(~held & (np.array(EDGES[PROTECTED:]) < TELLING_HZ)) / 2,
+    }

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import spans
-from ..detection import agreement
+from ..detection import agreement, gains_of
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
     BANDS,
@@ -19,7 +20,6 @@ from .constants import (
     PROTECTED,
 )
 from .features import Parts, at_rest, band_of, band_power, features, has_neighbours
-from .gains import muscle_gains
 
 
 def masked(
@@ -54,7 +54,7 @@ def _removal(
 ) -> Removal:
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
     shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
-    gains = muscle_gains(network.detector(shown)[:, :OUTPUTS], parts.power * scale, state, strength)
+    gains = gains_of(current_detector(network)(shown)[:, :OUTPUTS], strength)
     if network.card.detector is None and gains.any():
         gains *= _agreed(block, parts, network, gains)
     muscle = masked(parts.whole, parts.residual, gains, frames.freqs)
@@ -78,8 +78,8 @@ def _removal(
 def _calibrated(block: Block, parts: Parts) -> State:
     # Live cleaning has no block, so the state also says what it was fitted on.
     fitted_on = {"unit": block.unit, "sfreq": block.timeline.sfreq, "lowpass": block.lowpass}
-    fitted_on |= {f"montage_{key}": value for key, value in vars(block.montage).items()}
-    return at_rest(parts) | {"noise": parts.noise} | {k: np.array(v) for k, v in fitted_on.items()}
+    state = at_rest(parts) | {"noise": parts.noise} | block.montage.stored()
+    return state | {key: np.array(value) for key, value in fitted_on.items()}
 
 
 def calibrate(block: Block, network: Estimator) -> State:

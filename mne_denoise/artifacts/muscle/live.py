@@ -8,10 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal
 
+from ...compat.detectors import current_detector
 from ...live.buffers import Butterworth, History
 from ...live.guard import Setup, remembered_frames
 from ...signals.montage import Montage
-from ..detection import brain_prior
+from ..detection import brain_prior, gains_of
 from .components import brain_variance, moments, noise_variances, residual_filters
 from .constants import (
     BANDS,
@@ -36,7 +37,6 @@ from .features import (
     has_neighbours,
     residual_part,
 )
-from .gains import muscle_gains
 from .spectra import sine_taper
 
 
@@ -70,11 +70,9 @@ class Guard:
         state, ticker, lag, network = setup.state, setup.ticker, setup.lag, setup.network()
         self.lag, self._state, self._ticker = lag, state, ticker
         # Muscle is what one electrode has and the others lack, so none may be taken for loose.
-        self._electrodes = setup.electrodes(finds_loose=False)
-        self._detector, self._strength = network.detector, setup.strength
-        self._montage = Montage(
-            **{k.removeprefix("montage_"): v for k, v in state.items() if k.startswith("montage_")}
-        )
+        self._electrodes, self._hide = setup.electrodes(finds_loose=False), setup.hiding()
+        self._detector, self._strength = current_detector(network), setup.strength
+        self._montage = Montage.from_stored(state)
         self._rows = rows = len(state["rest"])
         self._every, self._ticks = ticker.ticks(FRAME_SECONDS / 2 / RUNS), 0
 
@@ -106,7 +104,7 @@ class Guard:
         self._active, self._taps = np.zeros(0, int), self._bands[:0]
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        x = self._electrodes(x, lost)
+        x = self._hide(self._electrodes(x, lost))
         self._frame.push(self._highpass(x))
         steps, self._latest = np.diff(x, prepend=self._latest), x[:, -1:]
         self._parts.push(np.vstack([steps, *(self._filters @ steps)]))
@@ -144,9 +142,7 @@ class Guard:
         seen = self._features.last(min(self._features.count, self._features.length))
         run = np.ascontiguousarray(seen[:, (seen.shape[1] - 1) % RUNS :: RUNS])
         logits = self._detector(run.reshape(self._rows, len(FEATURES), -1))
-        self._target = muscle_gains(logits[:, OUTPUTS:, -1:], power, self._state, self._strength)[
-            ..., 0
-        ]
+        self._target = gains_of(logits[:, OUTPUTS:, -1], self._strength)
 
     def revise(self) -> None:
         self._electrodes.revise()

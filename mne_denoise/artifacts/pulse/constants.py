@@ -28,7 +28,7 @@ FULL_TRUST = 0.5  # the EEG's mean match at those beats; 1 is perfect, and no pu
 # up to this much over time, as when the lead's own shape changes.
 JITTER_SECONDS, DELAY_CHANGE_SECONDS = 0.012, 0.04
 
-# --- Whether there is a pulse
+# --- Proposing beats
 
 # Beats are sought above drift and below most muscle.
 BAND_HZ = (1.0, 25.0)
@@ -37,22 +37,33 @@ PRINCIPAL_COMPONENTS = 3
 # Fewer show no rhythm.
 FEWEST_BEATS = 4
 LOUDER = 3.0  # in power over a second
-# The least share of the strongest components' power that a pulse holds. Outside a scanner the heart
-# shows in the EEG too, but far more weakly.
-LEAST_LOCKED = 0.2
-# A triphasic wave has three swings. A spike and wave may have four, but is over soon.
-WAVE_SWINGS, DISCHARGE_SECONDS = 3, 0.17
-# The share of the mean beat that the network must call artifact, with an ECG and without.
-AGREED_WITH_ECG, AGREED_ALONE = 0.25, 0.35
-SURE = 0.6  # the share from which a failed search is worth repeating
-OVER_CHANCE = 2.0
+# The share of the mean beat that the network must call artifact for a failed search to be repeated.
+SURE = 0.6
 # At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
 AS_CLEAR_AS_ECG = 0.3
 LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
-# A heart's intervals change by no more than this share, and its beats fill this share of the time.
-MOST_UNSTEADY, LEAST_COVERED = 0.25, 0.8
-# Matching can draw the period below those searched, to that of a spike-and-wave seizure.
-SHORTEST_BEAT_SECONDS = 0.39
+
+# --- Whether what repeats is a pulse
+
+# The odds of a pulse before the signal is seen. Few recordings that `auto` is given were made in a
+# scanner, and most that a pulse model is named for.
+AUTO_ODDS, NAMED_ODDS = 0.1, 2.0
+# The factors by which a scanner's traces raise them. A task's markers may have a volume's name.
+MARKERS_FACTOR, GRADIENT_FACTOR = 10.0, 40.0
+# Even in a scanner the pulse may have been removed already, and the patient's discharges not.
+HIGHEST_ODDS = 4.0
+# Shorter segments seldom hold two beats, and so show no rhythm.
+RHYTHM_SECONDS = 1.5
+# The edges in Hz of the bands in which the mean beat's power is given: slow waves to spikes.
+BEAT_BANDS_HZ = (2.5, 4.5, 8.0, 14.0)
+# Two beats are in step if their delay is this near the usual one, in seconds.
+IN_STEP_SECONDS = 0.04
+# An interval that is off by more than this share has an ectopic, missed or false beat in it.
+ODD_INTERVAL = 0.2
+# Fewer placed electrodes show no scalp pattern.
+FEWEST_PLACED = 6
+# The share of an electrode's variance that a head model is not expected to explain.
+ELECTRODE_NOISE = 0.02
 
 # --- The mean beat
 

@@ -1,8 +1,9 @@
 """The pulse guard.
 
-The network finds the heartbeats and vouches for them. The waveform that follows each beat is
-fitted and subtracted. A detector then estimates, from all channels, how much of the remainder is
-artifact in each spatial component and frequency, and that goes as far as a budget of EEG allows.
+The network finds what repeats, and a learnt estimate says whether that is a pulse. The waveform
+that follows each beat is fitted and subtracted. A detector then estimates, from all channels, how
+much of the remainder is artifact in each spatial component and frequency, and that goes as far as a
+budget of EEG allows.
 """
 
 import numpy as np
@@ -18,8 +19,9 @@ from .constants import BAND_HZ, DRIFT_HZ, FEW_BEATS, OWN_WAVEFORM_BEATS, SHOWN_P
 from .heartbeats import Beats
 from .leads import lead_beats
 from .locked import Components, fit_locked, separate
-from .presence import beat_filters, calm_track, find_beats, matched, network_estimate
+from .presence import find_beats
 from .remainder import Cells
+from .search import beat_filters, calm_track, matched, network_estimate
 
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:

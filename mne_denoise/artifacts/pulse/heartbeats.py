@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage, signal, sparse
+from scipy import fft, linalg, ndimage, signal, sparse
 
 from ...signals.timeline import Timeline
 from .constants import (
@@ -57,10 +57,13 @@ def mean_beat(x: np.ndarray, track: Track, starts: np.ndarray, length: int) -> n
 def match(x: np.ndarray, track: Track, beat: np.ndarray) -> np.ndarray:
     """For a beat starting at each sample: the likelihood it adds, which is 1 for a perfect one."""
     beat = beat.astype(np.float32)
-    energy, tail = np.square(beat).sum(0), slice(beat.shape[1] - 1, None)
-    overlap = signal.oaconvolve(x, beat[:, ::-1], axes=1).sum(0)[tail]
-    visible = signal.oaconvolve(track.seen.astype(np.float32), energy[::-1])[tail]
-    return (2 * overlap - 0.6 * visible) / (1.4 * energy.sum() + 1e-30)
+    energy = np.square(beat).sum(0)
+    # Twice the overlap, less the part of the beat's energy that can be seen, as one correlation.
+    size = fft.next_fast_len(x.shape[1] + beat.shape[1], real=True)
+    signals = fft.rfft(np.vstack([x, track.seen], dtype=np.float32), size)
+    kernels = fft.rfft(np.vstack([2 * beat, -0.6 * energy]), size)
+    score = fft.irfft((signals * kernels.conj()).sum(0), size)[: x.shape[1]]
+    return score / (1.4 * energy.sum() + 1e-30)
 
 
 def best_chain(score: np.ndarray, period: int) -> np.ndarray:

@@ -56,7 +56,7 @@ class Guard:
 
     def __init__(self, setup: Setup) -> None:
         state, ticker, lag, leads = setup.state, setup.ticker, setup.lag, setup.leads
-        self.lag, self._electrodes = lag, setup.electrodes()
+        self.lag, self._electrodes, self._hide = lag, setup.electrodes(), setup.hiding()
         self._step = step = max(1, int(ticker.sfreq // LIVE_RATE))
         rate, unit = ticker.sfreq / step, float(state["unit"])
         filters, patterns = state["filters"] / unit, state["patterns"] * unit
@@ -121,7 +121,7 @@ class Guard:
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         rows, size = self._rows, x.shape[1]
-        interpolated = self._electrodes(x[:rows], lost[:rows])
+        interpolated = self._hide(self._electrodes(x[:rows], lost[:rows]))
         fresh, done = self._slow(x, lost, interpolated), 0
         locked = np.empty((rows, size))
         while done < size:

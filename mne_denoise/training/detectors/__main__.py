@@ -6,12 +6,14 @@ from pathlib import Path
 import torch
 
 from ...zoo.card import Model
-from . import eyes, muscle, pulse
+from . import eyes, muscle, presence, pulse
 
 _RECIPES = {
     "eog": ("eyes", eyes.make),
     "emg": ("muscle", muscle.make),
     "bcg": ("pulse", pulse.make),
+    # It serves every pulse model, and so needs none in its folder.
+    "presence": (None, presence.make),
 }
 
 
@@ -26,7 +28,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="of the examples and the steps")
     args = parser.parse_args(argv)
     artifact, make = _RECIPES[args.name]
-    if (found := Model.open(args.folder).card.artifact) != artifact:
+    if artifact and (found := Model.open(args.folder).card.artifact) != artifact:
         parser.error(f"{args.folder} holds a model for {found}. Name one for {artifact}.")
     if not 0 < args.scale <= 100:
         parser.error(f"--scale must be above 0 and at most 100, not {args.scale}.")

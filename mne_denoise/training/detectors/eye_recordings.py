@@ -23,7 +23,9 @@ from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from ...simulation.brain import EVENTS
 from ...simulation.eyes import blink_trace, gaze_trace
+from ...simulation.parts import bump
 from ..corpora import at_rate
+from .pathology import on_scalp, patient_activity, read_seizures
 from .people import Person, people_of, read
 from .scenes import Scene, brain_waves, coloured, draw_scene, log_uniform
 
@@ -31,6 +33,8 @@ SAMPLES = 40 * int(RATE)
 _RECORDINGS_IN_SCENE = 3
 # This share of the recordings keep their own eye activity, as the whole cap shows it.
 _AS_RECORDED = 0.27
+# This share are a patient's (half as many of those above), and this share are inverted.
+_PATIENTS, _INVERTED = 0.42, 0.06
 # A person's component is surely the eyes if its extremes reach this many noise levels.
 _CLEAR_LEVELS = 5.0
 # By chance alone, some direction has this many times more power while the eyes are busy.
@@ -63,6 +67,7 @@ class Banks:
     blinks: list[np.ndarray]
     saccades: list[np.ndarray]
     patterns: list[dict[str, np.ndarray]]
+    seizures: list[np.ndarray]
     brain: np.ndarray
     plain: np.ndarray
 
@@ -105,11 +110,14 @@ def read_banks(data: Path, split_name: str, rng: np.random.Generator) -> Banks:
     backgrounds = [people_of(data, "eegmat", split_name, RATE)] * 2
     traces: tuple[list[np.ndarray], list[np.ndarray]] = [], []
     patterns, awake = [], []
-    for corpus in ("eegmmidb_people", "mumtaz", "muse"):
+    for corpus in ("eegmmidb_people", "mumtaz", "muse", "siena", "emotiv"):
         turned, as_recorded = [], []
         for person in people_of(data, corpus, split_name, RATE):
-            rest, state, ocular, eyes = _taken_apart(person)
+            rest, state, ocular, eyes = _taken_apart(on_scalp(person, SAMPLES + 64))
             turned.append(rest)
+            if corpus in ("siena", "emotiv"):
+                # In a patient, what stands out at the forehead need not be the eyes.
+                continue
             peaks = np.quantile(np.abs(ocular), 0.995, axis=1)
             clear = (peaks > _CLEAR_LEVELS) & (np.diag(state["traits"][:, :2]) > 0.9)
             clear[0] &= corpus != "muse" or peaks[0] > 2 * _CLEAR_LEVELS
@@ -122,7 +130,7 @@ def read_banks(data: Path, split_name: str, rng: np.random.Generator) -> Banks:
             if clear.all() and corpus == "eegmmidb_people":
                 patterns.append(dict(zip(person.labels, state["patterns"], strict=True)))
         # A headband has too few channels to lose two components.
-        weight = {"eegmmidb_people": 3, "mumtaz": 1, "muse": 0}[corpus]
+        weight = {"eegmmidb_people": 3, "muse": 0}.get(corpus, 1)
         backgrounds += [turned] * weight
         awake += [as_recorded] * weight * bool(as_recorded)
     if split_name == "train":
@@ -131,7 +139,9 @@ def read_banks(data: Path, split_name: str, rng: np.random.Generator) -> Banks:
         rem = Timeline.of(RATE, [len(rem)]).band(rem, 0.1, 10)
         traces[1].extend(np.array_split(rem / np.quantile(np.abs(rem), 0.995), 4))
     waves = (brain_waves(rng, kinds, 1500, SAMPLES, RATE) for kinds in (_BRAIN_KINDS, ["plain"]))
-    return Banks(backgrounds, awake, *traces, patterns, *waves)
+    return Banks(
+        backgrounds, awake, *traces, patterns, read_seizures(data, split_name, RATE), *waves
+    )
 
 
 def _excerpt(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
@@ -152,6 +162,17 @@ def _gaze(rng: np.random.Generator) -> np.ndarray:
     return ndimage.gaussian_filter1d(steps, rng.uniform(0.008, 0.03) * RATE)
 
 
+def _flutter(rng: np.random.Generator) -> np.ndarray:
+    """Quick runs of blinks, in which the lid has no time to open in full."""
+    trace, times, rate = np.zeros(SAMPLES), np.arange(SAMPLES) / RATE, rng.uniform(2, 6)
+    for start in rng.uniform(0, times[-1], rng.integers(1, 7)):
+        peaks = start + np.cumsum(rng.normal(1, 0.08, rng.integers(2, 11))) / rate
+        lags, rise = times - peaks[:, None], min(rng.uniform(0.14, 0.24) / rate, 0.06)
+        blinks = bump(lags, 0, np.where(lags < 0, rise, rise * rng.uniform(1, 1.8)))
+        trace += rng.normal(1, 0.12, len(peaks)) @ blinks * rng.uniform(0.6, 1.8)
+    return trace
+
+
 def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str]) -> np.ndarray:
     """The eyes' signal in the channels."""
     blink = (
@@ -164,6 +185,8 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
         if rng.random() < 0.35
         else _gaze(rng)
     )
+    if rng.random() < 0.2:
+        blink = blink + _flutter(rng)
     size = log_uniform(rng, 5, 60)
     blink = blink * size * (rng.random() < 0.8)
     saccade = saccade * log_uniform(rng, 0.9, 16) * (rng.random() < 0.7)
@@ -173,6 +196,11 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
         person = banks.patterns[rng.integers(len(banks.patterns))]
         real = np.array([person[label] for label in [*labels, "T9", "T10"]])
         other, own = real + 0.7 * (other - own), real
+    if rng.random() < 0.25:
+        # Eyes differ from each other, and so do the tissue and the electrodes around them.
+        uneven = 1 + rng.normal(0, 0.4) * scene.electrodes[:, :1]
+        uneven *= np.exp(rng.normal(0, rng.uniform(0.03, 0.2), uneven.shape))
+        own, other = own * uneven, other * uneven
     # The lid and the eyeball have different fields, and one lags the other.
     lag = np.roll(blink, rng.integers(1, 4)) - blink
     fields = scene.derivation @ np.column_stack([own, other[:, 0], other[:, 0] - own[:, 0]])
@@ -252,9 +280,18 @@ def _as_recorded(
 
 
 def _recording(
-    rng: np.random.Generator, banks: Banks, scene: Scene, ongoing: np.ndarray, eyes: np.ndarray
+    rng: np.random.Generator,
+    banks: Banks,
+    scene: Scene,
+    ongoing: np.ndarray,
+    eyes: np.ndarray,
+    patient: bool,
 ) -> MadeUp:
     events, count = _events(rng, banks, scene), len(eyes)
+    if patient:
+        activity = patient_activity(rng, scene, banks.seizures, SAMPLES, RATE)
+        events = events * (rng.random() < 0.3) + activity * log_uniform(rng, 1.5, 50)
+        eyes = eyes * (rng.random() < 0.7)
     if rng.random() < 0.08:
         ongoing = ongoing + _interference(rng, count)
     # An EOG lead shows the eyes in some mix, with some EEG. Now and then it has come off.
@@ -267,7 +304,7 @@ def _recording(
         * (rng.random() < 0.85)
     )
     eog += (ongoing + events)[rng.integers(count, size=leads)] * rng.uniform(0.2, 1)
-    rows = np.vstack([ongoing, events, eyes, eog]) * (-1 if rng.random() < 0.02 else 1)
+    rows = np.vstack([ongoing, events, eyes, eog]) * (-1 if rng.random() < _INVERTED else 1)
     if rng.random() < 0.42:
         # Amplifiers filter causally, and a steep high-pass makes a blink ring.
         order, edge = rng.choice([1, 1, 1, 2, 4, 6]), log_uniform(rng, 0.15, 2.2)
@@ -297,4 +334,6 @@ def made_up_recordings(rng: np.random.Generator, banks: Banks, scenes: int) -> I
                 if awake
                 else _mixed(rng, banks, scene, corpus[rng.integers(len(corpus))] if real else None)
             )
-            yield _recording(rng, banks, scene, *parts)
+            yield _recording(
+                rng, banks, scene, *parts, rng.random() < _PATIENTS / (1 + bool(awake))
+            )

@@ -10,19 +10,28 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy import signal
+from scipy import ndimage, signal
 from torch import Tensor
 from torch.nn import functional
 
+from ...artifacts.detection import Detector
 from ...artifacts.eyes import features
 from ...artifacts.eyes.components import (
-    Detector,
     by_level,
     features_of,
     find_components,
     first_state,
 )
-from ...artifacts.eyes.constants import BANDS, EDGES, FRAME, LOOK_AHEADS, RATE
+from ...artifacts.eyes.constants import (
+    BANDS,
+    EDGES,
+    FRAME,
+    LIVE_BANDS,
+    LIVE_EDGES,
+    LOOK_AHEADS,
+    LOWPASSES,
+    RATE,
+)
 from ...artifacts.eyes.description import EYES
 from ...artifacts.eyes.features import split
 from ...artifacts.guard import State
@@ -39,10 +48,10 @@ from .fitting import (
 )
 
 # The scenes that each round adds, and its share of the steps.
-_ROUNDS = ((700, 0.06), (1700, 0.2), (3000, 0.74))
-_VALID_SCENES = 200
+_ROUNDS = ((500, 0.06), (1500, 0.2), (3200, 0.74))
+_VALID_SCENES = 150
 _DATA = {
-    "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz"],
+    "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
     "real_artifact": [
         "ocular components of eegmmidb_people, mumtaz and muse, model-labelled",
         "EOG in REM sleep",
@@ -50,24 +59,41 @@ _DATA = {
     "simulated": [
         "blinks and saccades",
         "head-model EEG and brain events",
+        "periodic discharges, bursts and rhythmic delta",
         "slow waves, from waking EEG played slowly",
         "electrode noise and interference",
     ],
 }
 # The shares of recordings that also give an example of the first iteration, and a live one.
-_FIRST_ITERATION_SHARE, _LIVE_SHARE = 0.25, 0.2
+_FIRST_ITERATION_SHARE, _LIVE_SHARE = 0.25, 0.3
+# The share that lack the summaries which older calibrations do not hold.
+_OLDER_SHARE = 0.08
 # Errors are pooled over this many frames.
 _POOLED = 4 * int(RATE) // FRAME
 # Brain events, which are what a study measures, count with this many times their amplitude.
 _EVENT_WEIGHT = 2.0
 # Harm to a recording with no eye activity, such as sleep or a seizure, costs this many times more.
 _HARM_COST = 4.0
+# What is left of a large eye event is alike each time, and survives averaging. So its power counts
+# up to this many times, half of that from this many noise levels, measured over half a blink.
+_LARGE_EVENT_COST, _LARGE_LEVELS, _EVENT_SECONDS = 5.0, 4.0, 0.15
+# EEG that is lost counts this many times as much as eye activity that is left, in power.
+_BRAIN_COST = 1.6
 # An example counts as if its RMS were no more than this, in channel SDs, so that none rules.
 _LARGEST = 3.0
 
 
 def _causal_highpass(x: np.ndarray, edge: float) -> np.ndarray:
     return signal.lfilter(*signal.butter(1, edge, "high", fs=RATE), x).astype(np.float32)
+
+
+def _live_parts(x: np.ndarray) -> np.ndarray:
+    """The parts that the live guard has gains for, as many as `split` gives."""
+    x = _causal_highpass(x, EDGES[0])
+    taps = signal.firwin(2 * int(LOWPASSES[1][1] * RATE) + 1, LIVE_EDGES[1], fs=RATE)
+    slow = ndimage.convolve1d(x, taps)
+    middle = _causal_highpass(slow, LIVE_EDGES[0])
+    return np.stack([slow - middle, middle, x - slow] + [0 * x] * (BANDS - LIVE_BANDS), axis=1)
 
 
 def _examples(recording: MadeUp, state: State, live: bool) -> list[Examples]:
@@ -82,12 +108,14 @@ def _examples(recording: MadeUp, state: State, live: bool) -> list[Examples]:
     scale /= np.maximum(1, (scale * (filters @ whole)).std(1, keepdims=True) / _LARGEST)
     brain = recording.ongoing + _EVENT_WEIGHT * recording.events
     traces = [scale * (filters @ x) for x in (recording.eyes, brain)]
+    quick = slow.timeline.band(filters @ recording.eyes, EDGES[2], None) / state["levels"][:, None]
+    power = np.abs(slow.timeline.smooth(np.square(quick), _EVENT_SECONDS))
+    large = power / (power + _LARGE_LEVELS**2)
     if live:
         x, eog = (_causal_highpass(y, EDGES[1]) for y in (whole, slow.eog))
         drift = _causal_highpass(filters @ whole, EDGES[0]) - filters @ x
         shown = features.features(x, drift, eog, np.zeros(0, int), state)
-        second_band = np.eye(BANDS)[1, :, None]
-        parts = [_causal_highpass(y, EDGES[0])[:, None] * second_band for y in traces]
+        parts = [_live_parts(y) for y in traces]
     else:
         shown, parts = features_of(slow, state), [split(y, slow.timeline) for y in traces]
     return [
@@ -95,6 +123,7 @@ def _examples(recording: MadeUp, state: State, live: bool) -> list[Examples]:
             "features": shown[k].astype(np.float16),
             "eyes": parts[0][k, :, ::FRAME].astype(np.float16),
             "brain": parts[1][k, :, ::FRAME].astype(np.float16),
+            "large": large[k, None, ::FRAME].astype(np.float16),
             "channels": np.array(len(whole)),
             "awake": np.array(recording.eyes.any()),
             "live": np.array(live),
@@ -110,6 +139,8 @@ def examples(
     for recording in made_up_recordings(rng, banks, scenes):
         slow = recording.slow
         state = find_components(slow, detector or by_level)
+        if rng.random() < _OLDER_SHARE:
+            del state["discharge_traits"]
         made += _examples(recording, state, live=False)
         if rng.random() < _FIRST_ITERATION_SHARE:
             made += _examples(recording, first_state(slow), live=False)
@@ -120,7 +151,9 @@ def examples(
 
 def _pooled(errors: Tensor) -> Tensor:
     """Each example's mean root of `errors`, so that large blinks do not outweigh small harm."""
-    return (errors.unflatten(1, (-1, _POOLED)).mean(2) + 1e-4).sqrt().mean(1)
+    return (
+        (errors.unflatten(1, (errors.shape[1] // _POOLED, _POOLED)).mean(2) + 1e-4).sqrt().mean(1)
+    )
 
 
 def _cost(logits: Tensor, eyes: Tensor, brain: Tensor) -> Tensor:
@@ -134,16 +167,17 @@ def _cost(logits: Tensor, eyes: Tensor, brain: Tensor) -> Tensor:
 
 def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
     # The fewer the channels, the less can be told apart, and the more keeping must win.
-    cost = (0.6 + 3.4 / batch["channels"] ** 0.8) * _HARM_COST ** (1 - batch["awake"])
-    eyes, brain = batch["eyes"], batch["brain"] * cost.sqrt()[:, None, None]
+    cost = _BRAIN_COST * (0.6 + 3.4 / batch["channels"] ** 0.8) * _HARM_COST ** (1 - batch["awake"])
+    eyes = batch["eyes"] * (1 + (_LARGE_EVENT_COST - 1) * batch["large"]).sqrt()
+    brain, live = batch["brain"] * cost.sqrt()[:, None, None], batch["live"] > 0
     # The slowest band holds much power, but most analyses filter it out.
     weights = torch.tensor([0.5] + [1.0] * (BANDS - 1))[:, None]
-    total = (1 - batch["live"]) * _cost(logits[:, :BANDS], eyes * weights, brain * weights)
-    eyes, brain = (x[:, 1:].sum(1, keepdim=True) for x in (eyes, brain))
-    for output, ahead in enumerate(LOOK_AHEADS, BANDS):
-        late = (functional.pad(x, (ahead, -ahead)) for x in (eyes, brain))
-        total = total + batch["live"] * _cost(logits[:, output, None], *late) / len(LOOK_AHEADS)
-    return total.mean()
+    total = _cost(logits[~live, :BANDS], eyes[~live] * weights, brain[~live] * weights).sum()
+    causal = logits[live, BANDS:].split(LIVE_BANDS, 1)
+    for outputs, ahead in zip(causal, LOOK_AHEADS, strict=True):
+        late = (functional.pad(x[live, :LIVE_BANDS], (ahead, -ahead)) for x in (eyes, brain))
+        total = total + _cost(outputs, *late).sum() / len(LOOK_AHEADS)
+    return total / len(logits)
 
 
 RECIPE = DetectorRecipe(
@@ -151,15 +185,16 @@ RECIPE = DetectorRecipe(
     {
         "features": len(features.FEATURES),
         "outputs": BANDS,
-        "causal_outputs": len(LOOK_AHEADS),
+        "causal_outputs": len(LOOK_AHEADS) * LIVE_BANDS,
         "width": 32,
-        "causal_depth": 4,
+        "causal_depth": 5,
         "depth": 4,
     },
     loss,
     steps=22_000,
     learning_rate=4e-3,
     crop=2 * _POOLED,
+    bfloat16=True,
 )
 
 

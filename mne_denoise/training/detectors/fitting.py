@@ -73,7 +73,10 @@ class _Objective(Objective):
         return [batch_of(crops, slice(None))]
 
     def validation_batch(self, source: _Source, *_: Any) -> list[Any]:
-        return [source.examples]
+        if (crop := self.recipe.crop) is None:
+            return [source.examples]
+        middle = slice(first := (source.examples["features"].shape[2] - crop) // 2, first + crop)
+        return [{k: x[..., middle] if x.ndim == 3 else x for k, x in source.examples.items()}]
 
     def generator_loss(self, network: Network, batch: dict[str, Tensor]) -> Tensor:
         return self.recipe.loss(network(batch["features"]).float(), batch)

@@ -33,6 +33,7 @@ from .fitting import (
     fit_detector,
     scaled,
 )
+from .pathology import on_scalp, patient_activity, read_seizures
 from .people import Person, people_of
 from .scenes import Scene, brain_waves, coloured, draw_scene, log_uniform
 
@@ -40,15 +41,30 @@ _RATE = 256.0
 _SAMPLES = 18 * int(_RATE)
 _FREQS = fft.rfftfreq(_SAMPLES, 1 / _RATE)
 _CROP_FRAMES, _CROPS = 48, 12
-_SCENES, _RECORDINGS_IN_SCENE = {"train": 1300, "valid": 100}, 2
+_SCENES, _RECORDINGS_IN_SCENE = {"train": 1500, "valid": 120}, 2
 _DATA = {
-    "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz"],
+    "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
     "real_artifact": ["tense channels of eegmmidb_people, model-labelled", "EEGdenoiseNet EMG"],
-    "simulated": ["muscle", "head-model EEG and brain events", "hum and amplifier noise"],
+    "simulated": [
+        "muscle",
+        "head-model EEG and brain events",
+        "periodic discharges, bursts and rhythmic delta",
+        "hum and amplifier noise",
+    ],
 }
 # Losing brain signal costs this many times as much as leaving muscle, in power. Brain events,
 # which are what a study measures, count with this many times their amplitude.
-_BRAIN_COST, _EVENT_WEIGHT = 22.0, 3.0
+_BRAIN_COST, _EVENT_WEIGHT = 24.0, 3.0
+# The brain could have produced all of the shared part, so losing what is always there costs this
+# many times more. So does any steady activity, by this factor for each band that a low-pass hides.
+_STEADY_SHARED_COST, _HIDDEN_BAND_COST = 8.0, 2.0
+# Fast EEG under a true burst is of no use to an analysis, so there its cost falls by this factor,
+# and in beta by the root of it.
+_UNDER_BURST = 80.0
+# Under a low-pass, a burst is as unclear as steady activity if the slow rhythms rise this much with
+# it, since that is what a seizure does.
+_SEIZURE_RISE = 2.0
+_PATIENTS = 0.3
 # A channel is surely tense if its 30-55 Hz amplitude is this many times the calm channels'.
 _TENSE = 2.5
 _BRAIN_KINDS = [*EVENTS, *["plain"] * 3, *["rhythm"] * 14, "spikes", "seizure", "broadband"]
@@ -61,6 +77,7 @@ class Banks:
     backgrounds: list[list[Person]]
     tension: list[np.ndarray]
     segments: np.ndarray
+    seizures: list[np.ndarray]
     brain: np.ndarray
 
 
@@ -86,15 +103,22 @@ def _taken_apart(person: Person) -> tuple[Person, np.ndarray | None]:
 
 
 def read_banks(data: Path, split: str, rng: np.random.Generator) -> Banks:
-    backgrounds, tension = [people_of(data, "eegmat", split, _RATE)], []
-    for corpus in ("mumtaz", "eegmmidb_people"):
+    backgrounds, tension = [people_of(data, "eegmat", split, _RATE)] * 2, []
+    for corpus in ("siena", "emotiv", "mumtaz", "eegmmidb_people"):
         people = people_of(data, corpus, split, _RATE)
-        taken = [_taken_apart(replace(p, x=p.x[:, : 3 * _SAMPLES])) for p in people]
-        backgrounds.append([rest for rest, _ in taken])
+        taken = [
+            _taken_apart(on_scalp(replace(p, x=p.x[:, : 3 * _SAMPLES]), 2 * _SAMPLES))
+            for p in people
+        ]
+        backgrounds += [[rest for rest, _ in taken]] * (1 if corpus in ("siena", "emotiv") else 2)
         tension = [muscle for _, muscle in taken if muscle is not None]
     segments = benchmark_segments(data, split)["emg"]
     return Banks(
-        backgrounds, tension, segments, brain_waves(rng, _BRAIN_KINDS, 400, _SAMPLES, _RATE)
+        backgrounds,
+        tension,
+        segments,
+        read_seizures(data, split, _RATE),
+        brain_waves(rng, _BRAIN_KINDS, 400, _SAMPLES, _RATE),
     )
 
 
@@ -145,6 +169,19 @@ def _muscle(rng: np.random.Generator, banks: Banks, scene: Scene) -> np.ndarray:
         apart = np.linalg.norm(places[:, None] - places[rows], axis=2)
         mixing = bump(apart, 0, log_uniform(rng, 0.05, 0.5)) * reach[rows]
         mixing /= np.linalg.norm(mixing, axis=1).max()
+        if rng.random() < 0.4:
+            # A clench also moves the skin, and its motor units fire at the pace of slow rhythms.
+            slow = coloured(
+                rng, len(rows), _SAMPLES, _FREQS / (_FREQS + 2) ** rng.uniform(1.3, 2.5)
+            )
+            waves = waves + log_uniform(rng, 0.1, 0.9) * slow
+        if rng.random() < 0.3:
+            # Muscle under the reference is in every channel.
+            mixing += (
+                rng.uniform(0.2, 1)
+                * np.eye(len(rows))[0]
+                * (np.arange(len(places)) >= len(places) - 2)[:, None]
+            )
         total += mixing.astype(np.float32) @ waves * (_envelope(rng) * rng.uniform(0.3, 1))
     return scene.derivation @ total
 
@@ -164,6 +201,14 @@ def _brain(
         events += np.outer(
             size * scene.brain_pattern(rng, False), np.roll(wave, rng.integers(_SAMPLES))
         )
+    if rng.random() < _PATIENTS:
+        activity = patient_activity(rng, scene, banks.seizures, _SAMPLES, _RATE)
+        if rng.random() < 0.3:
+            # Fast activity rides on the discharges of many seizures.
+            gain = bump(_FREQS, rng.uniform(14, 45), rng.uniform(3, 15))
+            fast = coloured(rng, 1, _SAMPLES, gain) * np.abs(activity).max(0)
+            activity += rng.uniform(0.05, 0.4) * scene.brain_pattern(rng, False)[:, None] * fast
+        events += beta * log_uniform(rng, 5, 120) * activity
     sizes = (
         beta * log_uniform(rng, 0.05, 1) * np.exp(rng.normal(0, rng.uniform(0.1, 0.6), (count, 1)))
     )
@@ -172,7 +217,8 @@ def _brain(
 
 
 def _hum(rng: np.random.Generator, count: int) -> np.ndarray:
-    phase = 2 * np.pi * rng.choice([50, 60]) * np.arange(_SAMPLES) / _RATE
+    freq = rng.choice([50, 60, rng.uniform(15, 100)], p=[0.4, 0.4, 0.2])
+    phase = 2 * np.pi * freq * np.arange(_SAMPLES) / _RATE
     waves = [np.cos(phase), np.sin(phase), rng.random() ** 3 * np.cos(2 * phase)]
     return rng.normal(0.5, 1, (count, 3)) @ waves
 
@@ -227,8 +273,8 @@ def _crops(
     return [
         {
             "features": shown[row, :, start : start + _CROP_FRAMES].astype(np.float16),
-            "muscle": (sums[0] / unit)[index, ..., start : start + _CROP_FRAMES],
-            "brain": (sums[1] / unit)[index, ..., start : start + _CROP_FRAMES],
+            "muscle": sums[0][index, ..., start : start + _CROP_FRAMES] / unit[index],
+            "brain": sums[1][index, ..., start : start + _CROP_FRAMES] / unit[index],
         }
         for index, (row, start) in enumerate(zip(rows, starts, strict=True))
     ]
@@ -249,21 +295,32 @@ def examples(rng: np.random.Generator, banks: Banks, scenes: int) -> Examples:
     return {key: np.array([crop[key] for crop in crops]) for key in crops[0]}
 
 
-def _power(own: Tensor, shared: Tensor, sums: Tensor) -> Tensor:
+def _power(own: Tensor | int, shared: Tensor | int, sums: Tensor) -> Tensor:
     """That of `own` times the residual plus `shared` times the shared part."""
     return own * own * sums[:, 0] + 2 * own * shared * sums[:, 1] + shared * shared * sums[:, 2]
 
 
 def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
     """The error's logarithm, softened so that neither a clench nor a trifle rules it."""
-    total = torch.zeros(())
+    total, names = torch.zeros(()), list(FEATURES)
+    steady, hidden, rise = (
+        batch["features"][:, [names.index(name)]]
+        for name in ("steady", "hidden_bands", "slow_rise")
+    )
+    seizing = (2 * rise).expm1() / ((2 * rise).expm1() + _SEIZURE_RISE)
+    muscle, brain = (_power(1, 1, batch[key]).mean(1, keepdim=True) for key in ("muscle", "brain"))
+    burst = (1 - steady) * muscle / (muscle + brain + 1e-9)
+    burst = burst * torch.tensor([0.5] + [1] * (BANDS - 1))[:, None] * (1 - seizing * (hidden > 0))
+    unclear = torch.maximum(steady, seizing)
+    cost = _BRAIN_COST * _HIDDEN_BAND_COST ** (2 * hidden * unclear) / _UNDER_BURST**burst
     for gains, weight in zip(torch.sigmoid(logits).split(OUTPUTS, 1), (1.0, 0.3), strict=True):
         own, shared = gains.split(BANDS, 1)
         left, lost = (
             _power(1 - own, 1 - shared, batch["muscle"]),
             _power(own, shared, batch["brain"]),
         )
-        error = (left + _BRAIN_COST * lost).mean((1, 2)).clamp(min=0)
+        lost = lost + _STEADY_SHARED_COST * steady * shared.square() * batch["brain"][:, 2]
+        error = (left + cost * lost).mean((1, 2)).clamp(min=0)
         total = total + weight * torch.log1p((error + 1e-4).sqrt()).mean()
     return total
 
@@ -304,8 +361,9 @@ RECIPE = DetectorRecipe(
         "depth": 2,
     },
     loss,
-    steps=4500,
+    steps=2500,
     batch=96,
+    bfloat16=True,
 )
 
 

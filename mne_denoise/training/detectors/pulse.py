@@ -15,7 +15,7 @@ from ...artifacts.pulse.constants import BAND_HZ, DAMPED_HZ, DRIFT_HZ
 from ...artifacts.pulse.description import PULSE
 from ...artifacts.pulse.heartbeats import Beats, Track
 from ...artifacts.pulse.locked import fit_locked, separate
-from ...artifacts.pulse.presence import from_onset, sharpened
+from ...artifacts.pulse.search import from_onset, sharpened
 from ...signals.timeline import Timeline
 from ...simulation.pulse import heartbeats, pulse_sources, rocking_pulse
 from .fitting import DetectorRecipe, Examples, attach_detector, fit_detector

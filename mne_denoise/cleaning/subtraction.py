@@ -1,0 +1,92 @@
+"""From a guard's estimate to what is subtracted, which adds no artifact and no rank."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..recordings.projection import projector
+from ..screening.block import Screened
+from ..signals.timeline import Timeline
+
+# Sizes are SDs over two hops of this length, which is about that of a blink.
+_HOP_SECONDS = 0.25
+# A channel may come out this many times as large as it went in, and by its usual size more:
+# now and then an artifact cancels the EEG by chance.
+_GROWTH = 1.2
+# An offset by which the estimate was held back is given up over this time, too slowly to show.
+_RELEASE_SECONDS = 3.0
+# Holding back one moment changes the next a little.
+_PASSES = 3
+
+
+def _allowed(
+    x: np.ndarray, estimate: np.ndarray, hops: np.ndarray, joins: np.ndarray
+) -> np.ndarray:
+    """The largest share of a trace's `estimate` that keeps it in bounds, in each pair of hops.
+
+    A hop that ends at one of `joins` is taken by itself.
+    """
+    partners = np.arange(len(hops)) + ~joins
+    counts = np.diff(hops, append=len(x))
+
+    def mean(y: np.ndarray) -> np.ndarray:
+        sums = np.add.reduceat(y, hops)
+        return (sums + sums[partners]) / (counts + counts[partners])
+
+    x, estimate = x.astype(float), estimate.astype(float)
+    x_mean, own_mean = mean(x), mean(estimate)
+    before = np.abs(mean(x * x) - x_mean**2)
+    own = np.abs(mean(estimate * estimate) - own_mean**2) + 1e-30
+    shared = mean(x * estimate) - x_mean * own_mean
+    usual = np.partition(before, len(before) // 2)[len(before) // 2]
+    room = (_GROWTH * np.sqrt(before) + np.sqrt(usual)) ** 2 - before
+    # The root of var(x - share * estimate) = before + room.
+    return np.minimum((shared + np.sqrt(shared**2 + own * room)) / own, 1)
+
+
+def held_back(x: np.ndarray, estimate: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """`estimate`, turned down wherever subtracting it would make a row of `x` larger.
+
+    An artifact is part of the signal, so an estimate that a channel does not hold is wrong there.
+    Its changes are turned down, not its values, since a gain on an offset would make a step.
+    """
+    hop = timeline.samples(_HOP_SECONDS)
+    bounds = zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
+    hops = np.concatenate([np.arange(a, max(b - hop // 2, a + 1), hop) for a, b in bounds])
+    joins = np.isin(np.append(hops[1:], timeline.n_times), timeline.edges)
+    bounded = estimate
+    for row in np.flatnonzero(estimate.any(1)):
+        for _ in range(_PASSES):
+            shares = _allowed(x[row], bounded[row], hops, joins)
+            if not ((shares < 0.99) & bounded[row, hops].astype(bool)).any():
+                break
+            # A pair's share holds at the start of both its hops, and at their end.
+            shares = ndimage.minimum_filter1d(shares, 3, origin=1)
+            excess = 1 - np.interp(np.arange(timeline.n_times), hops, shares)
+            wrong = np.cumsum(excess * np.diff(bounded[row], prepend=bounded[row, 0]))
+            bounded = estimate.copy() if bounded is estimate else bounded
+            bounded[row] -= wrong - timeline.smooth(wrong, _RELEASE_SECONDS)
+    return bounded
+
+
+def as_recorded(artifact: np.ndarray, found: Screened) -> np.ndarray:
+    """An estimate without what clipping cut off it, and without what was set aside as too large."""
+    if found.cut_off is not None:
+        gone = np.clip(found.cut_off, np.minimum(artifact, 0), np.maximum(artifact, 0))
+        artifact = artifact - gone
+    return artifact if found.gain is None else artifact * found.gain
+
+
+def subtractable(
+    artifact: np.ndarray, found: Screened, patterns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows to subtract from, and what. `patterns` must not come back into the cap."""
+    rows, bridged = found.layout.rows, found.layout.bridged
+    if bridged or found.absent.any():
+        present = np.flatnonzero(~found.absent).tolist()
+        source = {int(rows[i]): i for i in present}
+        source |= {partner: source[row] for partner, row in bridged.items() if row in source}
+        rows, artifact = np.array(list(source), int), artifact[list(source.values())]
+    if (matrix := projector(patterns[:, rows])) is not None:
+        # In double precision, or the rounding alone would count as rank.
+        artifact = matrix @ artifact
+    return rows, artifact

@@ -1,0 +1,147 @@
+"""Patients' brain activity for the clean side of made-up recordings.
+
+Periodic discharges, bursts and rhythms are simulated. Seizures are real waveforms, from simulated
+places.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
+from ...signals.spatial import covariance, principal
+from ...signals.timeline import Timeline
+from ...simulation.parts import bump
+from .people import Person, people_of
+from .scenes import Scene, coloured, log_uniform
+
+_SEIZURE_SOURCES = 3
+# Eyes and muscle are weakest in this band, in Hz.
+_SEIZURE_BAND = (1.5, 20.0)
+
+
+def _looped(x: np.ndarray, n_times: int) -> np.ndarray:
+    """`x`, mirrored at its end until it has at least `n_times` samples."""
+    return np.pad(x, ((0, 0), (0, max(0, n_times - x.shape[1]))), "reflect")
+
+
+def on_scalp(person: Person, n_times: int) -> Person:
+    """Without the channels that have no place, and at least `n_times` long."""
+    rows = np.flatnonzero(np.isfinite(person.places[:, 0]))
+    labels, x = [person.labels[row] for row in rows], _looped(person.x[rows], n_times)
+    return replace(person, labels=labels, places=person.places[rows], x=x)
+
+
+def read_seizures(data: Path, split: str, sfreq: float) -> list[np.ndarray]:
+    """The leading components of each seizure behind the forehead, with a usual peak of one."""
+    seizures = []
+    for person in people_of(data, "siena", split, sfreq):
+        if "seizure" in person.file:
+            x = person.x[person.places[:, 1] < 0.8]
+            x = Timeline.of(sfreq, [x.shape[1]]).band(x - np.median(x, axis=0), *_SEIZURE_BAND, 4)
+            # Softly clipped, since movements dwarf some of them.
+            limit = 4 * np.quantile(np.abs(x), 0.9, axis=1, keepdims=True) + 1e-9
+            x = limit * np.tanh(x / limit)
+            waves = principal(covariance(x), _SEIZURE_SOURCES) @ x
+            seizures.append(waves / np.quantile(np.abs(waves[0]), 0.98))
+    return seizures
+
+
+def _pattern(rng: np.random.Generator, scene: Scene, frontal: bool) -> np.ndarray:
+    """A patch of cortex on one side or both, or any of the scene's own patterns."""
+    if rng.random() < 0.4:
+        return scene.brain_pattern(rng, frontal)
+    outward = scene.sources / np.linalg.norm(scene.sources, axis=1, keepdims=True)
+    centre = outward[rng.choice(np.flatnonzero(outward[:, 1] > (0.7 if frontal else -1)))]
+    width = rng.uniform(0.15, 0.6)
+    patch = bump(np.linalg.norm(outward - centre, axis=1), 0, width)
+    if rng.random() < 0.55:
+        other = bump(np.linalg.norm(outward - centre * [-1, 1, 1], axis=1), 0, width)
+        patch += rng.uniform(0.6, 1.2) * other
+    field = np.einsum("esx,sx->e", scene.lead_field, outward * patch[:, None])
+    return scene.derivation @ field / np.abs(field - field[-2:].mean()).max()
+
+
+def _onsets(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
+    """A unit impulse of uneven size at each discharge."""
+    interval, jitter = 1 / log_uniform(rng, 0.3, 3), log_uniform(rng, 0.02, 0.35)
+    count = int(2 * times[-1] / interval) + 2
+    onsets = np.cumsum(interval * np.exp(jitter * rng.standard_normal(count))) - interval / 2
+    index = (onsets[(onsets >= 0) & (onsets < times[-1])] / times[1]).astype(int)
+    impulses = np.zeros(len(times))
+    impulses[index] = np.exp(rng.normal(0, rng.uniform(0.05, 0.35), len(index)))
+    return impulses
+
+
+def _discharge(rng: np.random.Generator, times: np.ndarray, pace: float) -> np.ndarray:
+    """Two to five swings that slow down, now and then after a run of spikes."""
+    count = rng.choice([2, 3, 3, 3, 4, 5])
+    widths = pace * np.cumprod(rng.uniform(0.9, 2.2, count))
+    widths = np.clip(widths, 0.7 * times[1], 0.16)
+    sizes = rng.uniform(0.2, 0.9, count) * (-1.0) ** np.arange(count) * rng.choice([-1, -1, 1])
+    main = rng.integers(min(count, 3))
+    sizes[main] = np.sign(sizes[main])
+    peaks = 0.15 + rng.uniform(1.9, 2.8) * (np.cumsum(widths) - widths / 2)
+    wave = sizes @ bump(times, peaks[:, None], widths[:, None])
+    if rng.random() < 0.25:
+        spikes = np.sin(2 * np.pi * rng.uniform(7, 22) * times + rng.uniform(0, 6))
+        wave += rng.uniform(0.2, 1) * spikes * bump(times, 0.15, rng.uniform(0.03, 0.09))
+    return wave
+
+
+def _periodic(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
+    impulses, pace = _onsets(rng, times), log_uniform(rng, 0.008, 0.045)
+    shapes = [_discharge(rng, times[times < 1.5], pace) for _ in range(count)]
+    if rng.random() < 0.5:
+        # One wave that travels.
+        shapes = [np.roll(shapes[0], round(k * 0.025 / times[1])) for k in range(count)]
+    return np.array([np.convolve(impulses, shape)[: len(times)] for shape in shapes])
+
+
+def _bursts(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
+    """Bursts that are never alike, with suppression between them."""
+    lags, seconds = times[times < 2], log_uniform(rng, 0.07, 0.3)
+    envelope = np.convolve(_onsets(rng, times), bump(lags, 3 * seconds, seconds))[: len(times)]
+    freqs = fft.rfftfreq(len(times), times[1])
+    gain = bump(np.log(freqs + 1e-6), np.log(log_uniform(rng, 1.5, 8)), rng.uniform(0.3, 0.7))
+    return 0.6 * envelope * coloured(rng, count, len(times), gain)
+
+
+def _rhythm(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
+    """Rhythmic delta or theta, from a sine to a sawtooth, which drifts and waxes and wanes."""
+    freqs = fft.rfftfreq(len(times), times[1])
+    drift, swell = coloured(rng, 2, len(times), bump(freqs, 0, log_uniform(rng, 0.05, 0.5)))
+    rate = log_uniform(rng, 0.7, 3.5 if rng.random() < 0.8 else 8)
+    phase = 2 * np.pi * times[1] * np.cumsum(rate * np.exp(rng.uniform(0.02, 0.25) * drift))
+    phase = phase + rng.normal(0, 1, (count, 1))
+    fall, turn = rng.uniform(0, 0.55), rng.uniform(0, 2 * np.pi)
+    waves = sum(fall**k * np.cos((k + 1) * phase + k * turn) for k in range(4))
+    return waves * np.clip(0.4 * swell + rng.uniform(0.1, 1), 0, 1.5)
+
+
+def patient_activity(
+    rng: np.random.Generator, scene: Scene, seizures: list[np.ndarray], n_times: int, sfreq: float
+) -> np.ndarray:
+    """One pattern of a sick brain in the channels, with a peak of about one on the cap."""
+    times, count = np.arange(n_times) / sfreq, rng.choice([1, 1, 2, 2, 3, 5])
+    kind = rng.choice(4, p=[0.45, 0.12, 0.28, 0.15])
+    if kind < 3:
+        waves = (_periodic, _bursts, _rhythm)[kind](rng, times, count)
+    else:
+        waves = _looped(seizures[rng.integers(len(seizures))], 2 * n_times)
+        start = rng.integers(waves.shape[1] - n_times + 1)
+        waves = waves[:, start : start + n_times] * rng.choice([-1, 1])
+    if rng.random() < 0.25:
+        freqs = fft.rfftfreq(n_times, 1 / sfreq)
+        waves = waves * np.clip(coloured(rng, 1, n_times, bump(freqs, 0, 0.06)) * 2 + 0.5, 0, 1)
+    frontal = rng.random(len(waves)) < [0.75] + [0.5] * (len(waves) - 1)
+    patterns = np.column_stack([_pattern(rng, scene, bool(front)) for front in frontal])
+    if frontal[0] and rng.random() < 0.3:
+        # Cortex just above the orbit projects much as the eyes do.
+        blink, saccade = (scene.derivation @ eye_fields(scene.electrodes, perturbed_dipoles(rng))).T
+        share = rng.uniform(0.2, 0.75)
+        patterns[:, 0] += share * (blink + rng.normal(0, 0.3) * saccade - patterns[:, 0])
+    patterns[:, 1:] *= rng.uniform(0.15, 1, len(waves) - 1)
+    return patterns @ waves

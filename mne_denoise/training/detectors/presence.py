@@ -1,0 +1,177 @@
+"""The presence estimate: whether what repeats in a recording is a pulse artifact.
+
+It learns from simulated pulses and lookalikes on real EEG, through the guard's own search.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..._version import __version__
+from ...artifacts.guard import NothingToRemove
+from ...artifacts.pulse.constants import AUTO_ODDS, NAMED_ODDS
+from ...artifacts.pulse.presence import RECORD_FILE, WEIGHTS_FILE, Weights, log_ratio
+from ...artifacts.pulse.presence_features import FEATURES, features, in_step
+from ...artifacts.pulse.search import Search
+from ...runtime.estimator import Estimator, NetworkEstimator, open_runtime
+from ...support.messages import progress
+from ...zoo.card import Model
+from ...zoo.names import WEIGHTS
+from .fitting import DetectorRecipe, Examples, fit_detector, scaled
+from .presence_recordings import CORPORA, KINDS, Source, draw, read_sources
+
+_RECORDINGS, _HELD_OUT, _STEPS = 12000, 2000, 3000
+_MOST_PEOPLE = 50  # in a corpus, which a shortened run scales down
+_MEMBERS, _WIDTHS = 5, (32, 16)
+# Noise on the features, in SDs, so that no fine detail of a simulator decides.
+_NOISE = 0.3
+# A proposal has found the pulse if this share of its beats is this near the true ones, in seconds.
+_FOUND, _NEAR_SECONDS = 0.4, 0.06
+# How often the search runs on the estimate of each model. A user's network may know no better
+# than to call everything artifact, which None stands for.
+_NETWORKS = {"bcg": 0.35, "ssrgan": 0.2, None: 0.45}
+_SECOND_SEARCH = 0.3  # the share of the training recordings that get one, which is slow
+_CAP_SIZES = {"1 channel": (1, 1), "2-7 channels": (2, 7), "8 or more channels": (8, 64)}
+
+
+def _network(name: str | None) -> Estimator:
+    if name is None:
+        return cast(Estimator, lambda x, timeline: x)
+    model = Model.open(WEIGHTS / name)
+    return NetworkEstimator(model, open_runtime(model, "onnx", "cpu", 1))
+
+
+def examples(
+    sources: dict[str, list[Source]], seed: int, numbers: range, held_out: bool
+) -> Examples:
+    """A row for each proposal in the recordings with these numbers, each of which has its own seed.
+
+    `label` is NaN for a proposal that missed a pulse which is there.
+    """
+    networks, rows = [_network(name) for name in _NETWORKS], []
+    for number in progress(numbers, "Recordings"):
+        rng = np.random.default_rng([seed, held_out, number])
+        recording = draw(rng, sources)
+        network = networks[rng.choice(len(networks), p=list(_NETWORKS.values()))]
+        about = number, list(KINDS).index(recording.kind), len(recording.block.data)
+        try:
+            search = Search.of(recording.block, network)
+            proposals = search.proposals()
+        except NothingToRemove:
+            proposals = []
+        if not proposals:
+            rows.append((np.full(len(FEATURES), np.nan), np.nan, *about))
+        elif held_out or rng.random() < _SECOND_SEARCH:
+            proposals += search.second_proposals(proposals[0])
+        for beats in proposals:
+            label = 0.0
+            if recording.beats is not None:
+                true, near = beats.track.index[recording.beats], _NEAR_SECONDS * beats.track.sfreq
+                label = 1.0 if in_step(beats.starts, true, near) > _FOUND else np.nan
+            rows.append((features(search, beats), label, *about))
+    names = ("features", "label", "recording", "kind", "channels")
+    return {n: np.array(x, np.float32) for n, x in zip(names, zip(*rows, strict=True), strict=True)}
+
+
+class Ensemble(nn.Module):
+    """Several small networks side by side. `log_ratio` runs the same in NumPy."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        super().__init__()
+        low, high = np.quantile(values, [0.002, 0.998], axis=0)
+        ranges = {"low": low, "high": high, "centre": values.mean(0), "scale": values.std(0) + 1e-3}
+        for name, x in ranges.items():
+            self.register_buffer(name, torch.tensor(x, dtype=torch.float32))
+        sizes = (len(FEATURES), *_WIDTHS, 1)
+        for name, a, b in zip(("first", "second", "last"), sizes, sizes[1:], strict=False):
+            self.register_parameter(name, nn.Parameter(torch.randn(_MEMBERS, a, b) / a**0.5))
+            self.register_parameter(f"{name}_bias", nn.Parameter(torch.zeros(_MEMBERS, 1, b)))
+
+    def forward(self, values: Tensor) -> Tensor:
+        """(member, example) in training, so that each learns alone, and their mean afterwards."""
+        w = self.state_dict(keep_vars=True)
+        x = (values.clamp(w["low"], w["high"]) - w["centre"]) / w["scale"]
+        if self.training:
+            x = x + _NOISE * torch.randn(_MEMBERS, *x.shape)
+        x = nn.functional.silu(x @ w["first"] + w["first_bias"])
+        x = nn.functional.silu(x @ w["second"] + w["second_bias"])
+        logits = (x @ w["last"] + w["last_bias"])[..., 0]
+        return logits if self.training else logits.mean(0)
+
+
+def _loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
+    return (batch["weight"] * nn.functional.softplus(logits * (1 - 2 * batch["label"]))).mean()
+
+
+RECIPE = DetectorRecipe("presence", {}, _loss, _STEPS, batch=256, learning_rate=6e-3)
+
+
+def _labelled(rows: Examples) -> Examples:
+    """Weighted to even odds, so that a logit is a likelihood ratio."""
+    known = np.isfinite(rows["label"])
+    label = rows["label"][known]
+    weight = 0.5 / np.where(label > 0, label.mean(), 1 - label.mean())
+    return {"features": rows["features"][known], "label": label, "weight": weight}
+
+
+def scores(rows: Examples, weights: Weights) -> dict[str, Any]:
+    """By kind and cap: the recordings, and how many `auto` and a named model would clean."""
+    ratios = np.nan_to_num(log_ratio(rows["features"], weights), nan=-np.inf)
+    firsts = np.unique(rows["recording"], return_index=True)[1]
+    best, channels = np.maximum.reduceat(ratios, firsts), rows["channels"][firsts]
+
+    def counts(chosen: np.ndarray) -> dict[str, int]:
+        auto, named = (int(np.sum(best[chosen] > -np.log(x))) for x in (AUTO_ODDS, NAMED_ODDS))
+        return {"recordings": int(chosen.sum()), "auto": auto, "named": named}
+
+    return {
+        kind: {
+            cap: counts((rows["kind"][firsts] == index) & (channels >= low) & (channels <= high))
+            for cap, (low, high) in _CAP_SIZES.items()
+        }
+        for index, kind in enumerate(KINDS)
+    }
+
+
+def fit(train: Examples, valid: Examples, folder: Path, seed: int, steps: int) -> None:
+    """Train on these examples, and write the weights and their record into `folder`."""
+    torch.manual_seed(seed)
+    labelled, recipe = (_labelled(train), _labelled(valid)), replace(RECIPE, steps=steps)
+    start = cast(Any, Ensemble(labelled[0]["features"]))
+    network, history = fit_detector(recipe, *labelled, seed, folder, start)
+    weights = {name: x.double().numpy().round(4) for name, x in network.state_dict().items()}
+    record = {
+        "recipe": "presence",
+        "seed": seed,
+        "steps": steps,
+        "features": list(FEATURES),
+        "data": {
+            "real_eeg": list(CORPORA),
+            "simulated": [kind for kind in KINDS if kind != "nothing added"],
+            "recordings": len(np.unique(train["recording"])),
+        },
+        "versions": {"mne_denoise": __version__, "torch": str(torch.__version__)},
+        "held_out_loss": round(min(history.values()), 4),
+        "held_out_taken_for_a_pulse": scores(valid, weights),
+    }
+    stored = json.dumps({name: x.tolist() for name, x in weights.items()}, separators=(",", ":"))
+    (folder / WEIGHTS_FILE).write_text(stored + "\n", "utf-8")
+    (folder / RECORD_FILE).write_text(json.dumps(record, indent=1) + "\n", "utf-8")
+    for checkpoint in folder.glob("detector-*.checkpoint"):
+        checkpoint.unlink()
+
+
+def make(data: Path, folder: Path, seed: int, scale: float) -> None:
+    """Train the estimate, and write it into `folder`."""
+    most = None if scale >= 1 else scaled(_MOST_PEOPLE, scale)
+    train, valid = (
+        examples(read_sources(data, split, most), seed, range(max(16, scaled(count, scale))), held)
+        for split, count, held in (("train", _RECORDINGS, False), ("valid", _HELD_OUT, True))
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    fit(train, valid, folder, seed, scaled(_STEPS, scale))
