@@ -96,7 +96,7 @@ def muscle(data: Path) -> list[list[str]]:
 
 if __name__ == "__main__":
     args = arguments(__doc__)
-    header = ["Recording", "Method", "Blink left", "Change between blinks", "P300 kept"]
+    header = ["Recording", "Method", "Residual blink", "Change between blinks", "P300 kept"]
     write_table(args.out / "eyes.csv", header, eyes(args.data))
     header = ["Method", "Removed (dB)", "EEG kept in clenches", "Change at rest"]
     write_table(args.out / "muscle.csv", header, muscle(args.data))

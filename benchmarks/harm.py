@@ -1,10 +1,14 @@
 """What each guarded model does to recordings without its artifact."""
 
+from pathlib import Path
+
 import numpy as np
-from common import Raw, arguments, filtered, read, relative, scored, slope, write_table
+from common import Raw, arguments, filtered, read, read_run, relative, scored, slope, write_table
 
 from mne_denoise import DeepDenoiser, list_models
 from mne_denoise.simulation.brain import EVENTS, add_brain_events
+
+PATIENT_MODELS = ("auto", "bcg", "ssrgan", "electrode", "eog", "emg")
 
 
 def real_figure(model: str, raws: list[Raw]) -> str:
@@ -30,6 +34,21 @@ def simulated_figure(model: str, backgrounds: list[Raw], kind: str) -> str:
     return f"{np.min(kept):.0%}"
 
 
+def patients_figures(model: str, data: Path) -> list[str]:
+    """The median and the least that is kept of intensive-care patterns, and of focal seizures."""
+    figures, denoiser = [], DeepDenoiser(model, preprocess=False)
+    for folder, band in (("icu", (1, 15)), ("siena", (3, 13))):
+        kept = []
+        for path in sorted((data / "evaluate" / folder).iterdir()):
+            raw = read_run(path).pick("eeg").filter(0.3, None).set_eeg_reference()
+            after, before = (filtered(x, *band) for x in (denoiser.apply(raw), raw))
+            # The median second, since these recordings hold real blinks and movements too.
+            seconds = (np.array_split(x, int(raw.times[-1]), axis=1) for x in (after, before))
+            kept.append(np.median([slope(a, b) for a, b in zip(*seconds, strict=True)]))
+        figures += [f"{np.median(kept):.0%}", f"{min(kept):.0%}"]
+    return figures
+
+
 if __name__ == "__main__":
     args = arguments(__doc__)
     rest = [read(args.data, f"eegmat/s{n}_rest_raw.fif").pick("eeg") for n in range(26, 30)]
@@ -42,6 +61,9 @@ if __name__ == "__main__":
             ("Seizure", "seizure"),
         ]
     }
+    rows = [[f"``{m}``", *patients_figures(m, args.data)] for m in PATIENT_MODELS]
+    header = ["Model", "8 ICU clips, median", "Least", "5 focal seizures, median", "Least"]
+    write_table(args.out / "harm_patients.csv", header, rows)
     models = list(list_models())
     rows = [[f"``{m}``", *(real_figure(m, raws) for raws in real.values())] for m in models]
     write_table(args.out / "harm_real.csv", ["Model", *real], rows)

@@ -74,7 +74,7 @@ def online_asr(fitted_on: Raw, raw: Raw) -> Raw:
 
 
 def eyes_and_muscle(data: Path) -> Iterator[list[str]]:
-    columns = ["Blink left", "Look left", "Tension removed (dB)"]
+    columns = ["Residual blink", "Residual saccade", "Tension removed (dB)"]
     columns += ["C3 kept", "Fz kept", "F7 kept", "Beta kept", "Gamma kept"]
     results: dict[str, list[dict[str, float]]] = {}
     for paths in list(people(data / "evaluate" / "eegmmidb_people").values())[:PEOPLE]:

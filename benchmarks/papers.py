@@ -197,7 +197,7 @@ def mains_then_eyes(data: Path, out: Path) -> None:
                 f"{slope(output[:, between], real[:, between]):.2f}",
             ]
         )
-    header = ["Method", "Mixtures", "Hum left", "Blink left", "Kept between blinks"]
+    header = ["Method", "Mixtures", "Hum left", "Residual blink", "Kept between blinks"]
     write_table(out / "papers_chain.csv", header, rows)
 
 

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from common import Raw, cached, filtered, locked, passband
+
+if TYPE_CHECKING:
+    from autoreject import AutoReject
 
 ICLABEL_ARTIFACTS = ("eye blink", "muscle artifact", "heart beat", "line noise", "channel noise")
 
@@ -126,13 +130,32 @@ def asr(raw: Raw, cutoff: float, fitted_on: Raw | None = None) -> Raw:
     return _replaced(raw, raw.get_data("eeg") + (cleaned - fast) / 1e6)
 
 
-def autoreject(epochs: mne.Epochs, fitted_on: mne.Epochs | None = None) -> mne.Epochs:
+def fit_autoreject(epochs: mne.Epochs) -> "AutoReject":
     """Local autoreject: it repairs some epochs by interpolation, and drops others."""
     from autoreject import AutoReject
 
     counts = [count for count in (1, 4, 8) if count <= len(epochs.ch_names) // 4]
     method = AutoReject(counts, cv=3, thresh_method="random_search", random_state=0, verbose=False)
-    return method.fit(epochs if fitted_on is None else fitted_on).transform(epochs)
+    return method.fit(epochs)
+
+
+def autoreject(epochs: mne.Epochs, fitted_on: mne.Epochs | None = None) -> mne.Epochs:
+    return fit_autoreject(epochs if fitted_on is None else fitted_on).transform(epochs)
+
+
+def prep_bads(raw: Raw) -> list[str]:
+    """The channels that pyprep calls noisy. Its RANSAC is for dense caps."""
+    from pyprep import NoisyChannels
+
+    found = NoisyChannels(raw.copy(), random_state=0, ransac=len(raw.ch_names) > 32)
+    found.find_all_bads()
+    return [str(name) for name in found.get_bads()]
+
+
+def interpolated(raw: Raw, bads: list[str]) -> Raw:
+    out = raw.copy()
+    out.info["bads"] = bads
+    return out.interpolate_bads().set_eeg_reference()
 
 
 def zapline(raw: Raw, line: float) -> Raw:

@@ -67,31 +67,34 @@ TRACERS = {
     "emg": {"Beta kept": Tracer("C4", 8, burst(21)), "Gamma kept": Tracer("TP7", 4, burst(43))},
 }
 BANDS = {"eog": (0.3, 40), "emg": (13, 55)}
-REMOVED = {"eog": ["Blink left", "Look left"], "emg": ["Tension removed (dB)"]}
+REMOVED = {"eog": ["Residual blink", "Residual saccade"], "emg": ["Tension removed (dB)"]}
 ICLABEL = {"eog": ["eye blink"], "emg": ["muscle artifact"]}
+
+
+def pattern_under(raw: Raw, electrode: str, like_prior: bool = False) -> np.ndarray:
+    """That of a radial dipole at 0.7 head radii, against the average, with a peak of one."""
+    names = list(dict.fromkeys([*raw.ch_names, electrode]))
+    places = on_skull(directions(mne.create_info(names, 100, "eeg"), np.arange(len(names))))
+    # The other head has a thin skull that conducts well, and its cap sits 7 degrees askew.
+    head = Head() if like_prior else Head(0.9, 0.94, 1 / 15)
+    electrodes = places if like_prior else Rotation.from_rotvec([0.07] * 3).apply(places)
+    outward = places[names.index(electrode)]
+    pattern = head.potentials(electrodes[: len(raw.ch_names)], 0.7 * outward[None])[:, 0] @ outward
+    return (pattern - pattern.mean()) / np.abs(pattern - pattern.mean()).max()
 
 
 def traces_of(raw: Raw, like_prior: bool) -> dict[str, np.ndarray]:
     """Each tracer on the scalp. They take turns, one every 1.3 s."""
     tracers = TRACERS["eog"] | TRACERS["emg"]
-    names = list(dict.fromkeys([*raw.ch_names, *(t.electrode for t in tracers.values())]))
-    places = on_skull(directions(mne.create_info(names, 100, "eeg"), np.arange(len(names))))
-    # The other head has a thin skull that conducts well, and its cap sits 7 degrees askew.
-    head = Head() if like_prior else Head(0.9, 0.94, 1 / 15)
-    electrodes = places if like_prior else Rotation.from_rotvec([0.07] * 3).apply(places)
     second, traces = int(raw.info["sfreq"]), {}
     starts = np.arange(2 * second, raw.n_times - 3 * second, int(1.3 * second))
     for turn, (name, tracer) in enumerate(tracers.items()):
-        outward = places[names.index(tracer.electrode)]
-        pattern = (
-            head.potentials(electrodes[: len(raw.ch_names)], 0.7 * outward[None])[:, 0] @ outward
-        )
-        pattern -= pattern.mean()
         wave = np.zeros(raw.n_times)
         wave[starts[turn :: len(tracers), None] + np.arange(second)] = tracer.wave(
             np.arange(second) / second
         )
-        traces[name] = np.outer(pattern / np.abs(pattern).max(), wave * tracer.microvolts * 1e-6)
+        pattern = pattern_under(raw, tracer.electrode, like_prior)
+        traces[name] = np.outer(pattern, wave * tracer.microvolts * 1e-6)
     return traces
 
 
@@ -104,7 +107,9 @@ def eyes_left(raw: Raw, before: np.ndarray, after: np.ndarray) -> Scores:
     if len(blinks) >= 8:
         around = (locked(x, blinks, range(-second, second)) for x in (after, before))
         middle = slice(3 * second // 4, 5 * second // 4)
-        scores["Blink left"] = abs(slope(*(passband(x, second, 1, 40)[:, middle] for x in around)))
+        scores["Residual blink"] = abs(
+            slope(*(passband(x, second, 1, 40)[:, middle] for x in around))
+        )
     onsets = ((raw.annotations.onset - raw.first_time) * second).astype(int)
     cues = [onsets[raw.annotations.description == cue] for cue in ("T1", "T2")]
     if all(map(len, cues)):
@@ -114,7 +119,7 @@ def eyes_left(raw: Raw, before: np.ndarray, after: np.ndarray) -> Scores:
         looks = np.subtract(*(locked(sides, cue, range(-(second // 4), second)) for cue in cues))
         looks -= looks[:, : second // 4].mean(1, keepdims=True)
         if np.sqrt(np.mean(looks[1] ** 2)) > 12e-6:
-            scores["Look left"] = abs(slope(*looks))
+            scores["Residual saccade"] = abs(slope(*looks))
     return scores
 
 
@@ -189,13 +194,13 @@ def cell(name: str, scores: list[Scores]) -> str:
     values = [one[name] for one in scores if name in one]
     if not values:
         return ""
-    median, worst = np.percentile(values, [50, 90 if name.endswith("left") else 10])
+    median, worst = np.percentile(values, [50, 90 if name.startswith("Residual") else 10])
     return f"{median:.1f} ({worst:.1f})" if "dB" in name else f"{median:.2f} ({worst:.2f})"
 
 
 def plot(results: dict[str, dict[str, list[Scores]]], path: Path) -> None:
     figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
-    pairs = [("eog", "Look left", "F7 kept"), ("eog", "Blink left", "AF7 spike kept")]
+    pairs = [("eog", "Residual saccade", "F7 kept"), ("eog", "Residual blink", "AF7 spike kept")]
     for axes, (model, *names) in zip(
         panels, [*pairs, ("emg", *REMOVED["emg"], "Gamma kept")], strict=True
     ):

@@ -24,6 +24,7 @@ ADD = {
     "eyes": sim.add_eyes,
     "muscle": sim.add_muscle,
     "mains": sim.add_mains,
+    "electrode": sim.add_electrode_faults,
 }
 
 

@@ -27,8 +27,8 @@ class DeepDenoiser:
     model : str | path-like | list
         A name from :func:`list_models`, a family (``eegdnet``, ``lstmgan``), a model folder, a
         card's URL that ends in ``#sha256=HASH``, or a list of these, which run in order.
-        ``"auto"`` removes whichever of mains, pulse, eye and muscle artifact it finds, after
-        :func:`prepare_fmri` if there is gradient artifact.
+        ``"auto"`` removes whichever of mains, pulse, electrode, eye and muscle artifact it finds,
+        after :func:`prepare_fmri` if there is gradient artifact.
     picks : str | list | slice | None
         Channel names, types or indices. None takes the good EEG channels, without those whose
         names say ECG, EOG, EMG or trigger. ``"data"`` and ``"all"`` take every electrode that a
@@ -45,6 +45,9 @@ class DeepDenoiser:
     volumes : None | str | float | array-like
         For :func:`prepare_fmri`: the TR in seconds, or the name of the volume marker, as in
         :func:`remove_gradient`.
+    mark : bool
+        Whether the result gains the log's ``leftovers`` as annotations, and its ``bads`` in
+        ``info["bads"]``.
     backend : 'auto' | 'onnx' | 'torch'
         The runtime. ``auto`` is ONNX Runtime.
     device : 'auto' | 'cpu' | 'cuda'
@@ -68,6 +71,7 @@ class DeepDenoiser:
     # For denoisers that were pickled before these options existed.
     strength: float = 1.0
     volumes: Any = None
+    mark: bool = False
 
     def __init__(
         self,
@@ -78,6 +82,7 @@ class DeepDenoiser:
         strength: float = 1.0,
         preprocess: bool = True,
         volumes: Any = None,
+        mark: bool = False,
         backend: str = "auto",
         device: str = "auto",
         n_jobs: int | None = None,
@@ -88,6 +93,7 @@ class DeepDenoiser:
         self.strength = strength
         self.preprocess = preprocess
         self.volumes = volumes
+        self.mark = mark
         self.backend = backend
         self.device = device
         self.n_jobs = n_jobs
@@ -149,13 +155,14 @@ class DeepDenoiser:
             if hasattr(self, "ch_names_"):
                 pipeline.adopt(self.ch_names_, self._calibrations)
             cleaned, chain, steps = pipeline.clean()
-        # Loading drops bad epochs, whereas resampling may move the start of a Raw.
-        clock = Clock.of(pipeline.inst if isinstance(cleaned, mne.io.BaseRaw) else cleaned)
-        log = (
-            make_log(cleaned, clock, chain, steps, pipeline.auto, transcript)
-            if return_log
-            else None
-        )
+            left = pipeline.leftovers(cleaned, steps) if return_log or self.mark else None
+        log = None
+        if left and return_log:
+            # Loading drops bad epochs, whereas resampling may move the start of a Raw.
+            clock = Clock.of(pipeline.inst if isinstance(cleaned, mne.io.BaseRaw) else cleaned)
+            log = make_log(cleaned, clock, chain, steps, pipeline.auto, transcript, left)
+        if left and self.mark:
+            left.mark(cleaned)
         if not copy:
             cleaned = replace_contents(pipeline.inst, cleaned)
         return cleaned if log is None else (cleaned, log)
@@ -236,7 +243,7 @@ class DeepDenoiser:
         # Imported here because SciPy's signal module takes most of a second to load.
         from .cleaning.pipeline import Pipeline
 
-        return Pipeline(inst, **self._options())
+        return Pipeline(inst, **{k: v for k, v in self._options().items() if k != "mark"})
 
     def _options(self) -> dict[str, Any]:
         """This class's own arguments, whatever a subclass adds or fixes."""

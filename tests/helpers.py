@@ -20,6 +20,7 @@ ADD = {
     "eyes": partial(sim.add_eyes, blinks=20),
     "muscle": partial(sim.add_muscle, bursts=8),
     "mains": sim.add_mains,
+    "electrode": partial(sim.add_electrode_faults, faults={"C3": "loose", "O2": "pops"}),
 }
 
 
@@ -35,7 +36,7 @@ def pair(artifact, duration=30, sfreq=250.0, channels=8):
 
 
 def denoiser(artifact, **options):
-    return DeepDenoiser(BEST[artifact], **{"preprocess": False, **options})
+    return DeepDenoiser(BEST.get(artifact, artifact), **{"preprocess": False, **options})
 
 
 def with_data(raw, data):

@@ -41,12 +41,16 @@ class Kind:
     narrowest_hz: float
     #: Whether the guard mixes channels. If not, it also serves faulty and intracranial ones.
     spatial: bool = True
+    #: Whether it repairs single electrodes, so that screening must leave their faults in sight.
+    repairs: bool = False
     #: Whether it arises in an MR scanner, so that the scanner chain runs first.
     in_scanner: bool = False
     #: Whether it is a steady line. Its network's rate may then follow `guard.line_frequency`.
     is_line: bool = False
     #: Whether it reaches the Nyquist frequency, so that resampling must not roll it off.
     broadband: bool = False
+    #: Whether what is left of it spoils spans of time, which the log then lists as leftovers.
+    leaves_spans: bool = False
     #: Removing more than this share of the typical channel's power is unusual, and is warned of.
     usual_share: float = 0.9
 

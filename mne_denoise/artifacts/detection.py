@@ -1,11 +1,12 @@
-"""What the eye and muscle guards share: from a detector's logits to the share to subtract.
+"""What the guards with a detector share: from a detector's logits to the share to subtract.
 
-Both split the recording into components, with filters of minimum variance against what the brain
+Each splits the recording into components, with filters of minimum variance against what the brain
 can produce. A detector then weighs the features from all channels, and gives each component a gain
 for each band and moment.
 """
 
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 
 import numpy as np
 from scipy import special
@@ -31,6 +32,18 @@ def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
     """The share to subtract, from 0 to 1."""
     probability = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
     return np.clip((probability - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
+
+
+def slow_ratio(sfreq: float, rate: float) -> Fraction:
+    """A simple fraction that brings `sfreq` to within a few percent of a detector's `rate`."""
+    return 1 / Fraction(sfreq / rate).limit_denominator(3)
+
+
+def per_sample(gains: np.ndarray, at: np.ndarray, frame: int) -> np.ndarray:
+    """Gains of shape (..., frame) at the samples `at`, of which a frame holds `frame`."""
+    centres = frame * np.arange(gains.shape[-1]) + (frame - 1) / 2
+    rows = [np.interp(at, centres, row) for row in gains.reshape(-1, len(centres))]
+    return np.array(rows, np.float32).reshape(*gains.shape[:-1], -1)
 
 
 def in_order(names: Iterable[str], values: dict[str, np.ndarray]) -> np.ndarray:

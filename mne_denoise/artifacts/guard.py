@@ -27,12 +27,14 @@ class Removal:
     `events` gives rows of (start, stop), in samples of the block, for each of the events in
     the artifact's description. `patterns` gives named scalp patterns, with a value for each
     channel. `facts` holds plain numbers and text for the log, such as the mains frequencies.
+    `rebuilt` gives, by row, the spans in which a channel is now mostly the others' prediction.
     """
 
     artifact: np.ndarray
     events: dict[str, np.ndarray] = field(default_factory=dict)
     patterns: dict[str, np.ndarray] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
+    rebuilt: dict[int, np.ndarray] = field(default_factory=dict)
 
 
 class Guard(Protocol):

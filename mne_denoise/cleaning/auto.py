@@ -8,6 +8,15 @@ from ..artifacts.kinds import KINDS
 AUTO_MODELS = tuple(kind.model for kind in KINDS.values())
 
 
+def as_fitted(artifacts: set[str]) -> tuple[str, ...]:
+    """The models of an "auto" that holds calibrations for `artifacts`.
+
+    One that was fitted before electrodes could be repaired goes on without.
+    """
+    earlier = {name: kind.model for name, kind in KINDS.items() if not kind.repairs}
+    return tuple(earlier.values()) if artifacts == earlier.keys() else AUTO_MODELS
+
+
 def is_auto(model: Any) -> bool:
     """Whether `model` is "auto", alone or as the only entry of a list."""
     specs = list(model) if isinstance(model, list | tuple) else [model]

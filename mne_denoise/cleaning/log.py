@@ -17,15 +17,17 @@ from ..recordings.caps import caps_of
 from ..recordings.clock import Clock
 from ..recordings.instances import Instance, duration_of
 from ..recordings.recording import cap_montage
-from ..support.messages import Transcript
+from ..support.messages import Transcript, listed
 from ..support.text import read_json
+from .leftovers import Leftovers
 from .methods import methods_text
-from .step import SetAside, Step, all_set_aside, plain
+from .step import SetAside, Step, all_set_aside, plain, union
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FORMAT = "mne_denoise log"
 _MAX_FILE_BYTES = 2**28
 
 
@@ -63,10 +65,36 @@ class CleaningLog:
     version: str
     mne_version: str
     _clock: Clock
+    # A log of format 1 has none.
+    _leftovers: Leftovers | None = None
+
+    @property
+    def leftovers(self) -> mne.Annotations:
+        """Artifact that is still in the result, named ``BAD_…``, ready to be set on it."""
+        return (self._leftovers or Leftovers({}, [])).annotations(self._clock)
+
+    @property
+    def bads(self) -> list[str]:
+        """The channels that are still bad in the result. They add nothing to ``leftovers``."""
+        return list(self._leftovers.bads) if self._leftovers else []
+
+    @property
+    def usable(self) -> float:
+        """The share of the time outside ``leftovers``. NaN in a log of format 1."""
+        return 1 - self._leftovers.share(self.duration) if self._leftovers else float("nan")
+
+    @property
+    def rebuilt(self) -> dict[str, np.ndarray]:
+        """By channel, the start and stop in seconds of each span that the others now predict."""
+        names = dict.fromkeys(name for step in self.steps for name in step.rebuilt)
+        return {
+            name: union(np.vstack([s.rebuilt[name] for s in self.steps if name in s.rebuilt]))
+            for name in names
+        }
 
     @property
     def annotations(self) -> mne.Annotations:
-        """The blinks, saccades, muscle bursts and heartbeats, ready to be set on the input."""
+        """Blinks, saccades, muscle bursts, heartbeats and faults, ready to set on the input."""
         found = [(kind, spans) for step in self.steps for kind, spans in step.events.items()]
         return self._clock.annotations(
             np.concatenate([np.empty((0, 2)), *(spans for _, spans in found)]),
@@ -124,7 +152,16 @@ class CleaningLog:
         """
         entries = plain(asdict(self))
         entries["clock"] = entries.pop("_clock")
-        return {"format": "mne_denoise log", "format_version": FORMAT_VERSION, **entries}
+        if (left := entries.pop("_leftovers")) is not None:
+            return {
+                "format": _FORMAT,
+                "format_version": FORMAT_VERSION,
+                **entries,
+                "leftovers": left,
+            }
+        for step in entries["steps"]:
+            del step["rebuilt"]
+        return {"format": _FORMAT, "format_version": 1, **entries}
 
     @classmethod
     def from_dict(cls, entries: dict[str, Any]) -> CleaningLog:
@@ -182,6 +219,12 @@ class CleaningLog:
         ]
         if len(self.set_aside) > 8:
             lines.append(f"See .set_aside for {len(self.set_aside) - 8} more.")
+        if self._leftovers:
+            causes = ", ".join(name.removeprefix("BAD_") for name in self._leftovers.spans)
+            lines.append(
+                f"Usable: {self.usable:.0%} of the time{f'; left: {causes}' * bool(causes)}."
+            )
+            lines += [f"Still bad: {listed(self.bads)}."] * bool(self.bads)
         head = f"<CleaningLog | {self.duration:.1f} s at {self.sfreq:g} Hz"
         return "\n  ".join([head, *lines]) + ">"
 
@@ -193,6 +236,7 @@ def make_log(
     steps: list[Step],
     auto: bool,
     transcript: Transcript,
+    leftovers: Leftovers,
 ) -> CleaningLog:
     """The log of a call that gave `cleaned`. `clock` is that of the input."""
     names, places = cleaned.ch_names, {}
@@ -213,6 +257,7 @@ def make_log(
         __version__,
         mne.__version__,
         clock,
+        leftovers,
     )
 
 
@@ -227,6 +272,7 @@ def _step(entries: dict[str, Any]) -> Step:
         "power_kept": np.array(entries["power_kept"], float).reshape(count),
         "removed": removed.reshape(count, -1 if count else 1),
         "events": {kind: _spans(rows) for kind, rows in entries["events"].items()},
+        "rebuilt": {name: _spans(rows) for name, rows in entries.get("rebuilt", {}).items()},
         "patterns": {k: np.array(v, float).reshape(count) for k, v in entries["patterns"].items()},
         "set_aside": [
             SetAside(item["kind"], item["channel"], _spans(item["spans"]))
@@ -238,7 +284,7 @@ def _step(entries: dict[str, Any]) -> Step:
 
 def _rebuilt(entries: dict[str, Any], origin: str) -> CleaningLog:
     kind, version = entries.get("format"), entries.get("format_version")
-    if kind != "mne_denoise log" or not isinstance(version, int | float):
+    if kind != _FORMAT or not isinstance(version, int | float):
         raise ValueError(f"{origin} is not a cleaning log. Give one that log.save wrote.")
     if version > FORMAT_VERSION:
         raise ValueError(
@@ -249,10 +295,15 @@ def _rebuilt(entries: dict[str, Any], origin: str) -> CleaningLog:
         built: dict[str, Any] = {
             "_clock": Clock(**entries["clock"]),
             "steps": list(map(_step, entries["steps"])),
+            "_leftovers": None,
         }
+        if version > 1:
+            left = entries["leftovers"]
+            marks = {name: _spans(rows) for name, rows in left["spans"].items()}
+            built["_leftovers"] = Leftovers(marks, list(left["bads"]))
         log = CleaningLog(*((entries | built)[field.name] for field in fields(CleaningLog)))
         # Reading every field now makes damage show here, and not in a later call.
-        _ = repr(log), log.methods(), log.annotations
+        _ = repr(log), log.methods(), log.annotations, log.leftovers
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(
             f"{origin} is a damaged log ({error!r}). Clean the recording again to get a new one."

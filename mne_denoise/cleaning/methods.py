@@ -4,7 +4,7 @@ from typing import Any
 
 from ..artifacts.kinds import KINDS
 from ..support.messages import listed
-from .step import Step, all_set_aside, counted
+from .step import Step, all_set_aside, counted, rebuilt_text
 
 _MNE = (
     "Gramfort A, Luessi M, Larson E, Engemann DA, Strohmeier D, Brodbeck C, Goj R, Jas M, Brooks "
@@ -89,6 +89,8 @@ def _model(step: Step) -> list[str]:
         )
     elif facts:
         sentences.append(f"It measured {'; '.join(facts)}.")
+    if step.rebuilt:
+        sentences.append(f"It rebuilt {rebuilt_text(step.rebuilt)} from the other channels.")
     if step.reason:
         sentences.append(f"It removed nothing from {step.reason.split('. ')[0]}.")
     sentences.append(f"As a result, {step.effect()}.")

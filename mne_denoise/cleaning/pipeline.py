@@ -24,8 +24,9 @@ from ..runtime.base import thread_count
 from ..signals.context import Context
 from ..support.messages import note, warn
 from ..zoo.names import ModelSpec, resolve
-from .auto import AUTO_MODELS, is_auto
+from .auto import AUTO_MODELS, as_fitted, is_auto
 from .calibration import Calibration, read_calibrations
+from .leftovers import Leftovers, find_leftovers
 from .stage import Stage, announce
 from .step import Step
 
@@ -96,6 +97,9 @@ class Pipeline:
                 f"{sorted(set(self.names) - set(names))}. Pick the fitted channels, or fit again."
             )
         calibrations = read_calibrations(stored)
+        if self.auto:
+            fitted = as_fitted({c.artifact for c in calibrations})
+            self._stages = [stage for stage in self._stages if stage.kind.model in fitted]
         if {(c.model, c.artifact, c.guarded) for c in calibrations} != {
             (place, stage.card.artifact, stage.guarded) for place, stage in enumerate(self._stages)
         }:
@@ -164,6 +168,13 @@ class Pipeline:
             record(work.info, stage.model, stage.guarded, stage.strength)
             steps.append(step)
         return work, chain, steps
+
+    def leftovers(self, cleaned: Instance, steps: list[Step]) -> Leftovers:
+        kinds = np.array(channel_kinds(cleaned.info))[self._picks]
+        scanned = has_step(cleaned.info, "gradient")
+        return find_leftovers(
+            cleaned, self._picks[np.isin(kinds, SCALP)], steps, scanned, self._threads
+        )
 
     def calibrate(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Calibrate each guard on what the models before it leave, and describe the recording."""

@@ -73,7 +73,8 @@ class Stage:
         """The sessions of a cap. `measure` asks for a level even where there is one segment."""
         rate = self.kind.working_rate
         rate = rate if self.guarded else max(rate, 2 * self.card.sfreq)
-        whole = Recording(inst, cap, rate, self.guarded and self.kind.spatial, self.named)
+        spatial, repairs = (self.guarded and x for x in (self.kind.spatial, self.kind.repairs))
+        whole = Recording(inst, cap, rate, spatial, self.named, repairs)
         label = f"the cap {cap.tag}" if cap.tag else ""
         if not len(whole.segments):
             return
@@ -92,6 +93,10 @@ class Stage:
             yield _Part(
                 " in ".join(filter(None, [label, session])), own, level, bool(numbers.any())
             )
+
+    def _alarming(self, unable: bool) -> bool:
+        """Whether removing nothing deserves a warning. Many caps are too small to be repaired."""
+        return self.alone or unable and (self.context.named or not self.kind.repairs)
 
     def _check(self, block: Block, shortest: float) -> None:
         seconds = block.usable.sum() / block.timeline.sfreq
@@ -178,7 +183,7 @@ class Stage:
         for calibration in calibrations:
             if calibration.reason:
                 where = f" from {listed(calibration.channels, 3)}" * (len(calibrations) > 1)
-                say = warn if calibration.unable or self.alone else logger.info
+                say = warn if self._alarming(calibration.unable) else logger.info
                 say(f"{self.card.name}: will remove nothing{where}, because {calibration.reason}.")
         return calibrations
 
@@ -221,7 +226,7 @@ class Stage:
             tally.add(recording, piece, block, found, removal)
             artifact = as_recorded(removal.artifact, found)
             if self.guarded:
-                artifact = held_back(found.recorded, artifact, block.timeline)
+                artifact = held_back(found, artifact, block.timeline, self.kind.repairs)
             tally.measure(recording, piece, block, found, artifact * ~found.absent[:, None])
             rows, artifact = subtractable(artifact, found, patterns[:, recording.picks])
             waiting = piece, rows, artifact, block.unit
@@ -270,7 +275,7 @@ class Stage:
             **tally.result(),
         )
         failed = step.outcome == "unable" or tally.partly_unable
-        return step, failed or (self.alone and step.outcome == "absent")
+        return step, (failed or step.outcome == "absent") and self._alarming(failed)
 
 
 def _paired(

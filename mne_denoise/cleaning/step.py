@@ -58,6 +58,18 @@ def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'' if count == 1 else 's'}"
 
 
+def rebuilt_text(rebuilt: dict[str, np.ndarray]) -> str:
+    """The channels, longest first, each with its one span or else its total time."""
+    seconds = {name: float(np.diff(spans).sum()) for name, spans in rebuilt.items()}
+    phrases = [
+        "{} at {:.1f}-{:.1f} s".format(name, *rebuilt[name][0])
+        if len(rebuilt[name]) == 1
+        else f"{name} for {seconds[name]:.1f} s"
+        for name in sorted(seconds, key=lambda name: -seconds[name])
+    ]
+    return listed(phrases, 6)
+
+
 @dataclass(frozen=True, eq=False)
 class SetAside:
     """Something that screening left out of calibration.
@@ -114,7 +126,7 @@ class Step:
     reason : str
         Why it removed nothing, from the whole or from a part. Empty otherwise.
     events : dict
-        For blink, saccade, muscle or heartbeat, the start and stop of each.
+        For blink, saccade, muscle, heartbeat or fault, the start and stop of each.
     patterns : dict
         Scalp patterns by name, with a value for each channel, or NaN if it was left out.
     facts : dict
@@ -134,6 +146,9 @@ class Step:
         How the guard works, in words for a paper.
     references : list of str
         The sources of the network and of the guard.
+    rebuilt : dict
+        By channel, the spans in which it is now mostly predicted from the others. There it is no
+        measurement.
     """
 
     model: str
@@ -154,6 +169,7 @@ class Step:
     parts: list[str] = field(default_factory=list)
     method: str = ""
     references: list[str] = field(default_factory=list)
+    rebuilt: dict[str, np.ndarray] = field(default_factory=dict)
 
     def found(self) -> str:
         """Say what was found.
@@ -195,7 +211,8 @@ class Step:
             return f"{self.model}: removed nothing, because {self.reason}."
         found = f"found {self.found()}; " if self.found() else ""
         rest = f" It removed nothing from {self.reason}." if self.reason else ""
-        return f"{self.model}: {found}{self.effect()}.{rest}"
+        rebuilt = f" It rebuilt {rebuilt_text(self.rebuilt)}." if self.rebuilt else ""
+        return f"{self.model}: {found}{self.effect()}.{rebuilt}{rest}"
 
     def __repr__(self) -> str:
         return f"<Step | {self.summary()}>"

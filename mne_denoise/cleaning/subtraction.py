@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from ..recordings.projection import projector
 from ..screening.block import Screened
+from ..signals.gaps import differences
 from ..signals.timeline import Timeline
 
 # Sizes are SDs over two hops of this length, which is about that of a blink.
@@ -12,18 +13,20 @@ _HOP_SECONDS = 0.25
 # A channel may come out this many times as large as it went in, and by its usual size more:
 # now and then an artifact cancels the EEG by chance.
 _GROWTH = 1.2
-# An offset by which the estimate was held back is given up over this time, too slowly to show.
-_RELEASE_SECONDS = 3.0
-# Holding back one moment changes the next a little.
-_PASSES = 3
+# An offset by which the estimate was held back is given up over some seconds. Holding back one
+# moment changes the next, and so does the release of a huge offset, so each pass takes longer.
+_RELEASE_SECONDS = (3.0, 3.0, 10.0, 30.0, 100.0)
+# Changes over this time hold little drift. The lower quartile of their squares is about a tenth of
+# the EEG's variance, and faults hardly raise it.
+_CHANGE_SECONDS, _CALM_TO_VARIANCE = 0.04, 8.0
 
 
 def _allowed(
-    x: np.ndarray, estimate: np.ndarray, hops: np.ndarray, joins: np.ndarray
+    x: np.ndarray, estimate: np.ndarray, hops: np.ndarray, joins: np.ndarray, usual: float
 ) -> np.ndarray:
     """The largest share of a trace's `estimate` that keeps it in bounds, in each pair of hops.
 
-    A hop that ends at one of `joins` is taken by itself.
+    A hop that ends at one of `joins` is taken by itself. A `usual` of zero means its own variance.
     """
     partners = np.arange(len(hops)) + ~joins
     counts = np.diff(hops, append=len(x))
@@ -37,26 +40,35 @@ def _allowed(
     before = np.abs(mean(x * x) - x_mean**2)
     own = np.abs(mean(estimate * estimate) - own_mean**2) + 1e-30
     shared = mean(x * estimate) - x_mean * own_mean
-    usual = np.partition(before, len(before) // 2)[len(before) // 2]
+    usual = usual or np.partition(before, len(before) // 2)[len(before) // 2]
     room = (_GROWTH * np.sqrt(before) + np.sqrt(usual)) ** 2 - before
     # The root of var(x - share * estimate) = before + room.
     return np.minimum((shared + np.sqrt(shared**2 + own * room)) / own, 1)
 
 
-def held_back(x: np.ndarray, estimate: np.ndarray, timeline: Timeline) -> np.ndarray:
-    """`estimate`, turned down wherever subtracting it would make a row of `x` larger.
+def held_back(
+    found: Screened, estimate: np.ndarray, timeline: Timeline, repairs: bool
+) -> np.ndarray:
+    """`estimate`, turned down wherever subtracting it would make a channel larger.
 
     An artifact is part of the signal, so an estimate that a channel does not hold is wrong there.
     Its changes are turned down, not its values, since a gain on an offset would make a step.
+    For a guard that `repairs` electrodes, the usual size is the cap's: a faulty one's says nothing.
     """
     hop = timeline.samples(_HOP_SECONDS)
     bounds = zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
     hops = np.concatenate([np.arange(a, max(b - hop // 2, a + 1), hop) for a, b in bounds])
     joins = np.isin(np.append(hops[1:], timeline.n_times), timeline.edges)
-    bounded = estimate
+    x, bounded, usual = found.recorded, estimate, 0.0
+    if repairs:
+        if found.interpolated is not None:
+            # Where the guard saw a line across a pause, the result holds still.
+            x = np.cumsum(np.diff(x, prepend=x[:, :1]) * ~found.interpolated, axis=1)
+        changes = differences(x, timeline, seconds=_CHANGE_SECONDS)
+        usual = _CALM_TO_VARIANCE * np.quantile(np.square(changes), 0.25) if changes.size else 0
     for row in np.flatnonzero(estimate.any(1)):
-        for _ in range(_PASSES):
-            shares = _allowed(x[row], bounded[row], hops, joins)
+        for release in _RELEASE_SECONDS:
+            shares = _allowed(x[row], bounded[row], hops, joins, usual)
             if not ((shares < 0.99) & bounded[row, hops].astype(bool)).any():
                 break
             # A pair's share holds at the start of both its hops, and at their end.
@@ -64,7 +76,7 @@ def held_back(x: np.ndarray, estimate: np.ndarray, timeline: Timeline) -> np.nda
             excess = 1 - np.interp(np.arange(timeline.n_times), hops, shares)
             wrong = np.cumsum(excess * np.diff(bounded[row], prepend=bounded[row, 0]))
             bounded = estimate.copy() if bounded is estimate else bounded
-            bounded[row] -= wrong - timeline.smooth(wrong, _RELEASE_SECONDS)
+            bounded[row] -= wrong - timeline.smooth(wrong, release)
     return bounded
 
 

@@ -21,7 +21,7 @@ _MAP_SAMPLES = 8000
 _BRIEF_SECONDS = 2.0
 
 
-def _in_seconds(recording: Recording, piece: Piece, block: Block, spans: np.ndarray) -> np.ndarray:
+def in_seconds(recording: Recording, piece: Piece, block: Block, spans: np.ndarray) -> np.ndarray:
     """Spans of a block as times in the recording, split wherever the recording was."""
     timeline = block.timeline
     spans = np.clip(np.reshape(spans, (-1, 2)).astype(int), 0, timeline.n_times)
@@ -55,6 +55,7 @@ class Tally:
         self._removed, self._counts = np.zeros((2, len(picks), bins))
         self._events: dict[str, list[np.ndarray]] = defaultdict(list)
         self._aside: dict[tuple[str, str | None], list[np.ndarray]] = defaultdict(list)
+        self._rebuilt: dict[str, list[np.ndarray]] = defaultdict(list)
         self._patterns: dict[str, np.ndarray] = {}
         self._facts: dict[str, Any] = {}
         self._most: dict[int, float] = {}
@@ -65,7 +66,7 @@ class Tally:
     ) -> None:
         for kind, row, spans in findings:
             name = None if row is None else self._names[recording.picks[row]]
-            self._aside[kind, name].append(_in_seconds(recording, piece, block, spans))
+            self._aside[kind, name].append(in_seconds(recording, piece, block, spans))
 
     def skip(self, where: str, verdict: NothingToRemove) -> None:
         self._skipped.append((where, verdict))
@@ -102,8 +103,13 @@ class Tally:
     ) -> None:
         """Keep what the guard found."""
         for kind, spans in removal.events.items():
-            times = _in_seconds(recording, piece, block, spans)
+            times = in_seconds(recording, piece, block, spans)
             self._events[kind].append(_owned(recording, piece, times))
+        for index, spans in removal.rebuilt.items():
+            row = found.layout.rows[index]
+            for own in (row, *(a for a, b in found.layout.bridged.items() if b == row)):
+                name = self._names[recording.picks[own]]
+                self._rebuilt[name].append(in_seconds(recording, piece, block, spans))
         cap = int(recording.picks.min())
         size = float(np.square(removal.artifact[:, ::7], dtype=float).sum())
         if size <= self._most.get(cap, -1):
@@ -148,6 +154,7 @@ class Tally:
             "events": {kind: spans[np.argsort(spans[:, 0])] for kind, spans in events.items()},
             "patterns": {k: v for k, v in self._patterns.items() if np.isfinite(v).any()},
             "facts": self._facts,
+            "rebuilt": {name: union(np.vstack(parts)) for name, parts in self._rebuilt.items()},
             "set_aside": [
                 SetAside(kind, name, union(np.concatenate(parts)))
                 for (kind, name), parts in self._aside.items()

@@ -12,7 +12,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .options import add_audit_option, add_denoiser_options, denoiser_options
+from .options import add_audit_option, add_denoiser_options, add_mark_option, denoiser_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add_audit_option(parser, "for each recording that is cleaned")
+    add_mark_option(parser)
     add_denoiser_options(parser)
 
 
@@ -35,7 +36,7 @@ def run(args: Namespace) -> int:
     if args.workers is not None and args.workers < 1:
         raise ValueError(f"--workers must be at least 1, not {args.workers}.")
     out = args.out or args.root / "derivatives" / "mne-denoise"
-    options = denoiser_options(args) | {"n_jobs": args.n_jobs or 1}
+    options = denoiser_options(args) | {"n_jobs": args.n_jobs or 1, "mark": args.mark}
     records = clean_dataset(
         args.root,
         out,

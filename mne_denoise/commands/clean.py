@@ -9,7 +9,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .options import add_audit_option, add_denoiser_options, denoiser_options
+from .options import add_audit_option, add_denoiser_options, add_mark_option, denoiser_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--overwrite", action="store_true", help="replace existing outputs, but never the input"
     )
     add_audit_option(parser, "with --report")
+    add_mark_option(parser)
     add_denoiser_options(parser)
 
 
@@ -43,7 +44,7 @@ def run(args: Namespace) -> None:
         )
         announced = files.announce_losses(args.out, inst)
         audit = bool(args.report) if args.audit is None else args.audit
-        outcome = clean_recording(inst, denoiser_options(args), audit)
+        outcome = clean_recording(inst, denoiser_options(args) | {"mark": args.mark}, audit)
         with files.staged(args.out, sources, args.overwrite) as temporary:
             files.write_recording(outcome.cleaned, temporary, announced)
             files.write_json(temporary.with_name(log_path.name), outcome.log.to_dict())

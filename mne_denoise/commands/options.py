@@ -87,6 +87,14 @@ def add_audit_option(parser: ArgumentParser, default: str) -> None:
     )
 
 
+def add_mark_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--mark",
+        action="store_true",
+        help="annotate the artifact that is left as BAD, and mark the channels that are still bad",
+    )
+
+
 def denoiser_options(args: Namespace) -> dict[str, Any]:
     shared = ("picks", "strength", "volumes", "backend", "device", "n_jobs")
     return {key: getattr(args, key) for key in shared} | {

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..artifacts.description import Kind
 from ..artifacts.kinds import KINDS
-from ..cleaning.auto import AUTO_MODELS, is_auto
+from ..cleaning.auto import AUTO_MODELS, as_fitted, is_auto
 from ..cleaning.calibration import Calibration
 from ..fmri import live as gradient
 from ..runtime.estimator import NetworkEstimator, open_runtime
@@ -43,7 +43,9 @@ class Plan:
     ) -> None:
         self.ticker = Ticker(layout["sfreq"])
         self._layout, self._picked, self._options = layout, picked, options
-        self._models = live_models(options["model"], options["guard"])
+        fitted = as_fitted({c.artifact for c in calibrations})
+        spec = fitted if is_auto(options["model"]) else options["model"]
+        self._models = live_models(spec, options["guard"])
         made_for = {(c.model, c.artifact, c.guarded) for c in calibrations}
         if made_for != {(i, m.card.artifact, True) for i, m in enumerate(self._models)}:
             raise ValueError("model or guard was changed after fit. Call fit again.")
@@ -132,7 +134,7 @@ class Plan:
         lags = [0] * len(groups)
         # A steady line is foreseeable, so it gets only what the others leave.
         for is_line in (False, True):
-            turn = [i for i, g in enumerate(groups) if _kind(g[0]).is_line == is_line]
+            turn = [i for i, g in enumerate(groups) if _kind(g[0]).is_line == is_line and wishes[i]]
             for place, index in enumerate(turn):
                 lags[index] = min(wishes[index], most // (len(turn) - place))
                 most -= lags[index]

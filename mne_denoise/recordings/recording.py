@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..screening.band import low_pass_edge
-from ..screening.block import Layout, Screened, screen_block, shown
+from ..screening.block import WIDESPREAD, Layout, Screened, screen_block, shown
 from ..screening.ecg import ecg_rows
 from ..screening.positions import is_misplaced
 from ..screening.samples import Faults, repair
@@ -96,6 +96,7 @@ class Recording:
 
     `spatial` says whether the guard mixes channels, and so must be spared the faulty ones.
     Channels that the user `named` are taken for EEG, even if they look like an ECG or a sensor.
+    A guard that `repairs` electrodes sees their own faults as they were recorded.
     """
 
     def __init__(
@@ -105,10 +106,12 @@ class Recording:
         working_rate: float,
         spatial: bool = True,
         named: bool = False,
+        repairs: bool = False,
     ) -> None:
         cap = picks if isinstance(picks, Cap) else Cap("", picks, [inst.ch_names[i] for i in picks])
         self.inst, self.picks, self.spatial, self.named = inst, cap.picks, spatial, named
         self.sfreq, self._sensors = inst.info["sfreq"], np.isin(cap.picks, cap.sensors)
+        self.repairs = repairs
         self.ratio = Fraction(1, max(1, int(self.sfreq // working_rate)))
         self.is_raw = isinstance(inst, mne.io.BaseRaw)
         self._epoch = len(inst.times)
@@ -227,7 +230,11 @@ class Recording:
         return blank & (varying >= _BLANK_CHANNELS)
 
     def _load(
-        self, channels: np.ndarray, piece: Piece, blank: np.ndarray
+        self,
+        channels: np.ndarray,
+        piece: Piece,
+        blank: np.ndarray,
+        within: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray, Faults]:
         """Repaired unit-SD rows at the working rate, their SDs, and their faults."""
         timeline, glitches = self._timeline(piece), _cut(self._glitches, piece)
@@ -237,7 +244,7 @@ class Recording:
         markers, counters = np.empty((2, len(channels)), bool)
         for group in self._groups(len(channels), timeline):
             x = self._get(channels[group], piece.bounds)
-            faults = repair(x, timeline, glitches, blank)
+            faults = repair(x, timeline, glitches, blank, within)
             for _, stack in timeline.stacks(x):
                 stack -= stack.mean(-1, keepdims=True)
             size = np.sqrt(np.einsum("ij,ij->i", x, x) / x.shape[1])
@@ -252,11 +259,36 @@ class Recording:
             markers[group], counters[group] = faults.markers, faults.counters
         return data, sizes, Faults(missing, clipped, stimulus, steps, markers, counters)
 
+    def _with_own_faults(
+        self, piece: Piece, blank: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Faults]:
+        """As `_load`, with only those faults repaired that much of the cap has at once."""
+        data, sizes, faults = self._load(self.picks, piece, blank)
+        replaced, outer = faults.bridged_over, self._timeline(piece)
+        if not (sizes > 0).any():
+            return data, sizes, faults
+        # Several electrodes often rest on the rail together, but only a pause holds them all.
+        shared = (faults.stimulus | faults.steps)[sizes > 0].mean(0) >= WIDESPREAD
+        shared |= faults.missing[sizes > 0].all(0)
+        timeline = outer.scaled(self.ratio)
+        if len(rows := np.flatnonzero((replaced & ~shared).any(1))):
+            within = timeline.widen(shared, _GLITCH_SECONDS)[
+                outer.positions_on(timeline).astype(int)
+            ]
+            data[rows], sizes[rows], own = self._load(self.picks[rows], piece, blank, within)
+            for name in ("missing", "stimulus", "steps"):
+                getattr(faults, name)[rows] = getattr(own, name)
+        return data, sizes, faults
+
     def screened(self, piece: Piece, fitted: Layout | None = None) -> tuple[Block, Screened]:
         """The block for a guard, and what screening made of the picks."""
         outer, blank = self._timeline(piece), self._blank(piece)
         timeline = outer.scaled(self.ratio)
-        data, sizes, faults = self._load(self.picks, piece, blank)
+        data, sizes, faults = (
+            self._with_own_faults(piece, blank)
+            if self.repairs
+            else self._load(self.picks, piece, blank)
+        )
         live = (sizes > 0) & ~faults.markers
         unplaced = np.isnan(self._montage.places[:, 0]) & live & (not self.named)
         sensors = self._sensors | unplaced & faults.counters
@@ -269,10 +301,14 @@ class Recording:
         leads = data[hearts] * (unit / sizes[hearts, None]).astype(np.float32)
         not_eeg = dict.fromkeys(np.flatnonzero(sensors).tolist(), "sensor")
         not_eeg |= dict.fromkeys(hearts.tolist(), "ecg")
-        found = screen_block(data, timeline, faults, bad, self.spatial, fitted, not_eeg)
+        found = screen_block(
+            data, timeline, faults, bad, self.spatial, fitted, not_eeg, self.repairs
+        )
         data, montage = found.data, self._montage.pick(found.layout.rows)
         if self.spatial:
-            data, found = shown(found, timeline, montage.referenced, fitted is not None)
+            data, found = shown(
+                found, timeline, montage.referenced, fitted is not None, self.repairs
+            )
         interpolated = found.interpolated
         if glitches.any():
             interpolated = glitches | (
@@ -324,7 +360,8 @@ class Recording:
                 estimate = timeline.map(self._baselined, estimate)
             x = self._get(channels, piece.bounds)
             estimate[:, blank] = 0
-            spare_missing(estimate, x, timeline)
+            if not self.repairs:
+                spare_missing(estimate, x, timeline)
             x -= estimate
             for (start, stop), offset in zip(piece.bounds, timeline.edges, strict=False):
                 part = x[:, offset : offset + stop - start]

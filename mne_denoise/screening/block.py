@@ -16,7 +16,7 @@ from .steps import cap_steps, level
 from .tones import find_tones, remove_tone
 
 # A pulse in this share of the channels has reached the rest too.
-_WIDESPREAD = 0.25
+WIDESPREAD = 0.25
 # Samples are usable while no more than this share of the channels is interpolated.
 _MOST_LOST = 0.5
 
@@ -106,8 +106,8 @@ def _spread(data: np.ndarray, live: np.ndarray, timeline: Timeline, faults: Faul
     """Extend widespread pulses and steps to all rows, in place."""
     pulses, steps = np.zeros((2, timeline.n_times), bool)
     if len(live) and (faults.stimulus.any() or faults.steps.any()):
-        steps = faults.steps[live].mean(0) >= _WIDESPREAD
-        pulses = (faults.stimulus[live].mean(0) >= _WIDESPREAD) & ~steps
+        steps = faults.steps[live].mean(0) >= WIDESPREAD
+        pulses = (faults.stimulus[live].mean(0) >= WIDESPREAD) & ~steps
     if (steps := steps | cap_steps(data, live, timeline)).any():
         level(data, timeline, steps)
         faults.steps[:, steps], faults.stimulus[:, steps] = True, False
@@ -124,14 +124,19 @@ def screen_block(
     spatial: bool = True,
     fitted: Layout | None = None,
     not_eeg: dict[int, str] | None = None,
+    repairs: bool = False,
 ) -> Screened:
     """Screen repaired rows, in place. `marked` holds the times that the user called bad.
 
     A guard that is not `spatial` works on each channel by itself, so it gets every live electrode.
     With the layout of a calibration, its rows are given whatever their state. `not_eeg` says
-    what some rows hold instead.
+    what some rows hold instead. A guard that `repairs` electrodes is shown the flat, loose and
+    clipped ones as they are.
     """
-    left_out = dict.fromkeys(np.flatnonzero(~data.any(1)).tolist(), "flat")
+    empty = ~data.any(1)
+    if repairs and empty.mean() < _MOST_LOST:
+        empty &= faults.missing.all(1)
+    left_out = dict.fromkeys(np.flatnonzero(empty).tolist(), "flat")
     left_out |= dict.fromkeys(np.flatnonzero(faults.markers).tolist(), "marker")
     left_out |= not_eeg or {}
     if spatial and faults.missing.any():
@@ -140,7 +145,7 @@ def screen_block(
         left_out = dict.fromkeys(np.flatnonzero(gone).tolist(), "flat") | left_out
     live = np.setdiff1d(np.arange(len(data)), list(left_out))
     _spread(data, live, timeline, faults)
-    lost, usable = faults.missing | faults.stimulus | faults.steps, ~marked
+    lost, usable = faults.bridged_over, ~marked
     if len(live) and lost.any():
         usable &= lost[live].mean(0) <= _MOST_LOST
     # The guard of a line is the one that must see it.
@@ -155,8 +160,11 @@ def screen_block(
     usable &= ~found.movement
     loose, bridged = np.zeros(data.shape, bool), {}
     if spatial:
-        left_out |= {int(live[row]): why for row, why in found.left_out.items()}
         bridged = {int(live[partner]): int(live[row]) for partner, row in found.bridged.items()}
+    if repairs:
+        faults.clipped[:] = False
+    elif spatial:
+        left_out |= {int(live[row]): why for row, why in found.left_out.items()}
         loose[live] = found.loose
     sound = np.setdiff1d(live, list(left_out))
     whole = np.array([[0, timeline.n_times]])
@@ -195,14 +203,15 @@ def screen_block(
 
 
 def shown(
-    found: Screened, timeline: Timeline, referenced: np.ndarray, fitted: bool
+    found: Screened, timeline: Timeline, referenced: np.ndarray, fitted: bool, repairs: bool
 ) -> tuple[np.ndarray, Screened]:
     """What a spatial guard sees of screened rows, and `found` with what was kept from it.
 
-    A `fitted` guard knows the channels only as they were shown in its calibration.
+    A `fitted` guard knows the channels only as they were shown in its calibration. One that
+    `repairs` electrodes ignores the reference by itself, and must see that a dead one is flat.
     """
     data, common, findings = found.data, found.layout.common, found.findings
-    if not fitted:
+    if not (fitted or repairs):
         common = common_mode(data, timeline, found.usable, referenced)
     if common is not None:
         data = data - common.astype(data.dtype) @ data

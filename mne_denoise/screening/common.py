@@ -40,8 +40,10 @@ def common_mode(
         if own <= 1e-9 * covariance.mean():
             return None
         covariances.append(covariance / own)
+    # The larger the common signal, the more of it the differences would cancel by chance.
+    both = np.mean(covariances, axis=0)
     weights = np.linalg.solve(
-        np.mean(covariances, axis=0) + _RIDGE * np.eye(len(data)), np.ones(len(data))
+        both + _RIDGE * (1 + both.mean()) * np.eye(len(data)), np.ones(len(data))
     )
     weights /= weights.sum()
     excess = max(weights @ covariance @ weights for covariance in covariances) / _ORDINARY

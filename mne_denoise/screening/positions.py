@@ -82,7 +82,7 @@ def _best_fit(expected: np.ndarray, seen: np.ndarray) -> float:
     rng, count, fits = np.random.default_rng(0), len(seen), []
     for _ in range(3):
         start = (1 / count + np.eye(count)[rng.permutation(count)]) / 2
-        options = {"maximize": True, "P0": start}
+        options = {"maximize": True, "P0": start, "rng": rng}
         fits.append(optimize.quadratic_assignment(expected, seen, options=options).fun)
     return float(max(fits))
 

@@ -39,6 +39,11 @@ class Faults:
     markers: np.ndarray
     counters: np.ndarray
 
+    @property
+    def bridged_over(self) -> np.ndarray:
+        """The samples that `repair` has replaced."""
+        return self.missing | self.stimulus | self.steps
+
 
 def is_marker(trace: np.ndarray) -> bool:
     """Whether `trace` moves between held levels, as a trigger or a status channel does."""
@@ -112,21 +117,27 @@ def repair(
     timeline: Timeline,
     marked: np.ndarray | None = None,
     blank: np.ndarray | None = None,
+    within: np.ndarray | None = None,
 ) -> Faults:
     """Draw lines over missing samples, pulses and the `marked` times, and level steps, in place.
 
-    The times in `blank` are missing in all rows. Clipped samples are only reported: short of a
-    prediction, the rail is the best guess.
+    The times in `blank` are missing in all rows. Outside the times `within`, pulses, steps and held
+    values stay as recorded. Clipped samples are only reported: short of a prediction, the rail is
+    the best guess.
     """
     markers = np.array([is_marker(trace) for trace in x], bool)
     counters = np.array([is_counter(trace) for trace in x], bool)
     missing = missing_samples(x, timeline.sfreq)
+    if within is not None:
+        missing &= within | ~np.isfinite(x)
     if blank is not None:
         missing |= blank
     gaps = missing | marked if marked is not None and marked.any() else missing
     bridge(x, gaps, timeline.edges)
     clipped = np.zeros(x.shape, bool)
     stimulus = stimulus_samples(x, timeline)
+    if within is not None:
+        stimulus &= within
     bridge(x, stimulus, timeline.edges)
     for row, trace, lost in zip(clipped, x, missing, strict=True):
         row[clipped_samples(np.where(lost, np.nan, trace) if lost.any() else trace)] = True

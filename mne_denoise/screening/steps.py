@@ -19,6 +19,9 @@ _GAP_JUMP = 30.0
 # A step of the whole cap shows in the median channel, as this many times its median step nearby.
 # It is sought in so many channels, and fewer than `_FEWEST` have no telling median.
 _CAP_JUMP, _CHANNELS, _FEWEST = 6.0, 12, 3
+# It is also this many times the median change over `_LEVEL_SECONDS`. Splices of the EEG's own size
+# spread little, and the guards must see them, since they may cut through a blink.
+_LEAST_SWINGS = 12.0
 # An amplifier's filter spreads a step over this time at most. A saccade takes longer.
 _RISE_SECONDS = 0.016
 
@@ -72,12 +75,16 @@ def cap_steps(x: np.ndarray, rows: np.ndarray, timeline: Timeline) -> np.ndarray
     limits = _CAP_JUMP * np.array([usual_step(trace) for trace in x], x.dtype)
     votes = (changes > limits[:, None]).sum(0, dtype=np.uint8)
     reach = _LEVELS * timeline.samples(_LEVEL_SECONDS)
+    least = _LEAST_SWINGS * np.array(
+        [usual_step(row, timeline.samples(_LEVEL_SECONDS)) for row in x]
+    )
     for first, last in spans_of(np.flatnonzero(votes >= len(x) / 2), rise):
         if last - first > rise:
             continue
         span = np.array([first, last + 1])
         jump, misfit = _misfit(x, timeline, span)
         nearby = np.median(changes[:, max(first - reach, 0) : last + reach], axis=1)
-        if np.mean((misfit < _LASTING * jump) & (jump > _CAP_JUMP * nearby)) >= 1 / 3:
+        large = jump > np.maximum(_CAP_JUMP * nearby, least)
+        if np.mean((misfit < _LASTING * jump) & large) >= 1 / 3:
             steps[first : last + 1] = True
     return steps

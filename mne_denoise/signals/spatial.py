@@ -43,6 +43,12 @@ def contrast(
     return ratios[::-1], filters * signs[:, None], patterns * signs
 
 
+def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Rows that give each channel less the others' prediction, for (..., channel) `noise`."""
+    precision = np.linalg.inv(prior + noise[..., None] * np.eye(len(prior)))
+    return precision / np.diagonal(precision, axis1=-2, axis2=-1)[..., None]
+
+
 def unit_gain_filters(patterns: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Rows that each pass one of `patterns` whole, block the others, and let least `noise` through.
 

@@ -46,6 +46,14 @@ class Timeline:
         lengths = -(-self.lengths * ratio.numerator // ratio.denominator)
         return Timeline.of(float(self.sfreq * ratio), lengths)
 
+    def positions_on(self, other: "Timeline") -> np.ndarray:
+        """Where each sample lies on `other`, which has the same segments."""
+        lengths = self.lengths
+        within = np.arange(self.n_times) - np.repeat(self.edges[:-1], lengths)
+        last = np.repeat(other.lengths - 1, lengths)
+        scaled = np.minimum(within * (other.sfreq / self.sfreq), last)
+        return np.repeat(other.edges[:-1], lengths) + scaled
+
     def stacks(self, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Neighbours of equal length as one (..., segment, time) array, with the first's index."""
         lengths = self.lengths

@@ -2,6 +2,7 @@
 
 from .brain import add_brain_events
 from .eeg import simulate_eeg
+from .electrodes import add_electrode_faults
 from .eyes import add_eyes
 from .gradient import add_gradient
 from .mains import add_mains
@@ -10,6 +11,7 @@ from .pulse import add_pulse
 
 __all__ = [
     "add_brain_events",
+    "add_electrode_faults",
     "add_eyes",
     "add_gradient",
     "add_mains",

@@ -31,6 +31,7 @@ class Transcript:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    muted: bool = False
 
 
 _TRANSCRIPT: ContextVar[Transcript | None] = ContextVar("transcript", default=None)
@@ -44,6 +45,14 @@ def transcribed() -> Iterator[Transcript]:
         yield transcript
     finally:
         _TRANSCRIPT.reset(token)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop this thread's warnings, for work that the user did not ask for."""
+    with transcribed() as transcript:
+        transcript.muted = True
+        yield
 
 
 def note(message: str) -> None:
@@ -65,7 +74,7 @@ def warn(message: str, once: bool = False) -> None:
     With `once`, it is not repeated within one transcript.
     """
     if transcript := _TRANSCRIPT.get():
-        if once and message in transcript.warnings:
+        if transcript.muted or once and message in transcript.warnings:
             return
         transcript.warnings.append(message)
     # A log file gets it too. The console shows the warning itself.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..signals.timeline import Timeline
 from ..simulation.brain import EVENTS
+from ..simulation.electrodes import FAULTS
 from ..simulation.eyes import blink_trace, gaze_trace
 from ..simulation.muscle import muscle_noise
 from ..simulation.parts import wander
@@ -72,5 +73,14 @@ def artifact_bank(
         hum = sum(a * np.cos(k * phase + rng.uniform(0, 7)) for k, a in enumerate(sizes, 1))
         return hum * np.exp(rng.uniform(0, 0.5) ** 2 * wander(rng, times, rng.uniform(1, 10))[0])
 
-    traces = {"pulse": pulse, "eyes": eyes, "muscle": muscle, "mains": mains}
+    def electrode(times: np.ndarray) -> np.ndarray:
+        return FAULTS[rng.choice(list(FAULTS))](rng, times)
+
+    traces = {
+        "electrode": electrode,
+        "pulse": pulse,
+        "eyes": eyes,
+        "muscle": muscle,
+        "mains": mains,
+    }
     return _cut(rng, traces[artifact], sfreq, window, count)

@@ -118,7 +118,7 @@ class Trainer:
             loss = objective.generator_loss(self.network, *batch)
         if not loss.isfinite():
             raise RuntimeError(f"The loss is not finite at step {step}. Lower the learning rate.")
-        loss.backward(inputs=list(self.network.parameters()))
+        loss.backward(inputs=[p for p in self.network.parameters() if p.requires_grad])
         nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         for kernel, view in self.views.items():
             view.grad = None if kernel.grad is None else kernel.grad.reshape(view.shape)

@@ -12,7 +12,13 @@ from .departures import Examples
 from .recipes import Recipe
 
 # Powers of ten between which the ratio of artifact RMS to EEG RMS is drawn.
-_RATIOS = {"pulse": (-0.3, 1.2), "eyes": (-0.2, 1.3), "muscle": (-0.5, 1.2), "mains": (-1.6, 1.7)}
+_RATIOS = {
+    "electrode": (0.0, 1.3),
+    "pulse": (-0.3, 1.2),
+    "eyes": (-0.2, 1.3),
+    "muscle": (-0.5, 1.2),
+    "mains": (-1.6, 1.7),
+}
 _BENCHMARK_KEYS = {"eyes": "eog", "muscle": "emg"}
 CLEAN_SHARE = 0.25
 _BRAIN_EVENT_SHARE = 0.3

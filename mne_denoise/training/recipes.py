@@ -157,6 +157,14 @@ RECIPES: dict[str, Recipe] = {
         options={"width": 32},
         **_MAINS,
     ),
+    "electrode": Recipe(
+        "Our network for pops, drift, sweat, and loose or dead electrodes",
+        "electrode",
+        "gated",
+        steps=3_000,
+        options={"width": 32},
+        sfreq=128.0,
+    ),
     "bcg": Recipe(
         "Our network for the pulse artifact, which sees several beats at once",
         "pulse",

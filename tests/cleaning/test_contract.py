@@ -19,7 +19,8 @@ from mne_denoise.zoo.names import WEIGHTS, resolve
 
 MODELS = list_models()
 NAMES = (
-    "ssrgan eegdnet-eog eegdnet-emg pix2pix lstmgan-eog lstmgan-emg lstmgan-line bcg eog emg line"
+    "ssrgan eegdnet-eog eegdnet-emg pix2pix lstmgan-eog lstmgan-emg lstmgan-line bcg eog emg line "
+    "electrode"
 )
 
 

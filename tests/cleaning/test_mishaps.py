@@ -33,7 +33,8 @@ def left_of(removed, noisy, brain, rows=slice(None), times=slice(None)):
     return left(*(mne.io.RawArray(x.get_data()[rows, times], info) for x in versions))
 
 
-@pytest.mark.parametrize("name", MODELS)
+# The electrode model repairs what the others set aside, and has tests of its own.
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"electrode"}))
 def test_every_model_survives_all_mishaps_at_once(name):
     artifact = MODELS[name]["artifact"]
     noisy, brain = pair(artifact, channels=19)

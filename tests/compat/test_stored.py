@@ -97,3 +97,24 @@ def test_a_log_opens_whole(stored):
     assert np.isnan(log.steps[1].patterns["blink"]).tolist() == [False] * 7 + [True]
     assert log.steps[1].sha256 in log.methods()
     assert log.to_dict() == json.loads((stored / "log.json").read_text())
+    assert np.isnan(log.usable) and not (len(log.leftovers) or log.bads or log.rebuilt)
+
+
+@versions_with("log_with_leftovers.json")
+def test_a_log_with_leftovers_opens_whole(stored):
+    log = CleaningLog.load(stored / "log_with_leftovers.json")
+    assert list(log.rebuilt) == ["C3"] and "BAD_eyes" in log.leftovers.description
+    assert 0.5 < log.usable < 0.9
+    assert log.to_dict() == json.loads((stored / "log_with_leftovers.json").read_text())
+
+
+@versions_with("fitted_auto.json")
+def test_an_auto_that_was_fitted_without_the_electrode_model_goes_on_without(stored):
+    fitted = pickle.loads(pickle.dumps(Pickled(stored / "fitted_auto.json")))
+    noisy, brain = pair("eyes")
+    cleaned, log = fitted.apply(noisy, return_log=True)
+    assert [step.model for step in log.steps] == ["line", "bcg", "eog", "emg"]
+    assert left(cleaned, noisy, brain) < 0.4
+    live = fitted.live()
+    streamed = live.process(noisy.get_data())[:, live.lag :]
+    assert streamed[0].std() < 0.6 * noisy.get_data()[0].std()

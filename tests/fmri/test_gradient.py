@@ -424,3 +424,10 @@ def test_the_simulator_is_seeded_and_checks_its_arguments():
         scan(slices=100)
     with pytest.raises(ValueError, match="markers must be"):
         scan(markers="volumes")
+
+
+@pytest.mark.filterwarnings("ignore:Fewer volumes")
+def test_the_pauses_of_a_sparse_scan_are_not_marked():
+    brain = simulate_eeg(62, sfreq=5000, channels=4, seed=0)
+    scan = add_gradient(brain, tr=1.0, runs=[(2 + 5 * i, 2) for i in range(12)], seed=0)
+    assert "BAD_gradient" not in remove_gradient(scan).annotations.description

@@ -15,6 +15,7 @@ import pytest
 from helpers import pair
 
 from mne_denoise.commands.main import main
+from mne_denoise.simulation import add_electrode_faults
 from mne_denoise.study.summary import outliers, summary_table
 
 
@@ -164,3 +165,18 @@ def test_the_table_flags_outliers_and_holds_plain_text():
     }
     rows = list(csv.DictReader(summary_table(records).splitlines(), delimiter="\t"))
     assert len(rows) == 5 and rows[0]["most_changed"] == "'=SUM(1) x"
+
+
+def test_mark_reaches_the_tables_and_the_file(tmp_path):
+    raw = add_electrode_faults(pair("eyes")[0], {"T8": "loose"}, seed=0)
+    path = mne_bids.BIDSPath("01", "a", "rest", root=tmp_path / "study", datatype="eeg")
+    mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True, verbose="error")
+    assert main(["bids", str(path.root), "-m", "emg", "-q", "--no-audit", "--mark"]) == 0
+    out = path_of(path.root / "derivatives/mne-denoise", "01", description="clean")
+    source = ["clean", str(path_of(path.root, "01").fpath), "-m", "emg", "-q", "--mark"]
+    assert main([*source, "-o", str(tmp_path / "a_raw.fif")]) == 0
+    for cleaned in (
+        mne_bids.read_raw_bids(out, verbose="error"),
+        mne.io.read_raw(tmp_path / "a_raw.fif"),
+    ):
+        assert cleaned.info["bads"] == ["T8"] and "BAD_eyes" in cleaned.annotations.description

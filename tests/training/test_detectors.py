@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from mne_denoise.runtime.torch_runtime import load_detector
-from mne_denoise.training.detectors import eyes, muscle
+from mne_denoise.training.detectors import electrodes, eyes, muscle
 from mne_denoise.training.detectors.__main__ import main
 from mne_denoise.training.detectors.fitting import Network, batch_of
 from mne_denoise.training.detectors.people import files_of
@@ -33,7 +33,10 @@ def test_a_folder_for_another_artifact_is_refused(tmp_path, capsys):
     assert "holds a model for mains" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("name", "recipe"), [("eog", eyes.RECIPE), ("emg", muscle.RECIPE)])
+@pytest.mark.parametrize(
+    ("name", "recipe"),
+    [("eog", eyes.RECIPE), ("emg", muscle.RECIPE), ("electrode", electrodes.RECIPE)],
+)
 def test_the_shipped_detectors_come_from_these_recipes(name, recipe):
     detector = list_models()[name]["detector"]
     assert (detector["inputs"], detector["options"]) == (recipe.inputs, recipe.options)
@@ -42,7 +45,9 @@ def test_the_shipped_detectors_come_from_these_recipes(name, recipe):
     assert training["data"] and detector["scores"]
 
 
-@pytest.mark.parametrize(("name", "module"), [("eog", eyes), ("emg", muscle)])
+@pytest.mark.parametrize(
+    ("name", "module"), [("eog", eyes), ("emg", muscle), ("electrode", electrodes)]
+)
 def test_the_shipped_detector_beats_an_untrained_one_on_new_examples(recordings, name, module):
     rng = np.random.default_rng(5)
     banks = module.read_banks(recordings, "valid", rng)

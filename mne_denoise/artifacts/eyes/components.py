@@ -4,7 +4,7 @@ import numpy as np
 
 from ...signals.spatial import covariance, unit_gain_filters
 from ...signals.timeline import Timeline
-from ..detection import Detector, brain_prior, gains_of, in_order, is_mapped
+from ..detection import Detector, brain_prior, gains_of, in_order, is_mapped, per_sample
 from ..guard import State
 from .constants import (
     ACTIVE_LEVELS,
@@ -14,6 +14,7 @@ from .constants import (
     CAUTION,
     CLEAR_LEVELS,
     EDGES,
+    FRAME,
     ITERATIONS,
     MISMATCH,
     SENSOR_WEIGHT,
@@ -26,7 +27,6 @@ from .features import (
     Slow,
     features,
     misfits,
-    per_sample,
     split,
     summaries_of,
     with_slopes,
@@ -145,6 +145,11 @@ def _changes(slow: Slow, state: State, gains: np.ndarray, trust: np.ndarray) -> 
         @ left
         @ np.linalg.pinv(rows @ weighted.T + prior)
     )
+    if is_mapped(slow.montage) and len(levels) == 2:
+        # A blink's late part may show in the saccade's component, where the detector doubts it.
+        missed = (components[1] - levels[1] * bands[1].sum(0)) @ weighted[:each].T
+        own = rows[:each] @ weighted[:each].T + prior[:each, :each]
+        changes[:, :each] += np.outer(state["patterns"][:, 1], missed @ np.linalg.pinv(own))
     return (changes / np.repeat(levels, each)).astype(np.float32)
 
 
@@ -162,7 +167,7 @@ def find_components(slow: Slow, detector: Detector) -> State:
     start, samples = state["patterns"], np.arange(slow.timeline.n_times)
     for _ in range(ITERATIONS):
         components = state["filters"] @ slow.x
-        gains = per_sample(gains_of(detector(features_of(slow, state))[:, :BANDS]), samples)
+        gains = per_sample(gains_of(detector(features_of(slow, state))[:, :BANDS]), samples, FRAME)
         ocular = (gains * split(components, slow.timeline)).sum(1)
         # Sweat and drift are slow, and would draw a pattern to themselves. Blinks are quick, but
         # a held gaze is not.

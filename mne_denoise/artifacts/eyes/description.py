@@ -11,6 +11,7 @@ EYES = Kind(
     feature_sets=("eyes-2", "eyes-1"),
     shortest_seconds=2.0,
     narrowest_hz=10.0,
+    leaves_spans=True,
     look_ahead_seconds=0.22,
     own_band=True,
     live_detector=True,

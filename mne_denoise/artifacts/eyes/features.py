@@ -1,14 +1,13 @@
 """What the detector is shown of each ocular component, and the bands that it gives gains for."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from ...signals.block import Block
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
-from ..detection import in_order
+from ..detection import in_order, slow_ratio
 from ..guard import State
 from .constants import EDGES, FRAME, HIGHPASS, MOST_SAMPLES, RATE
 
@@ -88,10 +87,10 @@ class Slow:
 
     @classmethod
     def of(cls, block: Block) -> "Slow":
-        ratio = slow_ratio(block.timeline.sfreq)
+        ratio = slow_ratio(block.timeline.sfreq, RATE)
         inner = block.timeline.scaled(ratio)
         both = block.timeline.resample(np.vstack([block.data, block.eog]), ratio, 4)
-        usable = block.usable[positions(inner, block.timeline).astype(int)]
+        usable = block.usable[inner.positions_on(block.timeline).astype(int)]
         count = len(block.data)
         return cls.at_rate(both[:count], both[count:], inner, usable, block.montage)
 
@@ -99,20 +98,6 @@ class Slow:
         """The indices of enough usable samples for a covariance."""
         usable = np.flatnonzero(self.usable) if self.usable.any() else np.arange(len(self.usable))
         return usable[:: -(-len(usable) // MOST_SAMPLES)]
-
-
-def slow_ratio(sfreq: float) -> Fraction:
-    """A simple fraction that brings `sfreq` to within a few percent of `RATE`."""
-    return 1 / Fraction(sfreq / RATE).limit_denominator(3)
-
-
-def positions(timeline: Timeline, other: Timeline) -> np.ndarray:
-    """Where each sample of `timeline` lies on `other`, which has the same segments."""
-    lengths = timeline.lengths
-    within = np.arange(timeline.n_times) - np.repeat(timeline.edges[:-1], lengths)
-    last = np.repeat(other.lengths - 1, lengths)
-    scaled = np.minimum(within * (other.sfreq / timeline.sfreq), last)
-    return np.repeat(other.edges[:-1], lengths) + scaled
 
 
 def split(components: np.ndarray, timeline: Timeline) -> np.ndarray:
@@ -130,13 +115,6 @@ def with_slopes(bands: np.ndarray, timeline: Timeline) -> np.ndarray:
     slopes = timeline.map(lambda part: np.diff(part, prepend=part[..., :1]), bands[:, 1:3])
     per_radian = (timeline.sfreq / (2 * np.pi * np.array(EDGES[2:4]))).astype(np.float32)
     return np.hstack([bands[:, 1:], slopes * per_radian[:, None]]).reshape(-1, timeline.n_times)
-
-
-def per_sample(gains: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Gains of shape (..., frame) at the slow samples `at`."""
-    centres = FRAME * np.arange(gains.shape[-1]) + (FRAME - 1) / 2
-    rows = [np.interp(at, centres, row) for row in gains.reshape(-1, len(centres))]
-    return np.array(rows, np.float32).reshape(*gains.shape[:-1], -1)
 
 
 def misfits(x: np.ndarray, state: State) -> np.ndarray:

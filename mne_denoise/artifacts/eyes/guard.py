@@ -8,12 +8,12 @@ from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...support.messages import warn
-from ..detection import agreement, gains_of, is_mapped
+from ..detection import agreement, gains_of, is_mapped, per_sample
 from ..guard import NothingToRemove, Removal, State
 from .components import features_of, find_components, is_sideways, ocular_signal
-from .constants import AGREEMENT_SECONDS, BANDS, HIGHPASS, NEGLIGIBLE
+from .constants import AGREEMENT_SECONDS, BANDS, FRAME, HIGHPASS, NEGLIGIBLE
 from .events import find_events
-from .features import Slow, per_sample, positions, split, summaries_of
+from .features import Slow, split, summaries_of
 from .misplaced import overruled
 
 
@@ -30,7 +30,9 @@ def _removal(
         split(state["filters"] @ block.data, timeline),
         scale / state["levels"][:, None],
     )
-    gains = per_sample(gains_of(logits[:, :BANDS], strength), positions(timeline, slow.timeline))
+    gains = per_sample(
+        gains_of(logits[:, :BANDS], strength), timeline.positions_on(slow.timeline), FRAME
+    )
     if network.card.detector is None and gains.any():
         whole = bands.sum(1)
         called, whole = timeline.band(np.stack([network(whole, timeline), whole]), HIGHPASS, None)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...signals.montage import Montage
 from ...signals.spans import spans
-from ..detection import Detector, brain_prior, gains_of
+from ..detection import Detector, brain_prior, gains_of, per_sample
 from ..guard import State
 from .components import features_of, find_components, first_patterns
 from .constants import (
@@ -20,6 +20,7 @@ from .constants import (
     EDGES,
     FEWEST_BLINKS,
     FEWEST_PLACED,
+    FRAME,
     LIKE_BLINK,
     ONE_ELECTRODE,
     ROUGHER,
@@ -27,7 +28,7 @@ from .constants import (
     UNSPANNED,
 )
 from .events import find_events
-from .features import Slow, per_sample, split
+from .features import Slow, split
 from .patterns import ocular_space, templates
 from .summaries import cosines
 
@@ -66,7 +67,7 @@ def _main_blinks(slow: Slow, state: State, detector: Detector) -> tuple[np.ndarr
     """The pattern of the largest quick eye activity, and the times of its blinks."""
     gains = gains_of(detector(features_of(slow, state))[:, :BANDS])
     bands = split(state["filters"] @ slow.x, slow.timeline)
-    ocular = (per_sample(gains, np.arange(slow.timeline.n_times)) * bands).sum(1)
+    ocular = (per_sample(gains, np.arange(slow.timeline.n_times), FRAME) * bands).sum(1)
     ocular = slow.timeline.band(ocular, EDGES[2], None) * slow.usable
     main = np.argmax(np.square(state["patterns"]).sum(0) * np.square(ocular).sum(1))
     events = find_events(ocular[[main]] / state["levels"][main], np.zeros(1, bool), slow.timeline)

@@ -8,6 +8,7 @@ model's covariance plus each channel's noise. The noise is estimated iteratively
 
 import numpy as np
 
+from ...signals.spatial import residual_filters
 from .constants import BRAIN_QUANTILE, ITERATIONS, LEAST_NOISE
 
 
@@ -23,12 +24,6 @@ def brain_variance(covariance: np.ndarray) -> float:
     if len(variances) > 4:
         variances = variances - 2 * covariance.mean(1) + covariance.mean()
     return float(np.quantile(variances, BRAIN_QUANTILE) + 1e-4 * variances.mean() + 1e-30)
-
-
-def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Rows that give each channel less the others' prediction. `noise` is in the prior's unit."""
-    precision = np.linalg.inv(prior + np.diag(noise))
-    return precision / np.diag(precision)[:, None]
 
 
 def noise_variances(

@@ -12,6 +12,7 @@ MUSCLE = Kind(
     shortest_seconds=2.0,
     narrowest_hz=35.0,
     broadband=True,
+    leaves_spans=True,
     look_ahead_seconds=0.22,
     own_band=True,
     live_detector=True,

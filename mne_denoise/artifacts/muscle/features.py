@@ -6,9 +6,10 @@ import numpy as np
 
 from ...signals.block import Block
 from ...signals.montage import Montage
+from ...signals.spatial import residual_filters
 from ..detection import brain_prior, in_order, is_mapped
 from ..guard import State
-from .components import brain_variance, moments, noise_variances, residual_filters
+from .components import brain_variance, moments, noise_variances
 from .constants import (
     CHANCE_RISE,
     EDGES,

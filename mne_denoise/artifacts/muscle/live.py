@@ -12,8 +12,9 @@ from ...compat.detectors import current_detector
 from ...live.buffers import Butterworth, History
 from ...live.guard import Setup, remembered_frames
 from ...signals.montage import Montage
+from ...signals.spatial import residual_filters
 from ..detection import brain_prior, gains_of
-from .components import brain_variance, moments, noise_variances, residual_filters
+from .components import brain_variance, moments, noise_variances
 from .constants import (
     BANDS,
     BRAIN_SECONDS,

@@ -78,8 +78,12 @@ def _units(source: Source) -> list[str]:
     ]
 
 
-def _channels(source: Source, sfreq: float, filtering: Filtering) -> Table:
+def _channels(source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering) -> Table:
     table = replace(source.channels, rows=[dict(row) for row in source.channels.rows])
+    sfreq, marked = cleaned.info["sfreq"], {*cleaned.info["bads"]} - {*source.raw.info["bads"]}
+    for row in (row for row in table.rows if row["name"] in marked):
+        row |= {"status": "bad", "status_description": "still bad after cleaning"}
+        table.columns = list(dict.fromkeys([*table.columns, "status", "status_description"]))
     for row, unit in zip(table.rows, _units(source), strict=True):
         stated = row.get("units", UNKNOWN)
         # MNE reads voltages and conductances in SI units, and everything else as it is stored.
@@ -162,7 +166,7 @@ def write_derivative(
         )
     texts = {
         "eeg.json": _json(_fields(source, cleaned, filtering)),
-        "channels.tsv": _channels(source, sfreq, filtering).text(),
+        "channels.tsv": _channels(source, cleaned, filtering).text(),
     }
     if table:
         texts["events.tsv"] = table.text()

@@ -6,11 +6,12 @@ from pathlib import Path
 import torch
 
 from ...zoo.card import Model
-from . import eyes, muscle, presence, pulse
+from . import electrodes, eyes, muscle, presence, pulse
 
 _RECIPES = {
     "eog": ("eyes", eyes.make),
     "emg": ("muscle", muscle.make),
+    "electrode": ("electrode", electrodes.make),
     "bcg": ("pulse", pulse.make),
     # It serves every pulse model, and so needs none in its folder.
     "presence": (None, presence.make),

@@ -1,10 +1,12 @@
 """The recipe of the eye detector.
 
 The guard's own code turns made-up recordings into components, first weighed by their level alone,
-and in each later round by the detector that the round before gave.
+and in each later round by the detector that the round before gave. A last round sets the
+balance between removing and keeping for small caps and for live cleaning.
 """
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +51,8 @@ from .fitting import (
 
 # The scenes that each round adds, and its share of the steps.
 _ROUNDS = ((500, 0.06), (1500, 0.2), (3200, 0.74))
+# The last round has scenes of its own, and more of them live.
+_FINISH_SCENES, _FINISH_STEPS, _FINISH_RATE, _FINISH_LIVE_SHARE = 1500, 1800, 5e-3, 0.6
 _VALID_SCENES = 150
 _DATA = {
     "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
@@ -79,6 +83,11 @@ _HARM_COST = 4.0
 _LARGE_EVENT_COST, _LARGE_LEVELS, _EVENT_SECONDS = 5.0, 4.0, 0.15
 # EEG that is lost counts this many times as much as eye activity that is left, in power.
 _BRAIN_COST = 1.6
+# In the last round, lost EEG counts this much more again on caps of fewer channels than this.
+_FEW_CHANNELS_COST, _FEW_CHANNELS = 1.7, 6.0
+# There it counts this many times less live, in the two slower parts: only its start tells a saccade
+# from EEG, and too much of each would stay.
+_LIVE_SLOW_DISCOUNT = 9.0
 # An example counts as if its RMS were no more than this, in channel SDs, so that none rules.
 _LARGEST = 3.0
 
@@ -133,7 +142,11 @@ def _examples(recording: MadeUp, state: State, live: bool) -> list[Examples]:
 
 
 def examples(
-    rng: np.random.Generator, banks: Banks, scenes: int, detector: Detector | None
+    rng: np.random.Generator,
+    banks: Banks,
+    scenes: int,
+    detector: Detector | None,
+    live_share: float = _LIVE_SHARE,
 ) -> Examples:
     made = []
     for recording in made_up_recordings(rng, banks, scenes):
@@ -144,7 +157,7 @@ def examples(
         made += _examples(recording, state, live=False)
         if rng.random() < _FIRST_ITERATION_SHARE:
             made += _examples(recording, first_state(slow), live=False)
-        if rng.random() < _LIVE_SHARE and len(slow.timeline.lengths) == 1:
+        if rng.random() < live_share and len(slow.timeline.lengths) == 1:
             made += _examples(recording, state, live=True)
     return {key: np.array([example[key] for example in made]) for key in made[0]}
 
@@ -165,14 +178,19 @@ def _cost(logits: Tensor, eyes: Tensor, brain: Tensor) -> Tensor:
     return _pooled(error) + _pooled(cross_entropy.sum(1))
 
 
-def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
+def loss(logits: Tensor, batch: dict[str, Tensor], finishing: bool = False) -> Tensor:
     # The fewer the channels, the less can be told apart, and the more keeping must win.
     cost = _BRAIN_COST * (0.6 + 3.4 / batch["channels"] ** 0.8) * _HARM_COST ** (1 - batch["awake"])
     eyes = batch["eyes"] * (1 + (_LARGE_EVENT_COST - 1) * batch["large"]).sqrt()
-    brain, live = batch["brain"] * cost.sqrt()[:, None, None], batch["live"] > 0
+    live = batch["live"] > 0
+    if finishing:
+        cost = cost * (1 + _FEW_CHANNELS_COST / (1 + (batch["channels"] / _FEW_CHANNELS) ** 4))
+    brain = batch["brain"] * cost.sqrt()[:, None, None]
     # The slowest band holds much power, but most analyses filter it out.
     weights = torch.tensor([0.5] + [1.0] * (BANDS - 1))[:, None]
     total = _cost(logits[~live, :BANDS], eyes[~live] * weights, brain[~live] * weights).sum()
+    if finishing:
+        brain = brain / torch.tensor([_LIVE_SLOW_DISCOUNT**0.5] * 2 + [1.0] * (BANDS - 2))[:, None]
     causal = logits[live, BANDS:].split(LIVE_BANDS, 1)
     for outputs, ahead in zip(causal, LOOK_AHEADS, strict=True):
         late = (functional.pad(x[live, :LIVE_BANDS], (ahead, -ahead)) for x in (eyes, brain))
@@ -217,6 +235,18 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
     }
 
 
+def finish(
+    network: Network, train: Examples, valid: Examples, folder: Path, seed: int, scale: float
+) -> dict[str, float]:
+    """The last round, and its validation loss by step. That is too noisy to choose a step by."""
+    steps, own_loss = scaled(_FINISH_STEPS, scale), partial(loss, finishing=True)
+    part = replace(RECIPE, loss=own_loss, steps=steps, learning_rate=_FINISH_RATE)
+    # Only the output layers learn, so what tells eyes from discharges stays as it is.
+    for name, parameter in network.named_parameters():
+        parameter.requires_grad_("output" in name)
+    return fit_detector(part, train, valid, seed + len(_ROUNDS), folder, network, False)[1]
+
+
 def make(data: Path, folder: Path, seed: int, scale: float) -> None:
     """Train the detector, and add it to the eye model in `folder`."""
     rng, recipe = np.random.default_rng(seed), replace(RECIPE, steps=scaled(RECIPE.steps, scale))
@@ -233,5 +263,11 @@ def make(data: Path, folder: Path, seed: int, scale: float) -> None:
         network, history = fit_detector(part, train, valid, seed + number, folder, network)
         histories.append(history)
     assert network is not None
+    rng, detector = np.random.default_rng([seed, 2]), TorchRuntime(network, "cpu", 1)
+    valid, train = (
+        examples(rng, source, scaled(scenes, scale), detector, _FINISH_LIVE_SHARE)
+        for source, scenes in ((aside, _VALID_SCENES), (banks, _FINISH_SCENES))
+    )
+    histories.append(finish(network, train, valid, folder, seed, scale))
     training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": histories}
     attach_detector(folder, network, recipe, training, _scores(network, valid))

@@ -96,15 +96,16 @@ def fit_detector(
     seed: int,
     folder: Path,
     start: Network | None = None,
+    keep_best: bool = True,
 ) -> tuple[Network, dict[str, float]]:
-    """The network that validated best, and the validation loss by step.
+    """The network that validated best, or else the last, and the validation loss by step.
 
     `folder` holds a checkpoint for each seed, from which an interrupted run resumes.
     """
     torch.manual_seed(seed)
     network, sources = start or Network(**recipe.options), (_Source(train), _Source(valid))
     trainer = Trainer(network, recipe, sources, seed, "cpu", _Objective(recipe))
-    trainer.run(folder / _CHECKPOINT.format(seed))
+    trainer.run(folder / _CHECKPOINT.format(seed), keep_best=keep_best)
     return network, {str(step): loss for step, loss in trainer.history}
 
 

@@ -1,0 +1,1 @@
+"""Faults of single electrodes: pops, drift, sweat, and loose or dead contacts."""

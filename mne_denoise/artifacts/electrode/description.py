@@ -1,0 +1,36 @@
+"""What the rest of the package knows of electrode faults."""
+
+from ..description import Event, Kind
+
+ELECTRODE = Kind(
+    name="electrode",
+    title="Electrode faults",
+    phrase="electrode noise",
+    everyday_words="electrodes pop pops drift sweat loose dead interpolate",
+    model="electrode",
+    feature_sets=("electrode-1",),
+    shortest_seconds=4.0,
+    narrowest_hz=8.0,
+    repairs=True,
+    usual_share=1.0,
+    leaves_spans=True,
+    look_ahead_seconds=0.0,
+    live_detector=True,
+    events=(Event("fault", "electrode fault", "C5"),),
+    networks=(
+        "A detector gives the share to subtract of what the other electrodes do not predict. A "
+        "model with no detector borrows that of electrode, and its own network can only lower "
+        "that share."
+    ),
+    appearance="Electrode faults lie in single channels, and are mostly slow.",
+    method=(
+        "Each electrode was predicted from the others, under the recording's own covariance, a "
+        "spherical head model where positions were known, and each electrode's noise at that "
+        "moment. A neural network weighed the residual against those of the neighbours, and gave "
+        "the share of it to subtract, eight times a second in six bands from 0.03 Hz."
+    ),
+    references=(
+        "Mutanen, Metsomaa, Liljander and Ilmoniemi (2018). Automatic and robust noise "
+        "suppression in EEG and MEG: the SOUND algorithm. NeuroImage 166, 135-151.",
+    ),
+)

@@ -1,0 +1,122 @@
+"""The electrode guard: each channel's residual from the others, with the detector's gains."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ...runtime.estimator import Estimator
+from ...signals.block import Block
+from ...signals.spans import bridge, spans
+from ...signals.timeline import Timeline
+from ..detection import agreement, gains_of, per_sample, slow_ratio
+from ..guard import CannotClean, NothingToRemove, Removal, State
+from .constants import (
+    AGREEMENT_SECONDS,
+    BANDS,
+    EDGES,
+    EEG_BANDS,
+    FEWEST_CHANNELS,
+    FRAME,
+    LISTED,
+    NEGLIGIBLE,
+    RATE,
+    REBUILT,
+    REBUILT_GAP_SECONDS,
+)
+from .features import Filters, describe, features, split, usual_power
+
+_HALF_WIDTH = 6
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """A block at about `RATE`. `bands` and `residuals` are in the EEG's `level`."""
+
+    ratio: Fraction
+    slow: Timeline
+    state: State
+    level: np.float32
+    bands: np.ndarray
+    filters: Filters
+    residuals: np.ndarray
+
+    @classmethod
+    def of(cls, block: Block, state: State | None = None) -> "_Analysis":
+        """With no `state`, one is calibrated on the block."""
+        if not block.montage.referenced.all():
+            raise CannotClean(
+                "a bipolar or CSD channel mixes several electrodes. Clean the referential recording"
+            )
+        if len(block.data) < FEWEST_CHANNELS:
+            raise CannotClean(
+                f"it takes {FEWEST_CHANNELS} channels to predict one from the others, and there "
+                f"are {len(block.data)}"
+            )
+        timeline, ratio = block.timeline, slow_ratio(block.timeline.sfreq, RATE)
+        slow = timeline.scaled(ratio)
+        bands = split(timeline.resample(block.data, ratio, _HALF_WIDTH), slow)
+        if state is None:
+            usable = block.usable[slow.positions_on(timeline).astype(int)]
+            state = describe(bands, slow, usable, block.montage) | {"unit": np.array(block.unit)}
+        bands /= (level := np.float32(state["level"] * state["unit"] / block.unit))
+        filters = Filters.of(bands, slow, state)
+        residuals = filters.residuals(bands)
+        if "usual_residuals" not in state:
+            state["usual_residuals"] = usual_power(residuals)
+        return cls(ratio, slow, state, level, bands, filters, residuals)
+
+
+def _removal(block: Block, found: _Analysis, network: Estimator, strength: float) -> Removal:
+    timeline, slow = block.timeline, found.slow
+    logits = network.detector(features(found.bands, found.residuals, found.state))
+    by_frame = gains_of(logits[:, :BANDS], strength).swapaxes(0, 1)
+    if (placed := found.state["has_positions"]).any():
+        # A channel with no place among others that have one may well be no scalp electrode.
+        by_frame = by_frame * placed[:, None]
+    gains = per_sample(by_frame, np.arange(slow.n_times), FRAME)
+    if network.card.detector is None and gains.any():
+        whole = found.residuals.sum(0)
+        sums = (slow.smooth(x * whole, AGREEMENT_SECONDS) for x in (network(whole, slow), whole))
+        gains *= agreement(*sums)
+        by_frame = gains[..., ::FRAME]
+    parts = gains * found.residuals
+    sizes = np.abs(parts.sum(0))
+    touched = sizes.max(1) > NEGLIGIBLE
+    if not touched.any():
+        raise NothingToRemove("the network finds no faulty electrode")
+    noise, at = np.zeros_like(block.data), timeline.positions_on(slow)
+    noise[touched] = timeline.restore(parts[:-1, touched].sum(0), found.ratio, _HALF_WIDTH)
+    noise *= found.level
+    if len(rows := np.flatnonzero(touched & by_frame[-1].any(1))):
+        fast = block.data - timeline.band(block.data, None, EDGES[-1])
+        fast = found.filters.fast_residuals(fast, at, rows)
+        noise[rows] += per_sample(by_frame[-1, rows], at, FRAME) * fast
+    if block.interpolated is not None:
+        bridge(noise, block.interpolated, timeline.edges)
+
+    def times(mask: np.ndarray) -> np.ndarray:
+        joined = ~slow.widen(~slow.widen(mask, REBUILT_GAP_SECONDS / 2), REBUILT_GAP_SECONDS / 2)
+        return spans(joined[at.astype(int)])
+
+    replaced = (gains[EEG_BANDS].mean(0) > REBUILT) & touched[:, None]
+    size = noise[:, ::7].std(1)
+    return Removal(
+        noise,
+        {"fault": times(sizes.max(0) > LISTED)},
+        {"noise": size / (size.max() + 1e-30)},
+        {"head_model": bool(found.state["has_positions"].any())},
+        {int(row): times(replaced[row]) for row in np.flatnonzero(replaced.any(1))},
+    )
+
+
+def calibrate(block: Block, network: Estimator) -> State:
+    return _Analysis.of(block).state
+
+
+def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
+    return _removal(block, _Analysis.of(block, state), network, strength)
+
+
+def run(block: Block, network: Estimator, strength: float) -> Removal:
+    return _removal(block, _Analysis.of(block), network, strength)

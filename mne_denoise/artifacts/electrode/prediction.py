@@ -1,0 +1,114 @@
+"""Predict each electrode from the others, trusting each as far as its noise at that moment allows.
+
+The noise is estimated iteratively, as in SOUND (Mutanen et al. 2018).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...signals.head import brain_covariance
+from ...signals.montage import Montage
+from ...signals.spatial import covariance, residual_filters
+from ...signals.timeline import Timeline
+from ..detection import is_mapped
+from ..eyes.patterns import templates
+from .constants import (
+    BRAIN_QUANTILE,
+    EYE_VARIANCE,
+    HEAD_SHARE,
+    ITERATIONS,
+    LEAST_NOISE,
+    REFERENCE_VARIANCE,
+    RIDGE,
+    VALUES_IN_SECOND,
+)
+
+
+def neutral(x: np.ndarray) -> np.ndarray:
+    """(..., channel, time) against the median, which no single electrode can move."""
+    ranked, count = np.sort(x, axis=-2), x.shape[-2]
+    return x - ranked[..., (count - 1) // 2 : count // 2 + 1, :].mean(-2, keepdims=True)
+
+
+def _predictors(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return np.eye(len(prior)) - residual_filters(prior, noise)
+
+
+def shared_covariance(
+    eeg: np.ndarray, dead: np.ndarray, seconds: float, montage: Montage
+) -> np.ndarray:
+    """What the head can produce in the channels. `eeg` is a sample, in its level and neutral.
+
+    The recording's part is the covariance of what the others predict of each channel. So it holds
+    a focus that several electrodes see, and nothing that one has alone.
+    """
+    sizes = np.median(np.abs(eeg), axis=1, keepdims=True) * 1.5 + 0.05
+    own = covariance(eeg / np.sqrt(np.maximum(1, np.square(eeg / sizes).mean(0))))
+    variances = np.diag(own) + 1e-3
+    weights = _predictors(own, variances * np.where(dead, 1e3, RIDGE))
+    explained = np.einsum("ij,ij->i", weights @ own, weights) / variances
+    chance = len(eeg) / (VALUES_IN_SECOND * seconds) + 0.02
+    # Chance alone would predict a part of a loose electrode's noise, and that part is large.
+    weights *= (trust := np.clip(1 - 2 * chance / (explained + 1e-9), 0, 1) * ~dead)[:, None]
+    if not is_mapped(montage):
+        return weights @ own @ weights.T + np.diag(0.3 * (1 - trust)) + REFERENCE_VARIANCE
+    head, eyes = brain_covariance(montage), templates(montage)
+    noise = variances * (1 - explained).clip(0) + LEAST_NOISE + 1e3 * (dead | ~montage.placed)
+    weights += (1 - trust[:, None]) * _predictors(head + REFERENCE_VARIANCE, noise)
+    prior = HEAD_SHARE * (head + np.diag(~montage.placed)) + EYE_VARIANCE * eyes @ eyes.T
+    return prior + (1 - HEAD_SHARE) * weights @ own @ weights.T + REFERENCE_VARIANCE
+
+
+def neighbour_weights(prior: np.ndarray) -> np.ndarray:
+    """Rows that average the channels from which each one is mainly predicted."""
+    weights = np.square(_predictors(prior, np.full(len(prior), 0.2)).clip(0))
+    return weights / (weights.sum(1, keepdims=True) + 1e-30)
+
+
+def noise_filters(covariances: np.ndarray, prior: np.ndarray, usual: float) -> np.ndarray:
+    """The residual filters for (period, channel, channel) covariances of neutral signals.
+
+    A rise in all channels may be the brain's or a movement's, so the brain is granted its root.
+    """
+    powers = np.diagonal(covariances, axis1=1, axis2=2)
+    calm = np.sort(powers, axis=1)[:, int(BRAIN_QUANTILE * len(prior))]
+    relative = covariances / np.sqrt(usual * np.maximum(usual, calm))[:, None, None]
+    noise = np.diagonal(relative, axis1=1, axis2=2) / 4 + LEAST_NOISE
+    for _ in range(ITERATIONS - 1):
+        filters = residual_filters(prior, noise)
+        noise = np.einsum("pij,pij->pi", filters @ relative, filters).clip(0) + LEAST_NOISE
+    return residual_filters(prior, noise).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Triangular windows that add up to one, each within a segment of `timeline`."""
+
+    timeline: Timeline
+    centres: np.ndarray
+    segments: np.ndarray
+    hop: int
+
+    @classmethod
+    def of(cls, timeline: Timeline, seconds: float) -> "Periods":
+        hop = min(timeline.samples(seconds), int(timeline.lengths.max()))
+        counts = 1 - (1 - timeline.lengths) // hop
+        segments = np.repeat(np.arange(len(counts)), counts)
+        within = np.arange(len(segments)) - np.searchsorted(segments, segments)
+        return cls(timeline, timeline.edges[segments] + hop * within, segments, hop)
+
+    def windows(self, at: np.ndarray | None = None) -> list[tuple[slice, np.ndarray]]:
+        """Each one's samples and weights. `at` says where samples of another rate lie."""
+        edges = self.timeline.edges
+        at = np.arange(edges[-1]) if at is None else at
+        starts = np.searchsorted(at, np.maximum(self.centres - self.hop, edges[self.segments]))
+        stops = np.searchsorted(at, np.minimum(self.centres + self.hop, edges[self.segments + 1]))
+        return [
+            (slice(a, b), (1 - np.abs(at[a:b] - centre) / self.hop).astype(np.float32))
+            for a, b, centre in zip(starts, stops, self.centres, strict=True)
+        ]
+
+
+def window_covariance(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (x * (weights / (weights.sum() + 1e-30))) @ x.T

@@ -1,0 +1,193 @@
+"""Judge a result: when, and on which channels, does it still hold artifact?
+
+Size alone would condemn sleep and seizures. So the built-in guards look at the result once more,
+boldly, and what they would still remove counts where it is large. Screening adds the movements and
+gaps.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from ..artifacts.guard import NothingToRemove
+from ..artifacts.kinds import KINDS
+from ..recordings.caps import caps_of
+from ..recordings.clock import Clock
+from ..recordings.instances import Instance, duration_of
+from ..recordings.recording import Recording
+from ..runtime.estimator import NetworkEstimator, open_runtime
+from ..screening.block import Screened
+from ..signals.block import Block
+from ..signals.gaps import differences
+from ..signals.spans import merged, spans
+from ..support.messages import muted
+from ..zoo.card import Model
+from ..zoo.names import WEIGHTS
+from .step import Step, union
+from .tally import in_seconds
+
+_RATE = 250.0
+# The guards' strength. A wrong mark costs a trial, but no signal.
+_BOLD = 3.0
+# Artifact counts from this size in volts, half of the limit at which trials are usually rejected.
+_LARGE = 50e-6
+# Slower artifact than this, in Hz, goes with a trial's baseline.
+_SLOWEST_HZ = 0.5
+# A scanner's residue lies in this band in Hz, above the EEG's own large waves.
+_RESIDUE_HZ = (25.0, 70.0)
+# Where an artifact was removed, so does a wave of twice that size in this band in Hz, if it is this
+# many times the mean size over some seconds. A seizure or a run of slow waves is not.
+_REMNANT_HZ, _BRIEF, _AROUND_SECONDS = (1.0, 40.0), 3.5, 2.0
+# The EEG's median change over 0.1 s, in volts. Outside the range, the data are in another unit.
+_PLAUSIBLE_CHANGES, _USUAL_CHANGE = (0.3e-6, 3e-3), 10e-6
+# A mark reaches this far beyond the artifact, and marks closer than the second time are one.
+_MARGIN_SECONDS, _GAP_SECONDS = 0.2, 0.5
+# A channel that alone spoils this share of the time is bad, unless this share of the channels do.
+_BAD_SHARE, _MOST_BAD = 0.4, 0.25
+_FROM_SCREENING = {
+    "movement": "movement",
+    "missing": "missing",
+    "stimulus": "stimulus",
+    "step": "step",
+}
+
+
+@dataclass(frozen=True)
+class Leftovers:
+    """`spans` are in seconds, by the name of their annotation. `bads` do not count towards them."""
+
+    spans: dict[str, np.ndarray]
+    bads: list[str]
+
+    def annotations(self, clock: Clock) -> mne.Annotations:
+        names = [name for name, times in self.spans.items() for _ in times]
+        return clock.annotations(np.vstack([np.empty((0, 2)), *self.spans.values()]), names)
+
+    def mark(self, inst: Instance) -> None:
+        """Add the spans to the annotations of the judged `inst`, and the channels to its bads."""
+        inst.info["bads"] += [name for name in self.bads if name not in inst.info["bads"]]
+        new = self.annotations(Clock.of(inst))
+        if isinstance(inst, mne.io.BaseRaw):
+            # Without a date, its own annotations count from sample zero and the clock does not.
+            first = 0.0 if inst.info["meas_date"] else inst.first_time
+            inst.annotations.append(new.onset + first, new.duration, new.description)
+        elif len(new):
+            old = inst.annotations
+            if old is not None and len(old):
+                new = old.copy().append(new.onset, new.duration, new.description)
+            inst.set_annotations(new, on_missing="ignore", verbose="error")
+
+    def share(self, duration: float) -> float:
+        covered = union(np.vstack([np.empty((0, 2)), *self.spans.values()]))
+        return min(1.0, float(np.diff(covered).sum()) / duration)
+
+
+def _volts(block: Block) -> float:
+    """What a value of one in the block stands for."""
+    changes = np.abs(differences(block.data, block.timeline))
+    usual = float(np.median(changes[changes > 0])) if changes.any() else 1.0
+    low, high = _PLAUSIBLE_CHANGES
+    return block.unit if low < usual * block.unit < high else _USUAL_CHANGE / usual
+
+
+def _spoilt(
+    block: Block, found: Screened, networks: list[NetworkEstimator], scanned: bool
+) -> Iterator[tuple[str, np.ndarray]]:
+    """For each cause, the (channel, time) at which it is large."""
+    timeline, limit = block.timeline, _LARGE / _volts(block)
+    if scanned:
+        yield "gradient", np.abs(timeline.band(block.data, *_RESIDUE_HZ, 4)) > limit
+    for network in networks:
+        kind = network.card.kind
+        if block.lowpass < kind.narrowest_hz or block.usable.sum() < timeline.samples(
+            kind.shortest_seconds
+        ):
+            continue
+        try:
+            artifact = kind.guard.run(block, network, _BOLD).artifact
+        except NothingToRemove:
+            continue
+        yield kind.name, np.abs(timeline.band(artifact, _SLOWEST_HZ, None)) > limit
+        block = replace(block, data=block.data - artifact.astype(np.float32))
+
+
+def _remnants(block: Block, after_removal: np.ndarray) -> np.ndarray:
+    """The (channel, time) at which a brief, large wave is left where an artifact was removed."""
+    timeline = block.timeline
+    sizes = np.abs(timeline.band(block.data, *_REMNANT_HZ))
+    around = timeline.smooth(sizes, _AROUND_SECONDS)
+    return (sizes > 2 * _LARGE / _volts(block)) & (sizes > _BRIEF * around) & after_removal
+
+
+def find_leftovers(
+    inst: Instance, picks: np.ndarray, steps: list[Step], scanned: bool, threads: int
+) -> Leftovers:
+    """Of the scalp channels `picks`. `scanned` says that gradient artifact was removed."""
+    lists = (s.events.values() for s in steps if KINDS[s.artifact].leaves_spans)
+    events = union(np.vstack([np.empty((0, 2)), *(times for each in lists for times in each)]))
+    models = [Model.open(WEIGHTS / kind.model) for kind in KINDS.values() if kind.leaves_spans]
+    networks = [NetworkEstimator(m, open_runtime(m, "onnx", "cpu", threads)) for m in models]
+    # By cause and channel, or None for all.
+    found: dict[tuple[str, int | None], list[np.ndarray]] = defaultdict(list)
+    for cap in caps_of(inst.info, picks):
+        recording = Recording(inst, cap, _RATE, repairs=True)
+        for piece in recording.pieces():
+            with muted():
+                block, screened = recording.screened(piece)
+                causes = (
+                    list(_spoilt(block, screened, networks, scanned)) if len(block.data) else []
+                )
+            seconds = recording.seconds(piece, np.arange(block.timeline.n_times))
+            if len(events) and len(block.data):
+                during = np.searchsorted(events.ravel(), seconds) % 2 == 1
+                causes.append(
+                    ("remnant", _remnants(block, block.timeline.widen(during, _MARGIN_SECONDS)))
+                )
+            times = [
+                (_FROM_SCREENING.get(kind, kind), row, at)
+                for kind, row, at in screened.findings
+                if kind in (*_FROM_SCREENING, "flat")
+            ]
+            for cause, mask in causes:
+                for index in np.flatnonzero(mask.any(1)):
+                    wide = block.timeline.widen(mask[index], _MARGIN_SECONDS)
+                    times.append((cause, screened.layout.rows[index], spans(wide)))
+            for cause, row, at in times:
+                pick = None if row is None else int(cap.picks[row])
+                found[cause, pick].append(in_seconds(recording, piece, block, at))
+    return _summed_up(found, inst, len(picks))
+
+
+def _joined(parts: list[np.ndarray], length: float) -> np.ndarray:
+    """Without brief gaps, and never across the end of an epoch of this `length`."""
+    times = np.vstack(parts)
+    epochs = times.mean(1) // length
+    own = ([(a, b) for a, b in times[epochs == epoch].tolist()] for epoch in np.unique(epochs))
+    return np.reshape([span for each in own for span in merged(each, _GAP_SECONDS)], (-1, 2))
+
+
+def _summed_up(
+    found: dict[tuple[str, int | None], list[np.ndarray]], inst: Instance, count: int
+) -> Leftovers:
+    length = len(inst.times) / inst.info["sfreq"]
+    own_causes = {"flat", "missing", *(name for name, kind in KINDS.items() if kind.repairs)}
+    own: dict[int, list[np.ndarray]] = defaultdict(list)
+    for (cause, pick), parts in found.items():
+        if pick is not None and cause in own_causes:
+            own[pick] += parts
+    shares = {
+        pick: np.diff(_joined(parts, length)).sum() / duration_of(inst)
+        for pick, parts in own.items()
+    }
+    bads = sorted(pick for pick, share in shares.items() if share > _BAD_SHARE)
+    if len(bads) > max(1, _MOST_BAD * count):
+        bads = [pick for pick in bads if shares[pick] > 1 - _BAD_SHARE / 4]
+    by_cause: dict[str, list[np.ndarray]] = defaultdict(list)
+    for (cause, pick), parts in found.items():
+        if pick not in bads or len(bads) == count:
+            by_cause[f"BAD_{cause}"] += parts
+    marks = {name: _joined(parts, length) for name, parts in sorted(by_cause.items())}
+    return Leftovers({k: v for k, v in marks.items() if len(v)}, [inst.ch_names[i] for i in bads])
