@@ -20,7 +20,7 @@ ADD = {
     "eyes": partial(sim.add_eyes, blinks=20),
     "muscle": partial(sim.add_muscle, bursts=8),
     "mains": sim.add_mains,
-    "electrode": partial(sim.add_electrode_faults, faults={"C3": "loose", "O2": "pops"}),
+    "electrode": partial(sim.add_electrode_faults, faults={"Fp2": "loose"}),
 }
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from ..artifacts.guard import NothingToRemove
+from ..artifacts.guard import CannotClean, NothingToRemove
 from ..artifacts.kinds import KINDS
 from ..recordings.caps import caps_of
 from ..recordings.clock import Clock
@@ -21,7 +21,7 @@ from ..recordings.recording import Recording
 from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..screening.block import Screened
 from ..signals.block import Block
-from ..signals.gaps import differences
+from ..signals.gaps import differences, stuck
 from ..signals.spans import merged, spans
 from ..support.messages import muted
 from ..zoo.card import Model
@@ -108,7 +108,9 @@ def _spoilt(
             continue
         try:
             artifact = kind.guard.run(block, network, _BOLD).artifact
-        except NothingToRemove:
+        except NothingToRemove as verdict:
+            if kind.repairs and isinstance(verdict, CannotClean):
+                yield "flat", stuck(block.data, timeline.sfreq)
             continue
         yield kind.name, np.abs(timeline.band(artifact, _SLOWEST_HZ, None)) > limit
         block = replace(block, data=block.data - artifact.astype(np.float32))

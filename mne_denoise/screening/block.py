@@ -19,6 +19,8 @@ from .tones import find_tones, remove_tone
 WIDESPREAD = 0.25
 # Samples are usable while no more than this share of the channels is interpolated.
 _MOST_LOST = 0.5
+# Many references bring a little common signal. The log names it once this share of it is hidden.
+_NOTABLE_COMMON = 0.75
 
 
 class Finding(NamedTuple):
@@ -215,6 +217,7 @@ def shown(
         common = common_mode(data, timeline, found.usable, referenced)
     if common is not None:
         data = data - common.astype(data.dtype) @ data
+    if common is not None and common.sum() > _NOTABLE_COMMON:
         findings = [*findings, Finding("common", None, np.array([[0, timeline.n_times]]))]
     if (gain := overload_gain(data, timeline, found.usable)) is not None:
         data = turned_down(data, timeline, gain)

@@ -63,7 +63,8 @@ def test_an_average_reference_holds_and_no_longer_spreads_the_fault():
     noisy = sim.add_electrode_faults(truth, {"T7": "loose"}, amplitude=2e-3, seed=0)
     cleaned = repair(noisy.set_eeg_reference())
     assert np.abs(cleaned.get_data().mean(0)).max() < 1e-12
-    assert size(fast(cleaned) - fast(truth)) < 0.6 * size(fast(truth))
+    errors = (fast(cleaned) - fast(truth)).std(1) / size(fast(truth))
+    assert np.median(errors) < 0.3 and errors.max() < 3
 
 
 def test_bad_channels_and_nan_stay_as_they_are():

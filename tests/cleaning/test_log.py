@@ -121,7 +121,7 @@ def test_a_log_that_an_editor_saved_again(eventful, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "match"),
     [
-        ({"format_version": 2}, "newer format.*Upgrade"),
+        ({"format_version": 3}, "newer format.*Upgrade"),
         ({"format": None}, "not a cleaning log"),
         ({"steps": [{}]}, "damaged"),
         ({"duration": "long"}, "damaged"),
@@ -216,6 +216,7 @@ def test_auto_removes_what_is_there_and_keeps_the_rate():
     assert list(outcomes(log).items()) == [
         ("mains", "removed"),
         ("pulse", "absent"),
+        ("electrode", "absent"),
         ("eyes", "removed"),
         ("muscle", "removed"),
     ]

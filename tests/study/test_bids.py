@@ -171,9 +171,9 @@ def test_mark_reaches_the_tables_and_the_file(tmp_path):
     raw = add_electrode_faults(pair("eyes")[0], {"T8": "loose"}, seed=0)
     path = mne_bids.BIDSPath("01", "a", "rest", root=tmp_path / "study", datatype="eeg")
     mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True, verbose="error")
-    assert main(["bids", str(path.root), "-m", "emg", "-q", "--no-audit", "--mark"]) == 0
+    assert main(["bids", str(path.root), "-m", "line", "-q", "--no-audit", "--mark"]) == 0
     out = path_of(path.root / "derivatives/mne-denoise", "01", description="clean")
-    source = ["clean", str(path_of(path.root, "01").fpath), "-m", "emg", "-q", "--mark"]
+    source = ["clean", str(path_of(path.root, "01").fpath), "-m", "line", "-q", "--mark"]
     assert main([*source, "-o", str(tmp_path / "a_raw.fif")]) == 0
     for cleaned in (
         mne_bids.read_raw_bids(out, verbose="error"),

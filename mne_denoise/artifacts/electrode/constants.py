@@ -39,6 +39,9 @@ LEAST_NOISE, ITERATIONS = 0.02, 3
 
 # A removal that nowhere reaches this is not worth making.
 NEGLIGIBLE = 0.5
+# An electrode that records nothing for this many frames is rebuilt whole, if the detector would
+# subtract this share of its residual there.
+DEAD_FRAMES, DEAD_GAIN = 8, 0.2
 # The log lists a fault where this much is subtracted.
 LISTED = 3.0
 # A channel counts as rebuilt while it loses this share of its residual in the EEG's bands, and

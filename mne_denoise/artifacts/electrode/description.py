@@ -9,6 +9,8 @@ ELECTRODE = Kind(
     everyday_words="electrodes pop pops drift sweat loose dead interpolate",
     model="electrode",
     feature_sets=("electrode-1",),
+    # A rebuilt channel must lose its fast noise too.
+    working_rate=1000.0,
     shortest_seconds=4.0,
     narrowest_hz=8.0,
     repairs=True,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from scipy import ndimage
 
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
@@ -14,6 +15,9 @@ from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
     AGREEMENT_SECONDS,
     BANDS,
+    DEAD,
+    DEAD_FRAMES,
+    DEAD_GAIN,
     EDGES,
     EEG_BANDS,
     FEWEST_CHANNELS,
@@ -67,10 +71,19 @@ class _Analysis:
         return cls(ratio, slow, state, level, bands, filters, residuals)
 
 
+def _dead(bands: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """The (channel, frame) that hold nothing to keep. The detector tells them from a reference."""
+    sizes = np.maximum.reduceat(np.abs(bands[-2]), np.arange(0, bands.shape[2], FRAME), axis=1)
+    flat = ndimage.binary_opening(sizes < DEAD * np.median(sizes), np.ones((1, DEAD_FRAMES)))
+    called = (gains[EEG_BANDS].mean(0) * flat).sum(1, keepdims=True)
+    return flat & (called > DEAD_GAIN * flat.sum(1, keepdims=True))
+
+
 def _removal(block: Block, found: _Analysis, network: Estimator, strength: float) -> Removal:
     timeline, slow = block.timeline, found.slow
-    logits = network.detector(features(found.bands, found.residuals, found.state))
-    by_frame = gains_of(logits[:, :BANDS], strength).swapaxes(0, 1)
+    shown = features(found.bands, found.residuals, found.state)
+    by_frame = gains_of(network.detector(shown)[:, :BANDS], strength).swapaxes(0, 1)
+    by_frame = np.maximum(by_frame, _dead(found.bands, by_frame))
     if (placed := found.state["has_positions"]).any():
         # A channel with no place among others that have one may well be no scalp electrode.
         by_frame = by_frame * placed[:, None]
@@ -89,7 +102,9 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
     noise[touched] = timeline.restore(parts[:-1, touched].sum(0), found.ratio, _HALF_WIDTH)
     noise *= found.level
     if len(rows := np.flatnonzero(touched & by_frame[-1].any(1))):
-        fast = block.data - timeline.band(block.data, None, EDGES[-1])
+        # Exactly what the other bands lack, since a fault can be a hundred times the EEG.
+        below = slow.band(timeline.resample(block.data, found.ratio, _HALF_WIDTH), None, EDGES[-1])
+        fast = block.data - timeline.restore(below, found.ratio, _HALF_WIDTH)
         fast = found.filters.fast_residuals(fast, at, rows)
         noise[rows] += per_sample(by_frame[-1, rows], at, FRAME) * fast
     if block.interpolated is not None:

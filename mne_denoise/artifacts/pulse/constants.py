@@ -46,12 +46,12 @@ LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
 # --- Whether what repeats is a pulse
 
 # The odds of a pulse before the signal is seen. Few recordings that `auto` is given were made in a
-# scanner, and most that a pulse model is named for.
-AUTO_ODDS, NAMED_ODDS = 0.1, 2.0
+# scanner. Most that a pulse model is named for were, but erasing discharges is the worse error.
+AUTO_ODDS, NAMED_ODDS = 0.1, 0.8
 # The factors by which a scanner's traces raise them. A task's markers may have a volume's name.
 MARKERS_FACTOR, GRADIENT_FACTOR = 10.0, 40.0
 # Even in a scanner the pulse may have been removed already, and the patient's discharges not.
-HIGHEST_ODDS = 4.0
+HIGHEST_ODDS = 2.0
 # Shorter segments seldom hold two beats, and so show no rhythm.
 RHYTHM_SECONDS = 1.5
 # The edges in Hz of the bands in which the mean beat's power is given: slow waves to spikes.

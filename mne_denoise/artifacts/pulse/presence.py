@@ -64,9 +64,10 @@ def find_beats(block: Block, network: Estimator) -> Beats:
     prior, if_named = (np.log(prior_odds(context, named)) for named in (context.named, True))
     proposals = search.proposals()
     ratios = _rated(search, proposals)
-    if proposals and max(ratios) + prior <= 0:
-        further = search.second_proposals(proposals[0])
-        proposals, ratios = proposals + further, ratios + _rated(search, further)
+    for second in search.second_proposals(proposals[0]) if proposals else []:
+        # Beats that are timed well look more like a pulse, though they may explain less power.
+        if (ratio := _rated(search, [second])[0]) > ratios[0]:
+            proposals[0], ratios[0] = second, ratio
     chances = special.expit(np.array(ratios) + prior)
 
     if likely := [(b, p) for b, p in zip(proposals, chances, strict=True) if p > 0.5]:

@@ -44,11 +44,7 @@ _POINTS, _POOLED = 2, 16
 _EVENT_WEIGHT = 2.5
 # Lost EEG counts this much in power on a cap of so many channels. With fewer, less of it can be
 # predicted, and the cost rises by this power of their number.
-_BRAIN_COST, _DENSE, _SPARSE_POWER = 1.15, 64, 1.15
-# Where the whole of a sparse cap drifts, little can be predicted, and the labels have lost their
-# slow EEG. Each band then counts as holding this much more, half of it at this power in the
-# median channel, and at this many channels.
-_UNSEEN_EEG, _DRIFTING, _SPARSE = (0.0, 6.0, 4.0, 0.4, 0.4, 0.0), 1.0, 17
+_BRAIN_COST, _DENSE, _SPARSE_POWER = 1.6, 64, 1.25
 # Noise under this power, in the EEG's level, spoils no trial and hardly counts.
 _HARMLESS = 1.0
 # Most analyses filter out what is slower than this many frames, so it counts this much, in size.
@@ -148,19 +144,15 @@ def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
     # A live gain serves the frame after the one that it saw.
     late = functional.pad(logits[:, BANDS:, :-1], (1, 0), value=-5.0)
     logits = torch.where(batch["live"][:, None, None] > 0, late, logits[:, :BANDS])
-    left, lost = _errors(gains := torch.sigmoid(logits), batch)
+    left, lost = _errors(torch.sigmoid(logits), batch)
     noise, brain = (batch[k].unflatten(1, (BANDS, _POINTS)) for k in ("noise_residual", "brain"))
     own = (noise * batch["noise"][:, None]).mean(2).clamp(min=0).minimum(noise.square().mean(2))
     channels = (3 * batch["features"][:, [list(FEATURES).index("channels")], :1]).exp()
     cost = _BRAIN_COST * (_DENSE / channels).clamp(min=1) ** _SPARSE_POWER
-    cap = (3 * batch["features"][:, [list(FEATURES).index("cap_power_0.3")]] - 3).exp()
-    cap = functional.avg_pool1d(cap.clamp(max=10), _SLOW_FRAMES, 1, _SLOW_FRAMES // 2)
-    unseen = torch.tensor(_UNSEEN_EEG)[:, None] * cap**2 / (cap**2 + _DRIFTING**2)
-    unseen = unseen / (1 + (channels / _SPARSE) ** 6)
-    wrong = cost * (brain.square().mean(2) + unseen) + noise.square().mean(2) - own
+    wrong = cost * brain.square().mean(2) + noise.square().mean(2) - own
     against = functional.softplus(logits)
     cross_entropy = (_harmful(own) * (against - logits) + wrong * against).sum(1)
-    error = _harmful(_power(left)) + cost[:, 0] * (_power(lost) + (unseen * gains**2).sum(1))
+    error = _harmful(_power(left)) + cost[:, 0] * _power(lost)
     return (_pooled(error) + 0.15 * _pooled(cross_entropy)) / len(logits)
 
 
@@ -175,7 +167,7 @@ RECIPE = DetectorRecipe(
         "depth": 3,
     },
     loss,
-    steps=8000,
+    steps=7000,
     batch=48,
     learning_rate=5e-3,
     crop=6 * _POOLED,

@@ -52,7 +52,7 @@ from .fitting import (
 # The scenes that each round adds, and its share of the steps.
 _ROUNDS = ((500, 0.06), (1500, 0.2), (3200, 0.74))
 # The last round has scenes of its own, and more of them live.
-_FINISH_SCENES, _FINISH_STEPS, _FINISH_RATE, _FINISH_LIVE_SHARE = 1500, 1800, 5e-3, 0.6
+_FINISH_SCENES, _FINISH_STEPS, _FINISH_RATE, _FINISH_LIVE_SHARE = 1500, 1800, 1e-2, 0.6
 _VALID_SCENES = 150
 _DATA = {
     "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
@@ -83,11 +83,12 @@ _HARM_COST = 4.0
 _LARGE_EVENT_COST, _LARGE_LEVELS, _EVENT_SECONDS = 5.0, 4.0, 0.15
 # EEG that is lost counts this many times as much as eye activity that is left, in power.
 _BRAIN_COST = 1.6
-# In the last round, lost EEG counts this much more again on caps of fewer channels than this.
-_FEW_CHANNELS_COST, _FEW_CHANNELS = 1.7, 6.0
-# There it counts this many times less live, in the two slower parts: only its start tells a saccade
-# from EEG, and too much of each would stay.
-_LIVE_SLOW_DISCOUNT = 9.0
+# In the last round, the cost of lost EEG changes by this factor, and by this much more on caps of
+# fewer channels than this.
+_FINISH_COST, _FEW_CHANNELS_COST, _FEW_CHANNELS = 0.55, 2.8, 6.0
+# There it counts this many times less in the live parts of a saccade's component. Only its start
+# tells a saccade from EEG, and too much of the held gaze would stay.
+_LIVE_DISCOUNTS = (30.0, 3.0, 1.0)
 # An example counts as if its RMS were no more than this, in channel SDs, so that none rules.
 _LARGEST = 3.0
 
@@ -184,13 +185,20 @@ def loss(logits: Tensor, batch: dict[str, Tensor], finishing: bool = False) -> T
     eyes = batch["eyes"] * (1 + (_LARGE_EVENT_COST - 1) * batch["large"]).sqrt()
     live = batch["live"] > 0
     if finishing:
-        cost = cost * (1 + _FEW_CHANNELS_COST / (1 + (batch["channels"] / _FEW_CHANNELS) ** 4))
+        cost = cost * (
+            _FINISH_COST + _FEW_CHANNELS_COST / (1 + (batch["channels"] / _FEW_CHANNELS) ** 4)
+        )
     brain = batch["brain"] * cost.sqrt()[:, None, None]
     # The slowest band holds much power, but most analyses filter it out.
     weights = torch.tensor([0.5] + [1.0] * (BANDS - 1))[:, None]
     total = _cost(logits[~live, :BANDS], eyes[~live] * weights, brain[~live] * weights).sum()
     if finishing:
-        brain = brain / torch.tensor([_LIVE_SLOW_DISCOUNT**0.5] * 2 + [1.0] * (BANDS - 2))[:, None]
+        blink, saccade = (
+            batch["features"][:, [list(features.FEATURES).index(f"like_{name}")], :1].abs()
+            for name in ("blink", "saccade")
+        )
+        discounts = torch.tensor(_LIVE_DISCOUNTS)[:, None] ** (saccade > blink).float()
+        brain = brain[:, :LIVE_BANDS] / discounts.sqrt()
     causal = logits[live, BANDS:].split(LIVE_BANDS, 1)
     for outputs, ahead in zip(causal, LOOK_AHEADS, strict=True):
         late = (functional.pad(x[live, :LIVE_BANDS], (ahead, -ahead)) for x in (eyes, brain))

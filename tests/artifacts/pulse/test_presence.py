@@ -35,7 +35,7 @@ def test_walking_is_no_pulse(rate):
 @pytest.fixture
 def doubtful(monkeypatch):
     """A pulse whose signal alone is only a little likelier with a pulse than without."""
-    monkeypatch.setattr(presence, "log_ratio", lambda values, _: np.full(len(values), 0.5))
+    monkeypatch.setattr(presence, "log_ratio", lambda values, _: np.full(len(values), 1.5))
     return pair("pulse")
 
 
