@@ -76,7 +76,11 @@ def fit_iclabel(raw: Raw, cache: Path | None = None) -> tuple[mne.preprocessing.
 
         eeg = raw.copy().pick("eeg").filter(1, None).set_eeg_reference()
         ica = mne.preprocessing.ICA(
-            min(30, len(eeg.ch_names) - 1),
+            min(
+                30,
+                len(eeg.ch_names) - 1,
+                mne.compute_rank(eeg, tol=1e-6, tol_kind="relative")["eeg"],
+            ),
             method="picard",
             fit_params={"ortho": False, "extended": True, "tol": 1e-4},
             random_state=0,

@@ -21,7 +21,7 @@ def set_aside(raw: Raw) -> np.ndarray:
     recording = Recording(raw, np.arange(len(raw.ch_names)), raw.info["sfreq"])
     mask = np.zeros((len(raw.ch_names), raw.n_times), bool)
     for kind, row, spans in recording.screened(recording.pieces()[0])[1].findings:
-        for start, stop in spans if kind != "bridged" else ():
+        for start, stop in spans if kind not in ("bridged", "tone", "common") else ():
             mask[slice(None) if row is None else row, start:stop] = True
     return mask
 

@@ -172,6 +172,16 @@ def main() -> None:
         results[cohort] = {name: np.array(rows) for name, rows in scores.items()}
     if args.peers_only:
         return
+    report(results, args.out)
+
+
+def report(results: dict[str, dict[str, np.ndarray]], out: Path) -> None:
+    methods = list(next(iter(results.values())))
+    for by_method in results.values():
+        # Tracers that follow each other overlap a little once they are filtered.
+        whole = by_method["No cleaning"][:, 1].copy()
+        for scores in by_method.values():
+            scores[:, 1] /= whole
     for column, name, middle in ((0, "usable", np.mean), (1, "kept", np.median)):
         rows = [
             [method]
@@ -181,9 +191,9 @@ def main() -> None:
             ]
             for method in methods
         ]
-        write_table(args.out / f"trials_{name}.csv", ["Method", *results], rows)
+        write_table(out / f"trials_{name}.csv", ["Method", *results], rows)
     others = [name for name in methods if name not in map(label_of, STRENGTHS)]
-    plot(results, others, args.out / "trials.png")
+    plot(results, others, out / "trials.png")
 
 
 if __name__ == "__main__":

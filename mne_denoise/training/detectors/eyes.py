@@ -53,6 +53,7 @@ from .fitting import (
 _ROUNDS = ((500, 0.06), (1500, 0.2), (3200, 0.74))
 # The last round has scenes of its own, and more of them live.
 _FINISH_SCENES, _FINISH_STEPS, _FINISH_RATE, _FINISH_LIVE_SHARE = 1500, 1800, 1e-2, 0.6
+_OUTPUT_LAYERS = ("output", "causal_output")
 _VALID_SCENES = 150
 _DATA = {
     "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
@@ -86,9 +87,9 @@ _BRAIN_COST = 1.6
 # In the last round, the cost of lost EEG changes by this factor, and by this much more on caps of
 # fewer channels than this.
 _FINISH_COST, _FEW_CHANNELS_COST, _FEW_CHANNELS = 0.55, 2.8, 6.0
-# There it counts this many times less in the live parts of a saccade's component. Only its start
-# tells a saccade from EEG, and too much of the held gaze would stay.
-_LIVE_DISCOUNTS = (30.0, 3.0, 1.0)
+# There it counts up to this many times less in the live parts, while a component's recent power
+# stands this far out. Only its start tells a saccade from EEG, and too much of the gaze would stay.
+_LIVE_DISCOUNTS, _STANDING_OUT, _RECENT_FRAMES = (200.0, 6.0, 1.0), 2.4, 9
 # An example counts as if its RMS were no more than this, in channel SDs, so that none rules.
 _LARGEST = 3.0
 
@@ -193,11 +194,13 @@ def loss(logits: Tensor, batch: dict[str, Tensor], finishing: bool = False) -> T
     weights = torch.tensor([0.5] + [1.0] * (BANDS - 1))[:, None]
     total = _cost(logits[~live, :BANDS], eyes[~live] * weights, brain[~live] * weights).sum()
     if finishing:
-        blink, saccade = (
-            batch["features"][:, [list(features.FEATURES).index(f"like_{name}")], :1].abs()
-            for name in ("blink", "saccade")
+        power = (3 * batch["features"][:, [list(features.FEATURES).index("power")]]).expm1()
+        power = functional.avg_pool1d(
+            functional.pad(power, (_RECENT_FRAMES - 1, 0)), _RECENT_FRAMES, 1
         )
-        discounts = torch.tensor(_LIVE_DISCOUNTS)[:, None] ** (saccade > blink).float()
+        discounts = torch.tensor(_LIVE_DISCOUNTS)[:, None] ** (
+            power**2 / (power**2 + _STANDING_OUT**2)
+        )
         brain = brain[:, :LIVE_BANDS] / discounts.sqrt()
     causal = logits[live, BANDS:].split(LIVE_BANDS, 1)
     for outputs, ahead in zip(causal, LOOK_AHEADS, strict=True):
@@ -244,15 +247,23 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
 
 
 def finish(
-    network: Network, train: Examples, valid: Examples, folder: Path, seed: int, scale: float
+    network: Network,
+    layer: str,
+    examples: tuple[Examples, Examples],
+    folder: Path,
+    seed: int,
+    scale: float,
 ) -> dict[str, float]:
-    """The last round, and its validation loss by step. That is too noisy to choose a step by."""
+    """The last round for one output `layer`. Its validation loss is too noisy to choose by.
+
+    No other layer learns, so what tells eyes from discharges stays as it is.
+    """
+    for name, parameter in network.named_parameters():
+        parameter.requires_grad_(name.startswith(layer))
     steps, own_loss = scaled(_FINISH_STEPS, scale), partial(loss, finishing=True)
     part = replace(RECIPE, loss=own_loss, steps=steps, learning_rate=_FINISH_RATE)
-    # Only the output layers learn, so what tells eyes from discharges stays as it is.
-    for name, parameter in network.named_parameters():
-        parameter.requires_grad_("output" in name)
-    return fit_detector(part, train, valid, seed + len(_ROUNDS), folder, network, False)[1]
+    seed += len(_ROUNDS) + _OUTPUT_LAYERS.index(layer)
+    return fit_detector(part, *examples, seed, folder, network, keep_best=False)[1]
 
 
 def make(data: Path, folder: Path, seed: int, scale: float) -> None:
@@ -276,6 +287,6 @@ def make(data: Path, folder: Path, seed: int, scale: float) -> None:
         examples(rng, source, scaled(scenes, scale), detector, _FINISH_LIVE_SHARE)
         for source, scenes in ((aside, _VALID_SCENES), (banks, _FINISH_SCENES))
     )
-    histories.append(finish(network, train, valid, folder, seed, scale))
+    histories += [finish(network, x, (train, valid), folder, seed, scale) for x in _OUTPUT_LAYERS]
     training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": histories}
     attach_detector(folder, network, recipe, training, _scores(network, valid))
