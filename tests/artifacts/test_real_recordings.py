@@ -7,6 +7,7 @@ from helpers import fast, size
 
 from mne_denoise import DeepDenoiser
 from mne_denoise.simulation import add_brain_events
+from mne_denoise.training.detectors.people import read as read_run
 
 
 def read(recordings, name):
@@ -56,3 +57,12 @@ def test_a_simulated_seizure_is_not_taken_for_a_racing_heart(recordings):
     with pytest.warns(RuntimeWarning, match="rhythm of a heart"):
         cleaned = DeepDenoiser("ssrgan", preprocess=False).apply(raw)
     np.testing.assert_array_equal(cleaned.get_data(), raw.get_data())
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["bcg", "ssrgan"])
+def test_periodic_discharges_are_no_pulse(recordings, name):
+    for path in sorted((recordings / "evaluate" / "icu").glob("?PD*")):
+        raw = read_run(path).filter(0.3, None).set_eeg_reference()
+        cleaned = DeepDenoiser(name, preprocess=False).apply(raw)
+        np.testing.assert_array_equal(cleaned.get_data(), raw.get_data())

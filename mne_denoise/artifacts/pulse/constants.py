@@ -52,6 +52,9 @@ AUTO_ODDS, NAMED_ODDS = 0.1, 0.8
 MARKERS_FACTOR, GRADIENT_FACTOR = 10.0, 40.0
 # Even in a scanner the pulse may have been removed already, and the patient's discharges not.
 HIGHEST_ODDS = 2.0
+# The odds fall with this power of the number of channels. A real pulse is the plainer the more
+# there are, and real discharges have more detail than simulated ones.
+CHANNELS_POWER = 0.9
 # Shorter segments seldom hold two beats, and so show no rhythm.
 RHYTHM_SECONDS = 1.5
 # The edges in Hz of the bands in which the mean beat's power is given: slow waves to spikes.

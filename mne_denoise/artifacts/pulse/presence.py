@@ -18,6 +18,7 @@ from ...signals.context import Context
 from ..guard import CannotClean, NothingToRemove
 from .constants import (
     AUTO_ODDS,
+    CHANNELS_POWER,
     GRADIENT_FACTOR,
     HIGHEST_ODDS,
     MARKERS_FACTOR,
@@ -48,10 +49,10 @@ def log_ratio(values: np.ndarray, weights: Weights) -> np.ndarray:
     return ((hidden * special.expit(hidden)) @ weights["last"] + weights["last_bias"]).mean((0, 2))
 
 
-def prior_odds(context: Context, named: bool) -> float:
+def prior_odds(context: Context, named: bool, channels: int) -> float:
     odds = NAMED_ODDS if named else AUTO_ODDS
     odds *= MARKERS_FACTOR**context.volume_markers * GRADIENT_FACTOR**context.gradient
-    return min(odds, HIGHEST_ODDS)
+    return min(odds, HIGHEST_ODDS) / channels**CHANNELS_POWER
 
 
 def _rated(search: Search, proposals: list[Beats]) -> list[float]:
@@ -61,7 +62,9 @@ def _rated(search: Search, proposals: list[Beats]) -> list[float]:
 def find_beats(block: Block, network: Estimator) -> Beats:
     """The beats of the pulse artifact. Raises `NothingToRemove` unless it is likelier than not."""
     search, context = Search.of(block, network), block.context
-    prior, if_named = (np.log(prior_odds(context, named)) for named in (context.named, True))
+    prior, if_named = (
+        np.log(prior_odds(context, named, len(block.data))) for named in (context.named, True)
+    )
     proposals = search.proposals()
     ratios = _rated(search, proposals)
     for second in search.second_proposals(proposals[0]) if proposals else []:

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from ..._version import __version__
 from ...artifacts.guard import NothingToRemove
-from ...artifacts.pulse.constants import AUTO_ODDS, NAMED_ODDS
+from ...artifacts.pulse.constants import AUTO_ODDS, CHANNELS_POWER, NAMED_ODDS
 from ...artifacts.pulse.presence import RECORD_FILE, WEIGHTS_FILE, Weights, log_ratio
 from ...artifacts.pulse.presence_features import FEATURES, features, in_step
 from ...artifacts.pulse.search import Search
@@ -124,6 +124,7 @@ def scores(rows: Examples, weights: Weights) -> dict[str, Any]:
     ratios = np.nan_to_num(log_ratio(rows["features"], weights), nan=-np.inf)
     firsts = np.unique(rows["recording"], return_index=True)[1]
     best, channels = np.maximum.reduceat(ratios, firsts), rows["channels"][firsts]
+    best = best - CHANNELS_POWER * np.log(channels)
 
     def counts(chosen: np.ndarray) -> dict[str, int]:
         auto, named = (int(np.sum(best[chosen] > -np.log(x))) for x in (AUTO_ODDS, NAMED_ODDS))

@@ -34,8 +34,8 @@ def test_walking_is_no_pulse(rate):
 
 @pytest.fixture
 def doubtful(monkeypatch):
-    """A pulse whose signal alone is only a little likelier with a pulse than without."""
-    monkeypatch.setattr(presence, "log_ratio", lambda values, _: np.full(len(values), 1.5))
+    """A pulse whose signal alone is not enough for auto."""
+    monkeypatch.setattr(presence, "log_ratio", lambda values, _: np.full(len(values), 3.0))
     return pair("pulse")
 
 
