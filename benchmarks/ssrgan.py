@@ -31,7 +31,9 @@ from mne_denoise.training.recipes import RECIPES, Recipe
 from mne_denoise.zoo.names import resolve
 
 SHORT, LONG, ADAPTATION = 600, 1800, 300  # steps
-RECIPE = replace(RECIPES["ssrgan"], options={"width": 32}, batch=16)
+RECIPE = replace(
+    RECIPES["ssrgan"], options={"width": 32}, batch=16, component_share=0, spectral_weight=0.3
+)
 PULSE_SIZE = 4.0  # RMS of the pulse over that of the EEG
 SCORES = ["INPS (dB)", "PTPR", "EEG kept", "Error", "Change to clean EEG"]
 
@@ -205,20 +207,16 @@ def adaptation(people: list[Raw], unseen: list[Raw], cache: Path, out: Path) -> 
         if command(["train", "ssrgan", *map(str, given)]):
             raise SystemExit("The train command failed.")
     shipped, adapted = (load_network(*resolve(model)) for model in ("ssrgan", site))
-    by_losses = load_network(*resolve("ssrgan"))
-    recipe = replace(RECIPE, steps=ADAPTATION, learning_rate=RECIPE.learning_rate / 10)
-    sources = [LabData(inside, outside, False, s, recipe, None) for s in ("train", "valid")]
-    torch.manual_seed(0)
-    trainer = Trainer(by_losses, recipe, tuple(sources), 0, "cpu", ReversibleGan(recipe, False))
-    trainer.run(cache / "by_losses.safetensors", False)
-
     tests = [(unseen_scanner(raw, 100 + seed), raw) for seed, raw in enumerate(unseen)]
     rows = [
         ["Bare: as shipped", *bare_scores(shipped, tests)],
-        ["Bare: unpaired and identity losses", *bare_scores(by_losses, tests)],
         ["Bare: ``train --unpaired``", *bare_scores(adapted, tests)],
     ]
-    for label, model in (("as shipped", "ssrgan"), ("``train --unpaired``", site)):
+    for label, model in (
+        ("as shipped", "ssrgan"),
+        ("``train --unpaired``", site),
+        ("``bcg``", "bcg"),
+    ):
         clean = DeepDenoiser(model, preprocess=False, n_jobs=1).apply
         results = [(noisy, clean(noisy), truth, clean(truth)) for noisy, truth in tests]
         by_person = [scores(*(seconds(filtered(raw)) for raw in raws)) for raws in results]
@@ -226,16 +224,17 @@ def adaptation(people: list[Raw], unseen: list[Raw], cache: Path, out: Path) -> 
     write_table(out / "ssrgan_site.csv", ["Model", *SCORES], rows)
 
 
-def main(data: Path, cache: Path, out: Path) -> None:
+def main(data: Path, cache: Path, out: Path, site_only: bool) -> None:
     torch.set_num_threads(1)
     cache.mkdir(parents=True, exist_ok=True)
     people = resting(data / "train")
     unseen = [raw.crop(0, 50) for raw in resting(data / "evaluate")]
     adaptation(people, unseen, cache, out)
-    comparisons(people, unseen, cache, out)
+    if not site_only:
+        comparisons(people, unseen, cache, out)
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__)
+    args = arguments(__doc__, add_own=lambda p: p.add_argument("--site-only", action="store_true"))
     with tempfile.TemporaryDirectory() as scratch:
-        main(args.data, (args.cache or Path(scratch)) / "ssrgan", args.out)
+        main(args.data, (args.cache or Path(scratch)) / "ssrgan", args.out, args.site_only)

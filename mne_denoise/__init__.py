@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .cleaning.log import CleaningLog
     from .denoiser import DeepDenoiser
     from .evaluation.audit import audit
+    from .evaluation.choice import compare_models
     from .evaluation.comparison import compare
     from .fmri.chain import prepare_fmri
     from .fmri.gradient import remove_gradient
@@ -20,6 +21,7 @@ __all__ = [
     "__version__",
     "audit",
     "compare",
+    "compare_models",
     "list_models",
     "prepare_fmri",
     "remove_gradient",
@@ -30,6 +32,7 @@ _HOMES = {
     "DeepDenoiser": ".denoiser",
     "audit": ".evaluation.audit",
     "compare": ".evaluation.comparison",
+    "compare_models": ".evaluation.choice",
     "list_models": ".zoo.names",
     "prepare_fmri": ".fmri.chain",
     "remove_gradient": ".fmri.gradient",

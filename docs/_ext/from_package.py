@@ -31,7 +31,7 @@ class ModelCards(SphinxDirective):
                     for test, scores in card["scores"].items()
                 },
             }
-            lines += [*_heading(name), f"{card['description']}.", ""]
+            lines += [*_heading(name), f"{card['description']}. {card['networks']}", ""]
             for key, value in fields.items():
                 label = key.replace("_", " ").capitalize().replace(" eeg", " EEG")
                 lines.append(f":{label.replace('Eegdenoisenet', 'EEGdenoiseNet')}: {value}")

@@ -63,8 +63,10 @@ class Kind:
     live_ecg: bool = False
 
     events: tuple[Event, ...] = ()
-    #: Sentences: what its networks do, how it looks in a report's maps, and a paper's methods.
-    networks: str
+    #: Which network does what, in a model whose waveform network estimates and in any other.
+    when_estimating: str
+    when_detecting: str
+    #: Sentences: how it looks in a report's maps, and a paper's methods.
     appearance: str
     method: str
     references: tuple[str, ...] = ()

@@ -24,8 +24,6 @@ _STRENGTH_POWER = 2.0
 # The reference's own signal is in every channel. Its prior variance, in channel variances, is so
 # large that a filter ignores that direction wherever it has another.
 _REFERENCE_VARIANCE = 30.0
-# The network of a model that borrows a detector agrees in full once it calls this share artifact.
-_FULL_AGREEMENT = 0.4
 
 
 def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
@@ -49,11 +47,6 @@ def per_sample(gains: np.ndarray, at: np.ndarray, frame: int) -> np.ndarray:
 def in_order(names: Iterable[str], values: dict[str, np.ndarray]) -> np.ndarray:
     """(row, feature, frame) from `values`, which broadcast to (row, frame)."""
     return np.stack(np.broadcast_arrays(*(values[name] for name in names)), 1, dtype=np.float32)
-
-
-def agreement(called_artifact: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """How far a single-channel network bears a detector out, from 0 to 1."""
-    return np.clip(called_artifact / (_FULL_AGREEMENT * power + 1e-30), 0, 1)
 
 
 def is_mapped(montage: Montage) -> bool:

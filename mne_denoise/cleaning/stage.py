@@ -267,7 +267,7 @@ class Stage:
             strength=self.strength,
             channels=[inst.ch_names[i] for i in picks],
             parts=[label or "the other channels" for label in labels] * (len(labels) > 1),
-            method=self.kind.method * self.guarded,
+            method=f"{self.kind.method} {self.card.networks}" * self.guarded,
             references=[
                 *filter(None, [self.card.paper]),
                 *self.kind.references * self.guarded,

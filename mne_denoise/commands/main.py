@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import audit, bids, clean, demo, fetch, info, live, models, train
+from . import audit, bids, clean, compare, demo, fetch, info, live, models, train
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mne-denoise", description="Clean EEG with small pretrained networks.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (clean, bids, live, audit, demo, models, fetch, info, train):
+    for module in (clean, bids, live, audit, compare, demo, models, fetch, info, train):
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],

@@ -10,7 +10,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from ..artifacts.kinds import KINDS
     from ..zoo.names import list_models
     from ..zoo.registry import lab_models
 
@@ -31,7 +30,9 @@ def run(args: Namespace) -> None:
         "\nScores are of the bare network, on held-out EEG with artifacts mixed in."
         "\nError is the RRMSE in time. The families 'eegdnet' and 'lstmgan' run their members."
     )
-    for kind in KINDS.values():
-        print(textwrap.fill(f"{kind.title}: {kind.networks}", 90, subsequent_indent="  "))
+    print("\nWith its guard:")
+    for role in dict.fromkeys(card["networks"] for card in cards.values()):
+        names = ", ".join(name for name, card in cards.items() if card["networks"] == role)
+        print(textwrap.fill(f"{names}: {role}", 90, subsequent_indent="  "))
     for name, address in lab_models().items():
         print(f"From your registry: {name} ({address})")

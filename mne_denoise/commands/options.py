@@ -4,6 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, N
 from typing import Any
 
 _MOST_STRENGTH = 10.0
+_RUN_IN_ORDER = "repeat to run several (default: auto, which removes each artifact that it finds)"
 
 
 def _number(text: str) -> float | None:
@@ -41,13 +42,12 @@ def add_hardware_options(parser: ArgumentParser) -> None:
     )
 
 
-def add_denoiser_options(parser: ArgumentParser) -> None:
+def add_denoiser_options(parser: ArgumentParser, repeated: str = _RUN_IN_ORDER) -> None:
     parser.add_argument(
         "-m",
         "--model",
         action="append",
-        help="a name from 'mne-denoise models', a folder or URL#sha256=HASH; repeat to run several "
-        "(default: auto, which removes each artifact that it finds)",
+        help=f"a name from 'mne-denoise models', a folder or URL#sha256=HASH; {repeated}",
     )
     parser.add_argument(
         "--strength",

@@ -83,4 +83,6 @@ def run(args: Namespace) -> None:
         )
     else:
         raise ValueError("Pass either --data (and any --option), or both --noisy and --clean.")
-    print(f"Wrote {folder}. Validation scores: {json.dumps(Model.open(folder).card.scores)}")
+    model = Model.open(folder)
+    print(f"Wrote {folder}. Validation scores: {json.dumps(model.card.scores)}")
+    print(f"To share it, end the address of its card.json with #sha256={model.sha256}")

@@ -235,7 +235,8 @@ def _audit(
     # The first cleaning has said it all.
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        traced_cleaned = _clean(cleaner, traced)[0]
+        plain = cleaner.apply if isinstance(cleaner, DeepDenoiser) else cleaner
+        traced_cleaned = _clean(plain, traced)[0]
     versions, names = _in_common([inst, traced, cleaned, traced_cleaned], names)
     inst, traced, cleaned, traced_cleaned = versions
     rate = min(working_rate(inst), working_rate(cleaned))

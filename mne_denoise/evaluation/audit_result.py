@@ -1,4 +1,4 @@
-"""The result of an audit."""
+"""The results of audits."""
 
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -100,3 +100,34 @@ class Audit:
         from ..plots.drawing import shown
 
         return shown(plot_audit(self.to_dict()), show)
+
+
+@dataclass(frozen=True, repr=False)
+class ModelComparison:
+    """The result of :func:`~mne_denoise.compare_models`. Print it for a table.
+
+    Attributes
+    ----------
+    audits : dict
+        Each model's :class:`~mne_denoise.evaluation.Audit`, by its name.
+    seconds : dict
+        The time that each took to clean the recording once.
+    """
+
+    audits: dict[str, Audit]
+    seconds: dict[str, float]
+
+    def __repr__(self) -> str:
+        # A model that resamples leaves fewer bands.
+        bands = list(dict.fromkeys(b for one in self.audits.values() for b in one.removed_db))
+        rows = [["Model", *bands, "EEG kept", "Least kept", "Time"]]
+        for name, one in self.audits.items():
+            removed = (f"{one.removed_db[b]:z.1f}" if b in one.removed_db else "" for b in bands)
+            place, least = min((one.kept | one.regions).items(), key=lambda item: item[1])
+            kept = f"{one.overall:z.0%}", f"{least:z.0%} {place}"
+            rows.append([name, *removed, *kept, f"{self.seconds[name]:.1f} s"])
+        first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = [
+            "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows
+        ]
+        return "\n".join([f"{'':{first}}  Power removed (dB)", *lines])

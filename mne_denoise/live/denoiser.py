@@ -128,9 +128,11 @@ class LiveDenoiser:
 
     def _between_ticks(self, given: np.ndarray) -> np.ndarray:
         x, lost = self._intake(given)
-        removed = np.zeros(x.shape)
+        removed, rebuilt = np.zeros(x.shape), np.zeros((len(x), 1), bool)
         for stage, delays in zip(self._stages, self._delays, strict=True):
-            estimates = [w.guard.process(x[w.sources], lost[w.sources]) for w in stage]
+            # A rebuilt electrode keeps its slowest drift, which a spatial filter would spread.
+            unknown = lost | rebuilt
+            estimates = [w.guard.process(x[w.sources], unknown[w.sources]) for w in stage]
             x, lost, removed = (late(y) for late, y in zip(delays, (x, lost, removed), strict=True))
             for wired, estimate in zip(stage, estimates, strict=True):
                 if wired.spread is not None:
@@ -138,6 +140,7 @@ class LiveDenoiser:
                 estimate = estimate * ~lost[wired.targets]
                 x[wired.targets] -= estimate
                 removed[wired.targets] += estimate
+                rebuilt[wired.sources, 0] |= getattr(wired.guard, "rebuilt", False)
         return self._given(given) - removed
 
     def __repr__(self) -> str:

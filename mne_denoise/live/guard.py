@@ -50,7 +50,10 @@ def remembered_frames(card: Card) -> int:
 
 
 class LiveGuard(Protocol):
-    """Estimates one artifact, `lag` samples late."""
+    """Estimates one artifact, `lag` samples late.
+
+    One that repairs electrodes also has `rebuilt`, a mask of those that later guards must not read.
+    """
 
     lag: int
 

@@ -16,8 +16,8 @@ def _ssrgan(recipe: Recipe, examples: Examples) -> list[str]:
             [f"The paper's unpaired losses are joined by {identity}."]
             if examples == "unpaired"
             else [
-                "A supervised loss on pairs, the relative error in time and in frequency, "
-                "outweighs the paper's unpaired losses.",
+                "A supervised loss on pairs, the relative error in time, outweighs the paper's "
+                "unpaired losses.",
                 f"Unpaired training adds {identity}. This run had pairs, and did not use it.",
             ]
         ),
@@ -95,6 +95,11 @@ def _mixtures(recipe: Recipe) -> list[str]:
     lines = ["Trained on several corpora, with clean windows and simulated brain events mixed in."]
     if recipe.artifact == "pulse":
         lines.append("Trained on real EEG with simulated pulses, and on no in-scanner recording.")
+    if recipe.component_share:
+        lines.append(
+            f"{recipe.component_share:.0%} of each batch is spatial components from the guard, "
+            "with their mean beat raised. The paper has channels only."
+        )
     if recipe.artifact in ("eyes", "muscle"):
         highest, lowest = (-10 * ratio for ratio in recipe.benchmark_ratios)
         lines.append(
@@ -128,7 +133,7 @@ def departures(recipe: Recipe, examples: Examples) -> list[str]:
         return lines + _mixtures(recipe)
     if examples == "remixed":
         lines.append(
-            "The pairs were made by adding the pulse that the base model removed from a lab's "
+            "The pairs were made by adding the pulse that bcg removed from a lab's "
             "in-scanner recordings to that lab's clean ones."
         )
     return [*lines, "Trained on a lab's own recordings."]

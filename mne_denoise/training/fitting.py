@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._version import __version__
+from ..artifacts.kinds import KINDS
 from ..denoiser import DeepDenoiser
 from ..runtime.base import thread_count
 from ..runtime.onnx_runtime import OnnxRuntime
@@ -77,7 +78,7 @@ def _fit(
             finisher.run(folder / _FINISH_CHECKPOINT, keep_best=False)
             history = history + [(recipe.steps + step, x) for step, x in finisher.history[1:]]
         graph = to_onnx(network, recipe.window)
-    lines = departures(recipe, sources[0].examples)
+    kind, lines = KINDS[recipe.artifact], departures(recipe, sources[0].examples)
     if start:
         inherited = (line.removeprefix(_INHERITED) for line in start.card.departures)
         lines += [_INHERITED + line for line in inherited if line not in lines]
@@ -88,6 +89,8 @@ def _fit(
         window=recipe.window,
         normalisation=recipe.normalisation,
         samples_per_cycle=recipe.samples_per_cycle,
+        # So that the recipe of a built-in model gives one that works as it does.
+        confirms_only=kind.is_line and origin == {"recipe": kind.model},
         architecture={"name": recipe.architecture, "options": recipe.options},
         parameters=sum(p.numel() for p in network.parameters()),
         description=recipe.description,
@@ -184,11 +187,11 @@ def train(
 
 
 def _pulses(model: Model, raws: list[mne.io.BaseRaw], n_jobs: int | None) -> list[mne.io.BaseRaw]:
-    """What the guarded model removes from each recording in which it finds a pulse.
+    """What the guard and its own detector remove from each recording in which it finds a pulse.
 
     The guard sees every channel and beat, so it knows a site's pulse far better than the network.
     """
-    denoiser, pulses = DeepDenoiser(model.folder, preprocess=False, n_jobs=n_jobs), []
+    denoiser, pulses = DeepDenoiser(model.card.kind.model, preprocess=False, n_jobs=n_jobs), []
     for raw in raws:
         removed = raw.get_data() - denoiser.apply(raw).get_data()
         if np.nan_to_num(removed).any():
@@ -232,7 +235,8 @@ def fine_tune(
     paired : bool
         Whether each clean recording is its noisy one, sample for sample, without the artifact.
         Pairs that do not match are refused. Only SSRGAN can do without: it then adds the pulse that
-        it removes from ``noisy`` to ``clean`` or, from scratch, uses its paper's unpaired losses.
+        ``bcg`` removes from ``noisy`` to ``clean`` or, from scratch, uses its paper's unpaired
+        losses.
     from_scratch : bool
         Whether to take only the architecture of ``model``, and not its weights.
     steps : int

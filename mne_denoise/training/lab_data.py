@@ -9,6 +9,7 @@ import numpy as np
 
 from ..recordings.channels import channel_kinds
 from ..signals.timeline import Timeline
+from .components import as_components
 from .corpora import at_rate, recordings_in
 from .departures import Examples
 from .mixtures import CLEAN_SHARE
@@ -75,7 +76,7 @@ class LabData:
         recipe: Recipe,
         line_freq: float | None,
     ) -> None:
-        self.paired, self._window = paired, recipe.window
+        self.paired, self._window, self._recipe = paired, recipe.window, recipe
         self.examples: Examples = "paired" if paired else "unpaired"
         sfreq = recipe.sfreq
         if recipe.samples_per_cycle:
@@ -122,6 +123,15 @@ class LabData:
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        noisy, clean = self._channels(rng, count)
+        if separated := round(count * self._recipe.component_share * self.paired):
+            rows = slice(separated)
+            noisy[rows], clean[rows] = as_components(
+                rng, noisy[rows], clean[rows], self._recipe.sfreq
+            )
+        return noisy, clean
+
+    def _channels(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         noisy, clean = np.concatenate([self._windows(rng, pool, count) for pool in self._pools])
         # The clean side shares the noisy window's offset, which a cleaner must leave in place.
         return noisy - noisy.mean(1, keepdims=True), clean - clean.mean(1, keepdims=True)
@@ -140,8 +150,8 @@ class Remixed(LabData):
         super().__init__(artifacts, clean, False, split, recipe, None)
         self.paired, self.examples = True, "remixed"
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        artifact, clean = super().draw(rng, count)
+    def _channels(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        artifact, clean = super()._channels(rng, count)
         size = _SIZE_SPREAD ** rng.uniform(-1, 1, (count, 1))
         return clean + artifact * size * (rng.random((count, 1)) > CLEAN_SHARE), clean
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from .banks import artifact_bank, brain_bank
+from .components import component_bank, people_for_components
 from .corpora import BENCHMARK_RATE, at_rate, benchmark_segments, read_corpora, unit
 from .departures import Examples
 from .recipes import Recipe
@@ -67,6 +68,11 @@ class Mixtures:
             "real_eeg": sorted(corpora.clean),
             "simulated": [f"{recipe.artifact} artifact", "brain events on the clean side"],
         }
+        self._components = np.empty((2, 0, window), np.float32)
+        if recipe.component_share:
+            people = people_for_components(data, split)
+            self._components = component_bank(rng, people, sfreq, window, 2 * bank_size)
+            self.description["components_from"] = sorted({person.corpus for person in people})
         key = _BENCHMARK_KEYS.get(recipe.artifact)
         if key:
             segments = benchmark_segments(data, split)
@@ -80,6 +86,15 @@ class Mixtures:
             self.description["real_artifact"].append("EOG recordings")
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        separated = round(count * self._recipe.component_share)
+        pair = self._channels(rng, count - separated)
+        if not separated:
+            return pair
+        chosen = self._components[:, rng.integers(self._components.shape[1], size=separated)]
+        noisy, clean = np.concatenate([pair, chosen * rng.choice([-1, 1], (separated, 1))], axis=1)
+        return noisy, clean
+
+    def _channels(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         narrow = round(count * self._recipe.benchmark_share)
         noisy, clean = self._wide(rng, count - narrow)
         if not narrow:

@@ -23,6 +23,8 @@ class Recipe:
     learning_rate: float = 3e-3
     bfloat16: bool = True
     benchmark_share: float = 0.0
+    # The share of each batch that is the pulse guard's components.
+    component_share: float = 0.0
     shifted_segments: bool = False
     # Powers of ten between which the benchmark share's ratio of artifact to EEG RMS is drawn.
     benchmark_ratios: tuple[float, float] = (-0.25, 0.75)
@@ -87,6 +89,8 @@ RECIPES: dict[str, Recipe] = {
         objective="ssrgan",
         sfreq=250.0,
         window=250,
+        component_share=0.5,
+        spectral_weight=0.0,
         bfloat16=False,
         paper="Lin, Zhang and Liu, Single Shot Reversible GAN for BCG artifact removal in "
         "simultaneous EEG-fMRI",

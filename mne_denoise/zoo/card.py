@@ -13,7 +13,7 @@ from ..artifacts.kinds import KINDS
 from ..support.messages import warn
 from ..support.text import decode, parse_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CARD_NAME = "card.json"
 MAX_CARD_BYTES = 2**20
 MAX_WEIGHT_BYTES = 2**29
@@ -40,6 +40,7 @@ class Card:
     training: dict[str, Any] = field(default_factory=dict)
     scores: dict[str, Any] = field(default_factory=dict)
     detector: dict[str, Any] | None = None
+    confirms_only: bool = False
 
     def __post_init__(self) -> None:
         kind = KINDS.get(self.artifact) if isinstance(self.artifact, str) else None
@@ -71,6 +72,11 @@ class Card:
             "departures": (isinstance(self.departures, list), "a list"),
             "training": (isinstance(self.training, dict), "an object"),
             "scores": (isinstance(self.scores, dict), "an object"),
+            "confirms_only": (
+                self.confirms_only is False
+                or (self.confirms_only is True and kind is not None and kind.is_line),
+                "false, or true for a mains model",
+            ),
             "detector": (
                 self.detector is None
                 or (
@@ -89,12 +95,18 @@ class Card:
     def kind(self) -> Kind:
         return KINDS[self.artifact]
 
+    @property
+    def estimates(self) -> bool:
+        """Whether the guard subtracts the waveform network's estimate, and not one of its own."""
+        return self.detector is None and not self.confirms_only
+
+    @property
+    def networks(self) -> str:
+        """Which network does what when the model is guarded, in plain words."""
+        return self.kind.when_estimating if self.estimates else self.kind.when_detecting
+
     def to_json(self) -> str:
-        entries = {"format_version": FORMAT_VERSION, **asdict(self)}
-        if self.detector is None:
-            # Format 2 adds only the detector, so earlier releases can still open this folder.
-            entries["format_version"] = 1
-            del entries["detector"]
+        entries = {"format_version": FORMAT_VERSION, **asdict(self), "networks": self.networks}
         return json.dumps(entries, indent=2) + "\n"
 
 
@@ -160,7 +172,7 @@ def read_inside(folder: Path, name: str, limit: int) -> bytes:
 
 
 def _warn_of_unknown_fields(entries: dict[str, Any], origin: str) -> None:
-    known = ["format_version", *(f.name for f in fields(Card))]
+    known = ["format_version", "networks", *(f.name for f in fields(Card))]
     for name in (name for name in entries if name not in known):
         close = difflib.get_close_matches(name.lower(), known, 1)
         advice = f"Did you mean {close[0]!r}?" if close else f"The fields are {', '.join(known)}."

@@ -78,6 +78,8 @@ def list_models() -> dict[str, dict[str, Any]]:
     Returns
     -------
     models : dict
-        Each model's card, by name: its artifact, rate, training data, scores and so on.
+        Each model's card, by name: its artifact, rate, training data and scores, and under
+        ``networks`` which network does what.
     """
-    return {name: asdict(Model.open(WEIGHTS / name).card) for name in built_in()}
+    cards = {name: Model.open(WEIGHTS / name).card for name in built_in()}
+    return {name: asdict(card) | {"networks": card.networks} for name, card in cards.items()}

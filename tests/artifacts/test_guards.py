@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from helpers import BEST, denoiser, fast, left, pair, size, standard_montage, with_data
 
-from mne_denoise import DeepDenoiser, list_models
+from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
+from mne_denoise.artifacts.kinds import KINDS
 from mne_denoise.simulation.brain import EVENTS
 
 
@@ -30,7 +31,8 @@ def test_clean_eeg_is_left_alone_and_the_log_says_why(artifact, log):
 
 
 @pytest.mark.parametrize("kind", EVENTS)
-@pytest.mark.parametrize("name", list_models())
+# The papers' models share the detectors of ours, which bound them. Only SSRGAN decides for itself.
+@pytest.mark.parametrize("name", [*(kind.model for kind in KINDS.values()), "ssrgan"])
 def test_brain_events_come_through(name, kind):
     for channels in (19, ["Cz"]):
         brain = sim.simulate_eeg(30, channels=channels, seed=5)

@@ -189,9 +189,10 @@ def test_the_rank_does_not_grow(artifact, average, rows, lost):
     assert after <= before
 
 
-def test_an_electrode_that_drifts_off_live_spoils_no_other():
+@pytest.mark.parametrize("models", [["eog"], ["electrode", "eog"]], ids=str)
+def test_an_electrode_that_drifts_off_live_spoils_no_other(models):
     noisy = pair("eyes", 60, channels=19)[0]
-    fitted, data = denoiser("eyes").fit(noisy), noisy.get_data()[:, :4000]
+    fitted, data = DeepDenoiser(models).fit(noisy), noisy.get_data()[:, :4000]
     usual = fitted.live().process(data)
     data[0, 1000:] += np.cumsum(np.random.default_rng(0).normal(0, 25e-6, 3000))
     assert size((fitted.live().process(data) - usual)[1:, 1500:]) < 5e-6

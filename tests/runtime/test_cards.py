@@ -58,7 +58,7 @@ def test_a_detector_learns_and_runs_alike_on_both_runtimes(tmp_path):
     network, history = fit_detector(recipe, examples, examples, 0, folder)
     assert history["60"] < 0.5 * history["5"]
     attach_detector(folder, network, recipe, {"seed": 0}, {})
-    assert json.loads((folder / "card.json").read_text())["format_version"] == 2
+    assert json.loads((folder / "card.json").read_text())["format_version"] == 3
     model = Model.open(folder)
     onnx, by_torch = (
         NetworkEstimator(model, open_runtime(model, backend, "cpu", 1)).detector

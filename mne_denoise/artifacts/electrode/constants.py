@@ -47,5 +47,7 @@ LISTED = 3.0
 # A channel counts as rebuilt while it loses this share of its residual in the EEG's bands, and
 # spans that lie less than this many seconds apart count as one.
 REBUILT, REBUILT_GAP_SECONDS = 0.5, 1.0
-# A network without a detector is compared with the signal over this long.
-AGREEMENT_SECONDS = 2.0
+# A waveform network's estimate is compared with the signal over this long.
+ESTIMATE_SECONDS = 2.0
+# In a stream, that share is averaged over this long, which outlasts a blink.
+LIVE_REBUILT_SECONDS = 1.0

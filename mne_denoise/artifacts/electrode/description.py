@@ -19,10 +19,13 @@ ELECTRODE = Kind(
     look_ahead_seconds=0.0,
     live_detector=True,
     events=(Event("fault", "electrode fault", "C5"),),
-    networks=(
-        "A detector gives the share to subtract of what the other electrodes do not predict. A "
-        "model with no detector borrows that of electrode, and its own network can only lower "
-        "that share."
+    when_estimating=(
+        "Its network estimates the share of fault in what the other electrodes do not predict. The "
+        "detector of electrode bounds that estimate."
+    ),
+    when_detecting=(
+        "Its detector gives the share to subtract of what the other electrodes do not predict. "
+        "Its waveform network runs only without the guard."
     ),
     appearance="Electrode faults lie in single channels, and are mostly slow.",
     method=(

@@ -10,16 +10,17 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import bridge, spans
 from ...signals.timeline import Timeline
-from ..detection import agreement, gains_of, per_sample, slow_ratio
+from ..detection import gains_of, per_sample, slow_ratio
+from ..estimates import called_share
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
-    AGREEMENT_SECONDS,
     BANDS,
     DEAD,
     DEAD_FRAMES,
     DEAD_GAIN,
     EDGES,
     EEG_BANDS,
+    ESTIMATE_SECONDS,
     FEWEST_CHANNELS,
     FRAME,
     LISTED,
@@ -88,10 +89,11 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
         # A channel with no place among others that have one may well be no scalp electrode.
         by_frame = by_frame * placed[:, None]
     gains = per_sample(by_frame, np.arange(slow.n_times), FRAME)
-    if network.card.detector is None and gains.any():
-        whole = found.residuals.sum(0)
-        sums = (slow.smooth(x * whole, AGREEMENT_SECONDS) for x in (network(whole, slow), whole))
-        gains *= agreement(*sums)
+    if network.card.estimates and gains.any():
+        # Faults are mostly slower than a window, so each band goes by the estimate's share.
+        whole = slow.band(found.residuals.sum(0), network.card.sfreq / network.card.window, None)
+        sums = (slow.smooth(x * whole, ESTIMATE_SECONDS) for x in (network(whole, slow), whole))
+        gains *= called_share(*sums)
         by_frame = gains[..., ::FRAME]
     parts = gains * found.residuals
     sizes = np.abs(parts.sum(0))

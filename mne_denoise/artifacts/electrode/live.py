@@ -9,7 +9,7 @@ from ...live.buffers import Butterworth, Decimator, History
 from ...live.guard import Setup, remembered_frames
 from ..detection import gains_of
 from ..guard import State
-from .constants import BANDS, EDGES, FRAME, GROUPS, RATE
+from .constants import BANDS, EDGES, EEG_BANDS, FRAME, GROUPS, LIVE_REBUILT_SECONDS, RATE, REBUILT
 from .features import FEATURES, features
 from .prediction import neutral, noise_filters
 
@@ -59,8 +59,13 @@ class Guard:
         )
         # What turns the bands into the noise: now, at the next tick, and as the detector wants it.
         self._now, self._next, self._wanted = np.zeros((3, rows, BANDS * rows))
-        self._tick, self._count = ticker.tick, 0
+        self._tick, self._count, self._replaced = ticker.tick, 0, np.zeros(rows)
         self._pace = min(1.0, 2 * ticker.tick / ticker.sfreq * RATE / FRAME)
+
+    @property
+    def rebuilt(self) -> np.ndarray:
+        """Which channels have lately been mostly the others' prediction."""
+        return self._replaced > REBUILT
 
     def process(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         x, size = self._hide(x), x.shape[1]
@@ -78,6 +83,8 @@ class Guard:
         seen = self._features.last(min(self._features.count, self._features.length))
         logits = self._detector(np.ascontiguousarray(seen).reshape(self._rows, len(FEATURES), -1))
         gains = gains_of(logits[:, BANDS:, -1], self._strength)
+        share = FRAME / RATE / LIVE_REBUILT_SECONDS
+        self._replaced += share * (gains[:, EEG_BANDS].mean(1) - self._replaced)
         weights = gains[..., None] * self._filters.matrices.swapaxes(0, 1)
         self._wanted = weights.reshape(self._rows, -1)
 

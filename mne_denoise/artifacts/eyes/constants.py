@@ -84,8 +84,6 @@ LIKE_BLINK = 0.88
 
 # A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
 NEGLIGIBLE = 0.5
-# A network without a detector is compared with the signal over this long.
-AGREEMENT_SECONDS = 0.5
 
 # --- Events in the log
 

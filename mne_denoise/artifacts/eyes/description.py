@@ -19,9 +19,13 @@ EYES = Kind(
         Event("blink", "blink", "C0", (0.5, 0.5), centred=True),
         Event("saccade", "saccade", "C9"),
     ),
-    networks=(
-        "A detector gives the share of each ocular component to subtract. A model with no "
-        "detector borrows that of eog, and its own network can only lower that share."
+    when_estimating=(
+        "Its network estimates the eye activity in the guard's ocular components. The detector of "
+        "eog bounds that estimate."
+    ),
+    when_detecting=(
+        "Its detector gives the share of each ocular component to subtract. Its waveform network "
+        "runs only without the guard."
     ),
     appearance="Eye artifact is largest at the forehead, and comes in brief stripes.",
     method=(

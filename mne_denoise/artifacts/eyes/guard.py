@@ -8,10 +8,11 @@ from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...support.messages import warn
-from ..detection import agreement, gains_of, is_mapped, per_sample
+from ..detection import gains_of, is_mapped, per_sample
+from ..estimates import with_slow_part
 from ..guard import NothingToRemove, Removal, State
 from .components import features_of, find_components, is_sideways, ocular_signal
-from .constants import AGREEMENT_SECONDS, BANDS, FRAME, HIGHPASS, NEGLIGIBLE
+from .constants import BANDS, FRAME, NEGLIGIBLE
 from .events import find_events
 from .features import Slow, split, summaries_of
 from .misplaced import overruled
@@ -26,19 +27,13 @@ def _removal(
 ) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
     logits = current_detector(network)(features_of(_rescaled(slow, scale), state))
-    bands, per_level = (
-        split(state["filters"] @ block.data, timeline),
-        scale / state["levels"][:, None],
-    )
+    components, per_level = state["filters"] @ block.data, scale / state["levels"][:, None]
     gains = per_sample(
         gains_of(logits[:, :BANDS], strength), timeline.positions_on(slow.timeline), FRAME
     )
-    if network.card.detector is None and gains.any():
-        whole = bands.sum(1)
-        called, whole = timeline.band(np.stack([network(whole, timeline), whole]), HIGHPASS, None)
-        sums = (timeline.smooth(x * whole, AGREEMENT_SECONDS) for x in (called, whole))
-        gains *= agreement(*sums)[:, None]
-    bands *= gains
+    if network.card.estimates and gains.any():
+        components = with_slow_part(network(components, timeline), components, timeline, network)
+    bands = split(components, timeline) * gains
     patterns, ocular = state["patterns"], bands.sum(1)
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
     if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):

@@ -15,7 +15,14 @@ MAINS = Kind(
     is_line=True,
     usual_share=1.0,
     look_ahead_seconds=0.12,
-    networks=("The model's network confirms each line, and gives its drifting phase."),
+    when_estimating=(
+        "Its network estimates the hum in each channel. The guard subtracts that estimate within "
+        "narrow bands, down to the level of the spectrum around them."
+    ),
+    when_detecting=(
+        "Its network confirms each line and gives its drifting phase. The guard estimates the hum "
+        "against that phase."
+    ),
     appearance="Hum is steady, and largest at electrodes with poor contact.",
     method=(
         "Mains lines were found in the spectrum, and a neural network confirmed each and gave its "

@@ -2,7 +2,8 @@
 
 The spectrum shows the lines. For each, the network's estimate on the strongest channels says
 whether it is hum, and gives its drifting phase. Against that phase each harmonic is a slow signal
-in every channel, which is lowered to the level of the spectrum around it and no further.
+in every channel, which is lowered to the level of the spectrum around it and no further. Where the
+network estimates that slow signal, this is the bound on its estimate.
 """
 
 import numpy as np
@@ -85,9 +86,11 @@ def _phase(confirmed: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
 
 
 def _hum(
-    x: np.ndarray, timeline: Timeline, confirmed: np.ndarray, line: Line, strength: float
-) -> np.ndarray:
-    """All the harmonics of one line."""
+    x: np.ndarray, timeline: Timeline, network: Estimator, line: Line, strength: float
+) -> np.ndarray | None:
+    """All the harmonics of one line, or None if the network takes it for no hum."""
+    if (confirmed := _network_hum(x, timeline, network, line)) is None:
+        return None
     steady, hum = timeline, np.zeros_like(x)
     phase = slipping_phase(x[line.strongest[0]], timeline, line.freq)
     if phase is None:
@@ -99,7 +102,8 @@ def _hum(
     if phase is None:
         phase = _phase(confirmed, steady, line)
     for order in np.intersect1d(line.orders, harmonics(timeline.sfreq, line.freq)):
-        hum += harmonic(x - hum, Carrier(steady, order * phase, _bandwidth(line)), strength)
+        carrier = Carrier(steady, order * phase, _bandwidth(line))
+        hum += harmonic(x - hum, carrier, strength, network, line.freq)
     return hum
 
 
@@ -107,10 +111,8 @@ def _removal(block: Block, network: Estimator, lines: list[Line], strength: floa
     timeline, total, patterns, found = block.timeline, np.zeros_like(block.data), {}, []
     x = continued(block, [order * line.freq for line in lines for order in line.orders])
     for line in lines:
-        rest = x - total
-        if (confirmed := _network_hum(rest, timeline, network, line)) is None:
+        if (hum := _hum(x - total, timeline, network, line, strength)) is None:
             continue
-        hum = _hum(rest, timeline, confirmed, line, strength)
         total += hum
         patterns[f"{line.freq:g} Hz"] = hum.std(1) * block.unit
         found.append(line)

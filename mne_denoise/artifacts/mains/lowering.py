@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft, ndimage
 
+from ...runtime.estimator import Estimator
 from ...signals.timeline import Timeline
 from .constants import (
     CORE,
@@ -58,8 +59,8 @@ def _excess(power: np.ndarray, strength: float) -> np.ndarray:
     return joined * (1 - np.sqrt(np.minimum(1, level / local)))
 
 
-def _slow_hum(slow: np.ndarray, strength: float) -> np.ndarray:
-    """The hum in slow (channel, segment, time) data."""
+def _slow_hum(slow: np.ndarray, strength: float, estimate: np.ndarray | None) -> np.ndarray:
+    """The hum in slow (channel, segment, time) data, or an `estimate` of it up to that size."""
     length = slow.shape[-1]
     size = min(length, SLOW_FRAME_SAMPLES)
     starts = np.linspace(0, length - size, 1 - (-4 * (length - size) // size)).round().astype(int)
@@ -67,10 +68,15 @@ def _slow_hum(slow: np.ndarray, strength: float) -> np.ndarray:
     # transform needs none at the ends of a segment, so short epochs are cleaned right up to them.
     tapers = np.tile(np.hanning(size + 2)[1:-1].astype(np.float32), (len(starts), 1))
     tapers[0, : size // 2] = tapers[-1, size // 2 :] = 1
-    spectra = fft.dct(slow[..., starts[:, None] + np.arange(size)] * tapers)
+    index = starts[:, None] + np.arange(size)
+    spectra = fft.dct(slow[..., index] * tapers)
     power = np.abs(spectra) ** 2 / np.square(tapers).mean(1, keepdims=True)
     shares = _excess(power.reshape(len(slow), -1, size), strength).reshape(spectra.shape)
-    frames = fft.idct(spectra * shares) * tapers
+    allowed = spectra * shares
+    if estimate is not None:
+        called = fft.dct(estimate[..., index] * tapers)
+        allowed = called * np.minimum(1, np.abs(allowed) / (np.abs(called) + 1e-30))
+    frames = fft.idct(allowed) * tapers
     hum, total = np.zeros_like(slow), np.zeros(length, np.float32)
     for index, start in enumerate(starts):
         hum[..., start : start + size] += frames[..., index, :]
@@ -78,11 +84,36 @@ def _slow_hum(slow: np.ndarray, strength: float) -> np.ndarray:
     return hum / total
 
 
-def harmonic(x: np.ndarray, carrier: Carrier, strength: float) -> np.ndarray:
+def _estimated(slow: np.ndarray, rate: float, network: Estimator, line_freq: float) -> np.ndarray:
+    """The network's estimate for a slow signal, which it is given on a steady line.
+
+    So it serves any harmonic, and meets no jump in phase, not even at the ends of a segment.
+    """
+    card, length = network.card, slow.shape[-1]
+    sfreq = card.samples_per_cycle * line_freq if card.samples_per_cycle else card.sfreq
+    step = max(1, round(sfreq / rate))
+    pad = max(FILTER_HALF_WIDTH, (card.window // step - length) // 2 + 1)
+    rows = np.pad(slow.reshape(-1, length), ((0, 0), (pad, pad)), "symmetric")
+    # At the network's own rate, which spares resampling, and stretches time by under 2%.
+    timeline = Timeline.of(sfreq, [step * rows.shape[1]])
+    phase = 2 * np.pi * line_freq / sfreq * np.arange(timeline.n_times)
+    steady = Carrier(timeline, phase, sfreq / step / RATE_PER_BANDWIDTH)
+    called = steady.down(network(steady.up(rows), timeline, line_freq=line_freq))
+    return called[:, pad:-pad].reshape(slow.shape)
+
+
+def harmonic(
+    x: np.ndarray, carrier: Carrier, strength: float, network: Estimator, line_freq: float
+) -> np.ndarray:
     """The hum in `x` that follows the carrier."""
 
+    def of_segments(slow: np.ndarray) -> np.ndarray:
+        if not network.card.estimates:
+            return _slow_hum(slow, strength, None)
+        return _slow_hum(slow, strength, _estimated(slow, carrier.slow.sfreq, network, line_freq))
+
     def lower(slow: np.ndarray) -> np.ndarray:
-        return carrier.slow.map(lambda part: _slow_hum(part, strength), slow)
+        return carrier.slow.map(of_segments, slow)
 
     hum, timeline = lower(carrier.down(x)), carrier.timeline
     if timeline.lengths.min() < timeline.samples(SHORT_SECONDS):

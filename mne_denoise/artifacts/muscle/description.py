@@ -17,9 +17,13 @@ MUSCLE = Kind(
     own_band=True,
     live_detector=True,
     events=(Event("muscle", "muscle burst", "C3", (0.5, 1.5), is_burst=True),),
-    networks=(
-        "A detector gives the share of each channel and band to subtract. A model with no "
-        "detector borrows that of emg, and its own network can only lower that share."
+    when_estimating=(
+        "Its network estimates the muscle activity in what the guard separates from each channel. "
+        "The detector of emg bounds that estimate."
+    ),
+    when_detecting=(
+        "Its detector gives the share of each channel and band to subtract. Its waveform network "
+        "runs only without the guard."
     ),
     appearance="Muscle is largest at the temples, the forehead and the neck.",
     method=(

@@ -7,17 +7,18 @@ from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import spans
-from ..detection import agreement, gains_of
+from ..detection import gains_of
+from ..estimates import called_share
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
     BANDS,
-    EDGES,
     FRAME_SECONDS,
     FRAMES_IN_SECOND,
     LISTED,
     NEGLIGIBLE,
     OUTPUTS,
     PROTECTED,
+    SEEN_SHARE,
 )
 from .features import Parts, at_rest, band_of, band_power, features, has_neighbours
 
@@ -37,16 +38,24 @@ def parts_of(block: Block) -> Parts:
     return Parts.of(block)
 
 
-def _agreed(block: Block, parts: Parts, network: Estimator, gains: np.ndarray) -> np.ndarray:
-    """For a model that borrows the detector: how far its network agrees, by channel and frame."""
-    frames, rows = parts.frames, np.flatnonzero(gains.max((1, 2)) > 0)
-    fast, shares = frames.freqs >= EDGES[PROTECTED + 2], np.zeros_like(gains[:, 0])
+def _estimated(block: Block, parts: Parts, network: Estimator, allowed: np.ndarray) -> np.ndarray:
+    """The network's estimate, no larger in any band and frame than the `allowed` spectra.
+
+    It is given those with the channel's slow rhythms, by which it can tell how large they are.
+    """
+    frames, estimate = parts.frames, np.zeros_like(allowed)
+    bands, rows = band_of(frames.freqs), np.flatnonzero(allowed.any((1, 2)))
+    unseen = frames.freqs > SEEN_SHARE * network.card.sfreq
     for group in np.array_split(rows, -(-len(rows) // 16)):
-        called = frames.spectra(network(block.data[group], block.timeline))[..., fast]
-        whole = parts.whole[group][..., fast]
-        sums = ((x * whole.conj()).real.sum(2) for x in (called, whole))
-        shares[group] = agreement(*(ndimage.uniform_filter1d(x, 3) for x in sums))
-    return shares[:, None]
+        bound = allowed[group]
+        given = frames.signal(bound + parts.whole[group] * (bands < PROTECTED))
+        called = frames.spectra(network(given, block.timeline)) * (bands >= PROTECTED)
+        if unseen.any():
+            sums = ((x * bound.conj()).real[..., ~unseen].sum(2) for x in (called, bound))
+            called[..., unseen] = called_share(*sums)[..., None] * bound[..., unseen]
+        own, most = (band_power(x, frames.freqs, np.inf) for x in (called, bound))
+        estimate[group] = called * np.sqrt(called_share(most, own)).swapaxes(1, 2)[..., bands]
+    return estimate
 
 
 def _removal(
@@ -55,9 +64,9 @@ def _removal(
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
     shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
     gains = gains_of(current_detector(network)(shown)[:, :OUTPUTS], strength)
-    if network.card.detector is None and gains.any():
-        gains *= _agreed(block, parts, network, gains)
     muscle = masked(parts.whole, parts.residual, gains, frames.freqs)
+    if network.card.estimates and muscle.any():
+        muscle = _estimated(block, parts, network, muscle)
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
     lasting = (ndimage.uniform_filter1d(x, FRAMES_IN_SECOND) for x in (removed, NEGLIGIBLE * fast))

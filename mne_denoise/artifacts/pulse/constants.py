@@ -96,6 +96,8 @@ TIMING_COST = 0.07
 CAUTION = 0.2
 # The least ratio of powers, which keeps logarithms finite.
 FLOOR = 1e-5
+# A waveform network sees each component up to this many Hz, with its mean beat this much larger.
+SHOWN_HZ, RAISED_BEAT = 35.0, 3.0
 
 # --- What is removed and reported
 

@@ -17,9 +17,13 @@ PULSE = Kind(
     look_ahead_seconds=0.1,
     live_ecg=True,
     events=(Event("heartbeat", "heartbeat", "C4", (0.1, 0.9)),),
-    networks=(
-        "The model's network finds the beats. A detector, its own or that of bcg, gives the share "
-        "to subtract of what the mean beat leaves."
+    when_estimating=(
+        "Its network finds the beats, and estimates what varies from beat to beat in the guard's "
+        "components. The guard fits the mean beat, and the detector of bcg bounds the estimate."
+    ),
+    when_detecting=(
+        "Its waveform network finds the beats. The guard fits the mean beat, and its detector "
+        "gives the share of the remainder to subtract."
     ),
     appearance="The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
     method=(

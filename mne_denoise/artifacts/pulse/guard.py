@@ -2,8 +2,8 @@
 
 The network finds what repeats, and a learnt estimate says whether that is a pulse. The waveform
 that follows each beat is fitted and subtracted. A detector then estimates, from all channels, how
-much of the remainder is artifact in each spatial component and frequency, and that goes as far as a
-budget of EEG allows.
+much of the remainder is artifact in each spatial component and frequency, and how much may go
+within a budget of EEG. That bounds the network's estimate of the remainder, where it gives one.
 """
 
 import numpy as np
@@ -22,6 +22,7 @@ from .locked import Components, fit_locked, separate
 from .presence import find_beats
 from .remainder import Cells
 from .search import beat_filters, calm_track, matched, network_estimate
+from .variation import variation
 
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
@@ -44,18 +45,21 @@ def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
     return np.column_stack([starts, np.minimum(starts + beats.period // 2, ends)])
 
 
+def _varying(
+    network: Estimator, timeline: Timeline, signals: np.ndarray, locked: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The remainder of the first `count` components, and the artifact that may be in it."""
+    rest = signals[:count] - locked[:count]
+    if not network.card.estimates:
+        return rest, rest
+    return rest, variation(network, locked[:count], rest, timeline)
+
+
 def _removal(
-    timeline: Timeline,
-    beats: Beats,
-    patterns: np.ndarray,
-    signals: np.ndarray,
-    locked: np.ndarray,
-    gains: np.ndarray,
+    timeline: Timeline, beats: Beats, patterns: np.ndarray, locked: np.ndarray, varying: np.ndarray
 ) -> Removal:
-    """The locked part of `signals`, and as much of their remainder as `gains` say."""
-    count = len(gains)
     sizes = np.linalg.norm(patterns, axis=0) * locked.std(1)
-    locked[:count] += remainder.damped(signals[:count] - locked[:count], timeline, gains)
+    locked[: len(varying)] += varying
     events, rate = _events(beats, timeline), 60 * timeline.sfreq / beats.period
     logger.info(
         f"Found {len(events)} heartbeats, {rate:.0f} a minute, "
@@ -79,7 +83,9 @@ def calibrate(block: Block, network: Estimator) -> State:
     beats, parts, cells = _analyse(block, network)
     matching, damping = beat_filters(beats), np.zeros(len(parts.filters), np.float32)
     damping[: len(cells.powers)] = remainder.gains(remainder.broadband(cells), 1.0)[:, 0]
+    rest, called = _varying(network, block.timeline, parts.signals, parts.locked, len(cells.powers))
     return {
+        "called": remainder.relative_size(called, rest, beats),
         "sfreq": np.array(block.timeline.sfreq),
         "unit": np.array(block.unit),
         "filters": parts.filters,
@@ -120,11 +126,17 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
         locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
-    gains = remainder.gains(Cells.of(state), strength)
-    return _removal(timeline, beats, state["patterns"] / scale, signals, locked, gains)
+    cells = Cells.of(state)
+    rest, called = _varying(network, timeline, signals, locked, len(cells.powers))
+    size = state["called"] if "called" in state else remainder.relative_size(called, rest, beats)
+    varying = remainder.bounded(called, size, timeline, cells, strength)
+    return _removal(timeline, beats, state["patterns"] / scale, locked, varying)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
+    timeline = block.timeline
     beats, parts, cells = _analyse(block, network)
-    gains = remainder.gains(cells, strength)
-    return _removal(block.timeline, beats, parts.patterns, parts.signals, parts.locked, gains)
+    rest, called = _varying(network, timeline, parts.signals, parts.locked, len(cells.powers))
+    size = remainder.relative_size(called, rest, beats)
+    varying = remainder.bounded(called, size, timeline, cells, strength)
+    return _removal(timeline, beats, parts.patterns, parts.locked, varying)

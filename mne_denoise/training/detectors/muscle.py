@@ -64,6 +64,8 @@ _UNDER_BURST = 80.0
 # Under a low-pass, a burst is as unclear as steady activity if the slow rhythms rise this much with
 # it, since that is what a seizure does.
 _SEIZURE_RISE = 2.0
+# The share of a burst's lower cost that it then loses.
+_SEIZURE_DOUBT = 0.7
 _PATIENTS = 0.3
 # A channel is surely tense if its 30-55 Hz amplitude is this many times the calm channels'.
 _TENSE = 2.5
@@ -310,7 +312,8 @@ def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
     seizing = (2 * rise).expm1() / ((2 * rise).expm1() + _SEIZURE_RISE)
     muscle, brain = (_power(1, 1, batch[key]).mean(1, keepdim=True) for key in ("muscle", "brain"))
     burst = (1 - steady) * muscle / (muscle + brain + 1e-9)
-    burst = burst * torch.tensor([0.5] + [1] * (BANDS - 1))[:, None] * (1 - seizing * (hidden > 0))
+    burst = burst * torch.tensor([0.5] + [1] * (BANDS - 1))[:, None]
+    burst = burst * (1 - _SEIZURE_DOUBT * seizing * (hidden > 0))
     unclear = torch.maximum(steady, seizing)
     cost = _BRAIN_COST * _HIDDEN_BAND_COST ** (2 * hidden * unclear) / _UNDER_BURST**burst
     for gains, weight in zip(torch.sigmoid(logits).split(OUTPUTS, 1), (1.0, 0.3), strict=True):

@@ -1,0 +1,26 @@
+"""A single-channel network's estimate, as the guards use it."""
+
+import numpy as np
+
+from ..runtime.estimator import Estimator
+from ..signals.timeline import Timeline
+
+
+def called_share(overlap: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The share that a network calls artifact, from its estimate's overlap with what it saw."""
+    return np.clip(overlap / (power + 1e-30), 0, 1)
+
+
+def with_slow_part(
+    called: np.ndarray, x: np.ndarray, timeline: Timeline, network: Estimator
+) -> np.ndarray:
+    """The estimate `called` for `x`, completed below the slowest wave that a window holds.
+
+    There, `x` counts as artifact by the share that the network gives what it does see.
+    """
+    seconds = network.card.window / network.card.sfreq
+    both = np.stack([called, x])
+    slow = timeline.band(both, None, 1 / seconds)
+    called, seen = both - slow
+    share = called_share(*timeline.smooth(np.stack([called, seen]) * seen, seconds))
+    return called + share * slow[1]

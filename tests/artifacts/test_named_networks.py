@@ -1,0 +1,126 @@
+"""What a paper's model subtracts is its own network's estimate, and that estimate is good."""
+
+import shutil
+import warnings
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import onnx
+import pytest
+from helpers import fast, left, pair, size
+from onnx import helper, numpy_helper
+
+from mne_denoise import DeepDenoiser, list_models
+from mne_denoise import simulation as sim
+from mne_denoise.training.export import write_model
+from mne_denoise.zoo.card import Model
+from mne_denoise.zoo.names import WEIGHTS
+
+CARDS = list_models()
+PAPERS = [name for name, card in CARDS.items() if card["paper"]]
+# The error after cleaning over the error before, which counts lost EEG as well.
+GUARDED = {"mains": 0.06, "pulse": 0.3, "eyes": 0.4, "muscle": 0.4}
+BARE = {"mains": 0.1, "pulse": 0.42, "eyes": 0.45, "muscle": 0.45, "electrode": 0.9}
+
+
+def altered(name, folder, share=0.0, of_input=0.0):
+    """A copy whose artifact is `share` of its network's, plus `of_input` times the input."""
+    model = Model.open(shutil.copytree(WEIGHTS / name, folder / name))
+    network = onnx.load_from_string(model.read("onnx"))
+    graph = network.graph
+    terms = {graph.output[0].name: share, graph.input[0].name: 1 - share - of_input}
+    for index, (source, weight) in enumerate(terms.items()):
+        graph.initializer.append(numpy_helper.from_array(np.float32(weight), f"weight{index}"))
+        graph.node.append(helper.make_node("Mul", [source, f"weight{index}"], [f"term{index}"]))
+    graph.node.append(helper.make_node("Add", ["term0", "term1"], ["altered"]))
+    graph.output[0].name = "altered"
+    card = replace(model.card, detector=None)
+    return write_model(model.folder, card, {"onnx": network.SerializeToString()})
+
+
+def removed(model, raw, **options):
+    return fast(raw) - fast(DeepDenoiser(model, preprocess=False, **options).apply(raw))
+
+
+@cache
+def usual_removal(name):
+    return removed(name, pair(CARDS[name]["artifact"])[0])
+
+
+def cleans_alone(model, artifact):
+    """Whether a bare network gives back the known EEG, both under the artifact and without it."""
+    noisy, brain = pair(artifact)
+    denoiser = DeepDenoiser(model, guard=False, preprocess=False)
+    with warnings.catch_warnings(action="ignore"):
+        error = left(denoiser.apply(noisy), noisy, brain)
+        kept = np.vdot(fast(denoiser.apply(brain)), fast(brain)) / np.square(fast(brain)).sum()
+    return error < BARE[artifact] and kept > (0.4 if artifact == "electrode" else 0.8)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_guarded_model_cleans(name):
+    noisy, brain = pair(artifact := CARDS[name]["artifact"])
+    added = fast(noisy) - fast(brain)
+    assert size(added - usual_removal(name)) < GUARDED[artifact] * size(added)
+
+
+@pytest.mark.parametrize("name", [name for name in PAPERS if name != "ssrgan"])
+def test_half_the_estimate_removes_about_half(name, tmp_path):
+    whole = usual_removal(name)
+    half = removed(altered(name, tmp_path, share=0.5), pair(CARDS[name]["artifact"])[0])
+    assert 0.4 < np.vdot(half, whole) / np.vdot(whole, whole) < 0.8
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+def test_ssrgan_supplies_what_varies_from_beat_to_beat(tmp_path, fitted):
+    noisy, brain = pair("pulse", 60, channels=19)
+    errors = []
+    for model in ("ssrgan", altered("ssrgan", tmp_path, share=0.5)):
+        denoiser = DeepDenoiser(model, preprocess=False)
+        errors.append(
+            left((denoiser.fit(noisy) if fitted else denoiser).apply(noisy), noisy, brain)
+        )
+    assert 1.2 * errors[0] < errors[1] < 0.5
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_guard_bounds_a_network_that_calls_everything_artifact(name, tmp_path):
+    noisy, brain = pair(artifact := CARDS[name]["artifact"])
+    added, taken = fast(noisy) - fast(brain), removed(altered(name, tmp_path, of_input=1), noisy)
+    assert size(added - taken) < GUARDED[artifact] * size(added)
+
+
+@pytest.mark.parametrize("name", CARDS)
+def test_each_bare_network_gives_back_known_eeg(name):
+    assert cleans_alone(name, CARDS[name]["artifact"])
+
+
+@pytest.mark.parametrize("fault", [{"share": 0.5}, {}, {"of_input": 1}], ids=str)
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_halved_silent_or_greedy_network_does_not(name, fault, tmp_path):
+    assert not cleans_alone(altered(name, tmp_path, **fault), CARDS[name]["artifact"])
+
+
+def test_muscle_above_the_networks_band_goes_too():
+    brain = sim.simulate_eeg(20, sfreq=480, channels=8, seed=0)
+    noisy = sim.add_muscle(brain, bursts=8, seed=1)
+    after, before = (
+        raw.filter(135, None).get_data().std()
+        for raw in (DeepDenoiser("eegdnet-emg").apply(noisy), noisy)
+    )
+    assert after < 0.4 * before
+
+
+def test_the_slow_part_of_blinks_goes_too():
+    noisy, brain = pair("eyes", 60)
+    cleaned = DeepDenoiser("eegdnet-eog").apply(noisy)
+    after, before, truth = (x.filter(0.1, 0.4).get_data() for x in (cleaned, noisy, brain))
+    assert size(after - truth) < 0.5 * size(before - truth)
+
+
+def test_cards_and_logs_say_which_network_does_what():
+    assert all(("estimates the" in CARDS[name]["networks"] or name == "ssrgan") for name in PAPERS)
+    assert "only without the guard" in CARDS["eog"]["networks"]
+    log = DeepDenoiser("eegdnet-eog").apply(pair("eyes")[0], return_log=True)[1]
+    assert CARDS["eegdnet-eog"]["networks"] in log.steps[0].method
