@@ -311,10 +311,10 @@ def loss(logits: Tensor, batch: dict[str, Tensor]) -> Tensor:
     )
     seizing = (2 * rise).expm1() / ((2 * rise).expm1() + _SEIZURE_RISE)
     muscle, brain = (_power(1, 1, batch[key]).mean(1, keepdim=True) for key in ("muscle", "brain"))
-    burst = (1 - steady) * muscle / (muscle + brain + 1e-9)
-    burst = burst * torch.tensor([0.5] + [1] * (BANDS - 1))[:, None]
+    true_share = muscle / (muscle + brain + 1e-9)
+    burst = (1 - steady) * true_share * torch.tensor([0.5] + [1] * (BANDS - 1))[:, None]
     burst = burst * (1 - _SEIZURE_DOUBT * seizing * (hidden > 0))
-    unclear = torch.maximum(steady, seizing)
+    unclear = torch.maximum(steady, seizing * (1 - true_share))
     cost = _BRAIN_COST * _HIDDEN_BAND_COST ** (2 * hidden * unclear) / _UNDER_BURST**burst
     for gains, weight in zip(torch.sigmoid(logits).split(OUTPUTS, 1), (1.0, 0.3), strict=True):
         own, shared = gains.split(BANDS, 1)
@@ -364,7 +364,7 @@ RECIPE = DetectorRecipe(
         "depth": 2,
     },
     loss,
-    steps=2500,
+    steps=5000,
     batch=96,
     bfloat16=True,
 )
