@@ -10,6 +10,7 @@ from ..fmri.chain import run_chain
 from ..fmri.markers import has_volume_markers
 from ..fmri.refusal import holds_gradient, refuse_gradient
 from ..recordings.channels import channel_kinds
+from ..recordings.container import whole_if_need_be
 from ..recordings.instances import Instance, as_instance, loaded_copy
 from ..recordings.picking import (
     INTRACRANIAL,
@@ -109,13 +110,13 @@ class Pipeline:
     def _served(self, stage: Stage) -> np.ndarray:
         return self._scalp if stage.kind.spatial else self._picks
 
-    def _needs_chain(self) -> bool:
+    def _needs_chain(self, source: Instance) -> bool:
         if not self.auto:
             return True
         if self._volumes is not None:
             needed, why = True, "volumes was given"
         else:
-            needed = holds_gradient(self.inst, self.names)
+            needed = holds_gradient(source, self.names)
             why = f"the recording holds {'' if needed else 'no '}MR gradient artifact"
         note(f"auto: {'running' if needed else 'skipping'} the scanner chain, because {why}.")
         return needed
@@ -123,9 +124,10 @@ class Pipeline:
     def _working_copy(self) -> tuple[Instance, Chain]:
         in_scanner = any(stage.kind.in_scanner for stage in self._stages)
         may_prepare = self._preprocess and isinstance(self.inst, mne.io.BaseRaw)
-        if in_scanner and may_prepare and self._needs_chain():
+        source = whole_if_need_be(self.inst) if in_scanner and may_prepare else self.inst
+        if in_scanner and may_prepare and self._needs_chain(source):
             return run_chain(
-                self.inst, self._volumes, picks=self.names, n_jobs=self._threads, named=self._named
+                source, self._volumes, picks=self.names, n_jobs=self._threads, named=self._named
             )
         # A denoiser that was fitted through the chain may go on to epochs of prepared data.
         if self._volumes is not None and self._calibrations is None:
@@ -133,7 +135,7 @@ class Pipeline:
                 "volumes has no effect here: it is for the scanner chain, which runs on a Raw, "
                 "with a pulse model or 'auto', and preprocess=True."
             )
-        work = loaded_copy(self.inst)
+        work = loaded_copy(source)
         if in_scanner and not may_prepare:
             refuse_gradient(work, self.names)
         return work, []

@@ -36,17 +36,17 @@ def run(args: Namespace) -> None:
         raise ValueError(f"The report's name must end in .html, unlike {args.report}.")
     with collected_warnings(show=True) as notes:
         inst = files.read_recording(args.input)
-        sources = files.source_files(args.input, inst)
-        targets = files.planned_files(args.out, inst)
+        sources, origin = files.source_files(args.input, inst), files.Origin(args.input, inst)
+        targets = files.planned_files(args.out, inst, origin)
         log_path = args.out.with_name(f"{args.out.name}.log.json")
         files.check_targets(
             [*targets, log_path, *filter(None, [args.report])], sources, args.overwrite
         )
-        announced = files.announce_losses(args.out, inst)
+        announced = files.announce_losses(args.out, inst, origin)
         audit = bool(args.report) if args.audit is None else args.audit
         outcome = clean_recording(inst, denoiser_options(args) | {"mark": args.mark}, audit)
         with files.staged(args.out, sources, args.overwrite) as temporary:
-            files.write_recording(outcome.cleaned, temporary, announced)
+            files.write_recording(outcome.cleaned, temporary, announced, origin)
             files.write_json(temporary.with_name(log_path.name), outcome.log.to_dict())
     if args.report:
         outcome.write_report(args.report, args.input.name, notes)

@@ -26,5 +26,6 @@ def run(args: Namespace) -> None:
     from ..zoo.names import built_in
 
     options = denoiser_options(args)
-    models = {name: DeepDenoiser(**options | {"model": name}) for name in args.model or built_in()}
+    del options["model"]
+    models = {name: DeepDenoiser(name, **options) for name in args.model or built_in()}
     print(compare_models(models, read_recording(args.input), picks=args.picks, seed=args.seed))

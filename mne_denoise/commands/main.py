@@ -2,13 +2,15 @@
 
 import argparse
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from threading import current_thread, main_thread
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import audit, bids, clean, compare, demo, fetch, info, live, models, train
 
 
 class _Parser(argparse.ArgumentParser):
@@ -17,6 +19,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
+    from . import audit, bids, clean, compare, demo, fetch, info, live, models, train
+
     parser = _Parser(prog="mne-denoise", description="Clean EEG with small pretrained networks.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -40,22 +44,46 @@ def _one_line(kind: str, message: Any) -> None:
     print(f"mne-denoise: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run one sub-command, and return the exit status."""
-    args = build_parser().parse_args(argv)
+@contextmanager
+def _stopped_by_signals() -> Iterator[list[int]]:
+    """Unwind on Ctrl-C and on a request to end, so that partial files go. Lists what came."""
+    came: list[int] = []
+
+    def stop(number: int, _: Any) -> None:
+        came.append(number)
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+    before = {n: signal.signal(n, stop) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
+    try:
+        yield came
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _run(args: argparse.Namespace) -> int:
     os.environ.setdefault("MPLBACKEND", "agg")
     import mne
 
-    try:
-        with warnings.catch_warnings(), mne.use_log_level("warning" if args.quiet else "info"):
-            warnings.simplefilter("default", RuntimeWarning)
-            warnings.showwarning = lambda message, *_, **__: _one_line("warning", message)
-            return args.run(args) or 0
-    except KeyboardInterrupt:
-        _one_line("error", "interrupted")
-        return 130
-    except Exception as error:
-        if args.debug:
-            raise
-        _one_line("error", str(error) or repr(error))
-        return 1
+    with warnings.catch_warnings(), mne.use_log_level("warning" if args.quiet else "info"):
+        warnings.simplefilter("default", RuntimeWarning)
+        warnings.showwarning = lambda message, *_, **__: _one_line("warning", message)
+        return args.run(args) or 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one sub-command, and return the exit status."""
+    args = None
+    with _stopped_by_signals() as came:
+        try:
+            return _run(args := build_parser().parse_args(argv))
+        except (Exception, KeyboardInterrupt) as error:
+            # A library that is being imported may turn the interrupt into another error.
+            if came or isinstance(error, KeyboardInterrupt):
+                _one_line("error", "interrupted")
+                return 128 + (came[0] if came else signal.SIGINT)
+            if args is None or args.debug:
+                raise
+            _one_line("error", str(error) or repr(error))
+            return 1

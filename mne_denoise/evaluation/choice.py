@@ -85,4 +85,5 @@ def compare_models(
             with mne.use_log_level("error"):
                 denoiser._pipeline(inst)
         results = {name: _timed_audit(one, inst, picks, seed) for name, one in cleaners.items()}
-    return ModelComparison(*({name: pair[i] for name, pair in results.items()} for i in (0, 1)))
+    audits = {name: result for name, (result, _) in results.items()}
+    return ModelComparison(audits, {name: seconds for name, (_, seconds) in results.items()})

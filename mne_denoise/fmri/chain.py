@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from ..recordings.channels import channel_kinds
-from ..recordings.container import check_raw, named_rows, segments, with_samples
+from ..recordings.container import check_raw, named_rows, segments, whole_if_need_be, with_samples
 from ..recordings.positions import montage_of
 from ..screening.ecg import EXCERPT_SECONDS, ecg_rows
 from ..signals.resampling import decimate, decimate_triggers, new_index
@@ -71,7 +71,7 @@ def prepare_fmri(
     """
     check_raw(raw, "prepare_fmri")
     with mne.use_log_level(verbose):
-        named = picks is not None
+        raw, named = whole_if_need_be(raw), picks is not None
         return run_chain(raw, volumes, picks=picks, window=window, n_jobs=n_jobs, named=named)[0]
 
 

@@ -1,5 +1,6 @@
 """Read a Lab Streaming Layer stream, and publish one like it."""
 
+import ctypes
 import time
 from typing import Any
 
@@ -13,11 +14,36 @@ _PATIENCE_SECONDS = 0.5
 _CONNECT_SECONDS = 5.0
 # After this long without a sample, a source may have been replaced without a word.
 _SILENT_SECONDS = 3.0
-_MOST_SAMPLES = 4096
+_MOST_SAMPLES, _MOST_STREAMS = 4096, 64
 
 
 def _lsl() -> Any:
     return require("mne_lsl.lsl", "live", "Cleaning an LSL stream")
+
+
+def _hosts_of(name: str) -> list[str]:
+    """The host of each stream called `name`. It asks liblsl, since mne-lsl merges like streams."""
+    lib = require("mne_lsl.lsl.load_liblsl", "live", "Cleaning an LSL stream").lib
+    found = (ctypes.c_void_p * _MOST_STREAMS)()
+    wanted = ctypes.c_char_p(b"name"), ctypes.c_char_p(name.encode()), 2
+    patience = ctypes.c_double(_PATIENCE_SECONDS)
+    count = lib.lsl_resolve_byprop(ctypes.byref(found), len(found), *wanted, patience)
+    hosts = {}
+    for stream in map(ctypes.c_void_p, found[: max(count, 0)]):
+        hosts[lib.lsl_get_uid(stream)] = lib.lsl_get_hostname(stream).decode(errors="replace")
+        lib.lsl_destroy_streaminfo(stream)
+    return sorted(hosts.values())
+
+
+def _info_of(description: Any) -> mne.Info:
+    info = description.get_channel_info()
+    if info["lowpass"] == info["sfreq"] / 2 or not description.desc.child("filters").empty():
+        return info
+    # Where labels are missing, mne-lsl leaves the low-pass of a stream at 1 Hz.
+    plain = mne.create_info(info["ch_names"], info["sfreq"], info.get_channel_types())
+    for channel, given in zip(plain["chs"], info["chs"], strict=True):
+        channel["loc"][:] = given["loc"]
+    return plain
 
 
 class Restarted(Exception):
@@ -32,16 +58,15 @@ class Source:
             raise ValueError(f"LSL cannot look for a stream called {name!r}. Rename the stream.")
         self.name, self._lsl = name, _lsl()
         self.description = self._connect()
-        self.info: mne.Info = self.description.get_channel_info()
+        self.info: mne.Info = _info_of(self.description)
 
     def _find(self) -> Any:
-        found = self._lsl.resolve_streams(_PATIENCE_SECONDS, name=self.name, minimum=2)
-        if len(found) > 1:
-            hosts = ", ".join(sorted(stream.hostname for stream in found))
+        if len(hosts := _hosts_of(self.name)) > 1:
             raise ValueError(
-                f"{len(found)} LSL streams are called {self.name!r} (on {hosts}). Give each its "
-                "own name."
+                f"{len(hosts)} LSL streams are called {self.name!r} (on {', '.join(hosts)}). Give "
+                "each its own name."
             )
+        found = self._lsl.resolve_streams(_PATIENCE_SECONDS, name=self.name) if hosts else []
         if found and (not found[0].sfreq or found[0].dtype == "string"):
             raise ValueError(
                 f"The stream {self.name!r} holds markers or has no regular rate. Name the stream "

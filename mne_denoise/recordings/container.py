@@ -1,6 +1,7 @@
 """Get samples out of a Raw, and new ones into a copy of it."""
 
 import copy
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from ..signals.resampling import new_index
 from ..signals.spans import Reader, Span
+from ..support.messages import logger
 
+_PROBE_SECONDS = 2.7
 _JOINS = ("edge", "bad boundary", "boundary", "new segment", "bad_acq_skip")
 
 
@@ -20,6 +23,26 @@ def check_raw(raw: object, caller: str) -> None:
             f"{caller} needs a continuous recording (mne.io.Raw), got {type(raw).__name__}. "
             "Read the file with mne.io.read_raw, and cut epochs afterwards."
         )
+
+
+def whole_if_need_be(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """`raw`, or a loaded copy if pieces of its file do not fit together.
+
+    MNE resamples each piece that it reads of a file with several rates.
+    """
+    if raw.preload:
+        return raw
+    start = raw.n_times // 2
+    stop = min(raw.n_times, start + round(_PROBE_SECONDS * raw.info["sfreq"]))
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            longer, shorter = (raw.get_data(None, at, stop) for at in (start, (start + stop) // 2))
+            if np.array_equal(longer[:, -shorter.shape[1] :], shorter, equal_nan=True):
+                return raw
+        except ValueError:
+            pass  # The same, with a piece that holds no sample of the slowest signal.
+    logger.info("The file has signals at several rates, so it is loaded whole.")
+    return raw.copy().load_data()
 
 
 def named_rows(raw: mne.io.BaseRaw, picks: Sequence[str] | str) -> np.ndarray:

@@ -65,7 +65,8 @@ def annotated(raw: mne.io.BaseRaw, prefixes: tuple[str, ...]) -> np.ndarray:
     chosen = np.array([name.lower().startswith(prefixes) for name in notes.description], bool)
     onsets = notes.onset[chosen] - raw.first_time
     times = np.column_stack([onsets, onsets + notes.duration[chosen]])
-    return np.clip(np.round(times * raw.info["sfreq"]).astype(int), 0, raw.n_times)
+    # EEGLAB's boundaries lie halfway between two samples, and belong to the later one.
+    return np.clip(np.round(times * raw.info["sfreq"] + 0.01).astype(int), 0, raw.n_times)
 
 
 def segments_of(raw: mne.io.BaseRaw) -> np.ndarray:

@@ -16,6 +16,8 @@ class Runtime(Protocol):
 
     backend: str
     device: str
+    #: As the user gave it, which may be 'auto'.
+    wanted_device: str
     threads: int
 
     def __call__(self, windows: np.ndarray) -> np.ndarray: ...

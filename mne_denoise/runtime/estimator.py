@@ -55,12 +55,13 @@ def open_runtime(model: Model, backend: str, device: str, threads: int) -> Runti
 
 def _open_detector(model: Model, runtime: Runtime) -> Runtime:
     assert model.card.detector is not None, "only guards whose model has a detector ask for one"
+    device = "cpu" if runtime.device == "cpu" else runtime.wanted_device
     if runtime.backend == "onnx":
         shape = model.card.detector["options"]["features"], 4
-        return OnnxRuntime(model.read("detector_onnx"), shape, runtime.device, runtime.threads)
+        return OnnxRuntime(model.read("detector_onnx"), shape, device, runtime.threads)
     from .torch_runtime import TorchRuntime, load_detector
 
-    return TorchRuntime(load_detector(model), runtime.device, runtime.threads)
+    return TorchRuntime(load_detector(model), device, runtime.threads)
 
 
 class NetworkEstimator:

@@ -43,8 +43,7 @@ class OnnxRuntime:
                 "The ONNX file names external data, which could lie outside the model folder. "
                 "Export it as one file, with external_data=False."
             )
-        self.threads = threads
-        listed = "CUDAExecutionProvider" in import_onnxruntime().get_available_providers()
+        self.threads, self.wanted_device = threads, device
         if device != "cpu":
             try:
                 self._start(content, shape, "cuda")
@@ -53,9 +52,10 @@ class OnnxRuntime:
                 if device == "cuda":
                     raise RuntimeError(
                         f"device='cuda' was asked for, but CUDA does not work here: {error}. "
-                        "Replace onnxruntime with onnxruntime-gpu and install its CUDA libraries, "
-                        "or pass device='cpu'."
+                        "Replace onnxruntime with onnxruntime-gpu[cuda,cudnn], or pass "
+                        "device='cpu'."
                     ) from error
+                listed = "CUDAExecutionProvider" in import_onnxruntime().get_available_providers()
                 (logger.info if listed else logger.debug)(f"Using the CPU, not CUDA: {error}.")
         try:
             self._start(content, shape, "cpu")
@@ -74,10 +74,10 @@ class OnnxRuntime:
         ort = import_onnxruntime()
         providers: list[Any] = ["CPUExecutionProvider"]
         if device == "cuda":
-            if "CUDAExecutionProvider" not in ort.get_available_providers():
-                raise RuntimeError("this build of ONNX Runtime has no CUDA provider")
             # Finds the CUDA libraries that pip installed, which the system's loader does not.
             getattr(ort, "preload_dlls", lambda: None)()
+            if "CUDAExecutionProvider" not in ort.get_available_providers():
+                raise RuntimeError("this build of ONNX Runtime has no CUDA provider")
             providers.insert(0, ("CUDAExecutionProvider", {"use_tf32": 0}))
         options = ort.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1

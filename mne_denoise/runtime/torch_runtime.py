@@ -87,24 +87,35 @@ def load_detector(model: Model) -> torch.nn.Module:
 def _exact_convolutions() -> Iterator[None]:
     """Repeatable, full-precision cuDNN. Its `flags` raises once `fp32_precision` has been set."""
     cudnn: Any = torch.backends.cudnn
-    settings: list[tuple[Any, str, Any]] = [(cudnn, "deterministic", True)]
-    settings += [(layer, "fp32_precision", "ieee") for layer in (cudnn.conv, cudnn.rnn)]
-    before = [getattr(owner, name) for owner, name, _ in settings]
+    # Set above the layers, since a layer's own value, once set, overrides the user's later ones.
+    inherited = cudnn.fp32_precision == torch.backends.fp32_precision  # type: ignore[attr-defined]
+    before = cudnn.deterministic, "none" if inherited else cudnn.fp32_precision
+    cudnn.deterministic, cudnn.fp32_precision = True, "ieee"
+    # These have a value of their own already.
+    pinned = {layer: layer.fp32_precision for layer in (cudnn.conv, cudnn.rnn)}
+    pinned = {layer: value for layer, value in pinned.items() if value != "ieee"}
     try:
-        for setting in settings:
-            setattr(*setting)
+        for layer in pinned:
+            layer.fp32_precision = "ieee"
         yield
     finally:
-        for (owner, name, _), value in zip(settings, before, strict=True):
-            setattr(owner, name, value)
+        cudnn.deterministic, cudnn.fp32_precision = before
+        for layer, value in pinned.items():
+            layer.fp32_precision = value
 
 
 class TorchRuntime:
     backend = "torch"
 
     def __init__(self, network: torch.nn.Module, device: str, threads: int) -> None:
-        self.device, self.threads = torch_device(device), threads
-        self._network = network.to(self.device)
+        self.device, self.wanted_device, self.threads = torch_device(device), device, threads
+        try:
+            self._network = network.to(self.device)
+        except RuntimeError as error:
+            if device != "auto":
+                raise
+            logger.info(f"Using the CPU, not CUDA: {error}.")
+            self.device, self._network = "cpu", network.cpu()
 
     def __call__(self, windows: np.ndarray) -> np.ndarray:
         batches = torch.from_numpy(windows).split(

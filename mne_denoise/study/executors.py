@@ -2,12 +2,17 @@
 
 import multiprocessing
 import operator
+import os
 import pickle
+import signal
+import sys
+import threading
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection, wait
+from typing import Any, cast
 
 from ..support.messages import require
 from .job import Job, run_job
@@ -18,25 +23,56 @@ _DIED = (
 )
 
 
-def _in_own_process(job: Job) -> dict[str, Any]:
-    # A shared pool would fail every waiting job when one process is killed.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        try:
-            return pool.submit(run_job, job).result()
-        except BrokenProcessPool:
-            return {"error": _DIED}
-        except Exception as error:
-            return {"error": f"The worker failed: {error!r}"}
+def _work(job: Job, results: Connection) -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    results.send(run_job(job))
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes that start now do not hear Ctrl-C, which their parent answers for them."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Its start would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def run_locally(jobs: list[Job], workers: int) -> Results:
-    pool = ThreadPoolExecutor(workers)
+    """A process for each job, since a shared pool fails all that wait when one is killed."""
+    context, waiting = multiprocessing.get_context("spawn"), jobs[::-1]
+    running: dict[Any, tuple[Job, Any]] = {}
     try:
-        futures = {pool.submit(_in_own_process, job): job for job in jobs}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        while waiting or running:
+            while waiting and len(running) < workers:
+                (receiver, sender), job = context.Pipe(duplex=False), waiting.pop()
+                process = context.Process(target=_work, args=(job, sender))
+                with sender, _deaf_children():
+                    process.start()
+                    running[receiver] = job, process
+            for ready in wait(running):
+                job, process = running.pop(ready)
+                with cast(Connection, ready) as receiver:
+                    try:
+                        record = receiver.recv()
+                    except (EOFError, OSError):
+                        record = {"error": _DIED}
+                process.join()
+                yield job, record
     finally:
-        pool.shutdown(cancel_futures=True)
+        for receiver, (_, process) in running.items():
+            process.kill()
+            process.join()
+            receiver.close()
 
 
 def _submit(client: Any, job: Job) -> Any:

@@ -16,10 +16,13 @@ from ..recordings.instances import Instance
 from ..support.messages import logger, require, warn
 from ..support.text import read_json
 from .formats import brainvision, contents, edf, eeglab, fif
+from .formats.contents import CannotCarry, Origin
+from .formats.edf_records import in_ascii
 from .staging import check_targets, scratch, staged, write_json, write_text
 
 __all__ = [
     "FORMAT_VERSION",
+    "Origin",
     "announce_losses",
     "check_targets",
     "planned_files",
@@ -51,8 +54,18 @@ def sidecar_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.json")
 
 
+def _reader_of(path: Path) -> ModuleType | None:
+    return edf if _extension(path) == ".bdf" else _FORMATS.get(_extension(path))
+
+
+def units_of(origin: Origin | None) -> dict[str, str]:
+    """The units of the channels' values, as far as their file states them."""
+    module = origin and _reader_of(origin.path)
+    return module.units(*origin) if origin and module else {}
+
+
 def _open(path: Path) -> Instance:
-    module = edf if _extension(path) == ".bdf" else _FORMATS.get(_extension(path))
+    module = _reader_of(path)
     inst = module.read(path) if module else mne.io.read_raw(path, verbose="warning")
     if isinstance(inst, mne.io.BaseRaw):
         inst.get_data(start=inst.n_times - 1)  # A cut file fails here, and not after the work.
@@ -94,9 +107,8 @@ def read_file(path: Path) -> Instance:
     except (FileNotFoundError, PermissionError, MemoryError):
         raise
     except EOFError as error:
-        raise ValueError(
-            f"{path} is truncated: it ends before its data do. Copy or save it again."
-        ) from error
+        told = error if "is truncated" in str(error) else contents.cut_short(path, "it ends early")
+        raise ValueError(str(told)) from error
     except Exception as error:
         raise ValueError(
             f"{path} cannot be read as a recording or as epochs: {str(error).rstrip('.')}. Check "
@@ -133,6 +145,9 @@ def read_recording(path: Path) -> Instance:
 
 
 def _restore(inst: Instance, description: str | None, lost: dict[str, Any]) -> None:
+    accented = {in_ascii(name): name for name in lost.get("channel_names", ())}
+    if list(accented) == inst.ch_names:
+        inst.rename_channels(accented, verbose="warning")
     info, names = inst.info, inst.ch_names
     info["description"] = info["description"] or description
     info["line_freq"] = info["line_freq"] or lost.get("line_frequency")
@@ -149,6 +164,8 @@ def source_files(path: Path, inst: Instance) -> list[Path]:
     files = [path, sidecar_of(path), *(Path(n) for n in getattr(inst, "filenames", ()) if n)]
     if _extension(path) == ".vhdr":
         files += filter(None, brainvision.parts(path))
+    if _extension(path) == ".set":
+        files += filter(None, [eeglab.samples_file(path)])
     return files
 
 
@@ -165,10 +182,21 @@ def _format_of(out: Path, inst: Instance) -> ModuleType:
     return _FORMATS[extension]
 
 
-def planned_files(out: Path, inst: Instance) -> list[Path]:
+def _is_carried(out: Path, origin: Origin | None) -> bool:
+    """Whether the output is the input file with other samples."""
+    if origin is None or _extension(out) != _extension(origin.path):
+        return False
+    return hasattr(_FORMATS[_extension(out)], "carry")
+
+
+def planned_files(out: Path, inst: Instance, origin: Origin | None = None) -> list[Path]:
     """What writing `inst` to `out` makes."""
-    is_split = _format_of(out, inst) is brainvision
-    return [out, *[out.with_suffix(s) for s in (".eeg", ".vmrk") if is_split], sidecar_of(out)]
+    module = _format_of(out, inst)
+    suffixes = [".eeg", ".vmrk"] * (module is brainvision)
+    if module is eeglab:
+        apart = origin and _is_carried(out, origin) and eeglab.samples_file(origin.path)
+        suffixes += [".fdt"] * bool(apart or eeglab.is_too_large(inst))
+    return [out, *map(out.with_suffix, suffixes), sidecar_of(out)]
 
 
 def _miniature(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
@@ -189,13 +217,27 @@ def _miniature(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     return small.set_annotations(notes, verbose="error")
 
 
-def _write_and_compare(inst: Instance, path: Path) -> dict[str, Any]:
+def _write(inst: Instance, path: Path, origin: Origin | None) -> None:
+    module = _format_of(path, inst)
+    if origin and _is_carried(path, origin):
+        try:
+            return module.carry(origin, inst, path, contents.added_marks(origin.inst, inst))
+        except CannotCarry as reason:
+            warn(f"{path.name} holds only what MNE reads of {origin.path.name}, since {reason}.")
+    return module.write(inst, path, units_of(origin))
+
+
+def _write_and_compare(inst: Instance, path: Path, origin: Origin | None) -> dict[str, Any]:
     """Write, read back, and return what did not survive."""
     plain = _in_small_letters(path)
-    _format_of(path, inst).write(inst, plain)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        lost = contents.missing(inst, read_file(plain))
+    _write(inst, plain, origin)
+    with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+        written = read_file(plain)
+        renamed = written.ch_names != inst.ch_names
+        if renamed:
+            written.rename_channels(dict(zip(written.ch_names, inst.ch_names, strict=True)))
+        lost = {"channel_names": inst.ch_names} if renamed else {}
+        lost |= contents.missing(inst, written)
     plain.rename(path)
     return lost
 
@@ -204,6 +246,7 @@ def _tell(out: Path, lost: Sequence[str], module: ModuleType) -> None:
     if not lost:
         return
     remarks = {"length": " (it is padded to whole records, under BAD_ACQ_SKIP)"}
+    remarks["channel_names"] = " with their accents"
     if module is brainvision:
         remarks["annotations"] = " as they are ('x' reads as 'Comment/x', and 'BAD_x' as 'BAD_x/')"
     listed = ", ".join(key.replace("_", " ") + remarks.get(key, "") for key in lost)
@@ -213,14 +256,20 @@ def _tell(out: Path, lost: Sequence[str], module: ModuleType) -> None:
     )
 
 
-def announce_losses(out: Path, inst: Instance) -> list[str]:
+def announce_losses(out: Path, inst: Instance, origin: Origin | None = None) -> list[str]:
     """Before any work, refuse what the format must refuse, and warn of what it cannot hold."""
     module = _format_of(out, inst)
+    if _is_carried(out, origin):
+        return []
     foreseen = module.foresee(inst)
+    if origin and (reader := _reader_of(origin.path)) and (own := reader.particulars(origin.path)):
+        extension = _extension(origin.path)
+        keeping = f" Write {extension} to keep them." * (extension in _FORMATS)
+        warn(f"{out.name} will lack the {', '.join(own)} that {origin.path.name} holds.{keeping}")
     trial = _miniature(inst) if isinstance(inst, mne.io.BaseRaw) else inst
-    with scratch(out.parent) as folder, warnings.catch_warnings(action="ignore"):
+    with scratch(out) as folder, warnings.catch_warnings(action="ignore"):
         try:
-            lost = _write_and_compare(trial, folder / out.name)
+            lost = _write_and_compare(trial, folder / out.name, origin)
         except (ValueError, RuntimeError) as error:
             raise ValueError(
                 f"This recording cannot be written as {_extension(out)}: {error} Choose another "
@@ -231,9 +280,11 @@ def announce_losses(out: Path, inst: Instance) -> list[str]:
     return announced
 
 
-def write_recording(inst: Instance, path: Path, announced: Sequence[str] = ()) -> None:
+def write_recording(
+    inst: Instance, path: Path, announced: Sequence[str] = (), origin: Origin | None = None
+) -> None:
     """Write by extension, with the sidecar. Warn of any loss that was not `announced`."""
-    lost = _write_and_compare(inst, path)
+    lost = _write_and_compare(inst, path, origin)
     _tell(path, [key for key in lost if key not in announced], _format_of(path, inst))
     note = {
         "format_version": FORMAT_VERSION,

@@ -1,13 +1,25 @@
 """Write so that no half-written file ever has its final name, and no input is overwritten."""
 
+import errno
 import json
 import os
 import secrets
 import shutil
+import socket
+import sys
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+_ABANDONED_SECONDS = 24 * 3600
+_NO_ROOM: dict[int | None, str] = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "your disk quota is used up",
+    errno.EFBIG: "it is larger than a file may be there",
+}
 
 
 def check_targets(targets: list[Path], sources: list[Path], overwrite: bool) -> None:
@@ -28,22 +40,76 @@ def check_targets(targets: list[Path], sources: list[Path], overwrite: bool) -> 
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
 
 
-@contextmanager
-def scratch(parent: Path) -> Iterator[Path]:
-    """A hidden folder in `parent`, which is removed afterwards."""
-    # Not mkdtemp: on Windows, files moved out of its folders stay locked to their owner.
-    folder = parent / f".partial-{secrets.token_hex(4)}"
-    folder.mkdir(parents=True)
+def _lock(folder: Path) -> int | None:
+    """A descriptor that holds the folder's lock until it is closed or this process ends."""
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        return None
+    return descriptor
+
+
+def _prefix() -> str:
+    """It names the machine, since a lock may not be seen from another."""
+    return f".partial-{zlib.crc32(socket.gethostname().encode()):08x}-"
+
+
+def _sweep(parent: Path) -> None:
+    """Remove what runs that were killed have left."""
+    for folder in parent.glob(".partial-*"):
+        with suppress(OSError):
+            idle = time.time() - max(path.stat().st_mtime for path in [folder, *folder.iterdir()])
+            # A new, empty one may not have its lock yet.
+            ours = folder.name.startswith(_prefix()) and (idle > 1 or any(folder.iterdir()))
+            lock = _lock(folder) if ours else None
+            if lock is not None or idle > _ABANDONED_SECONDS:
+                shutil.rmtree(folder, ignore_errors=True)
+            if lock is not None:
+                os.close(lock)
+
+
+@contextmanager
+def named_if_full(out: Path) -> Iterator[None]:
+    """Say which file did not fit, and why."""
+    try:
+        yield
+    except OSError as error:
+        # NumPy gives no number, only how much it wrote.
+        if error.errno not in _NO_ROOM and " requested and " not in str(error):
+            raise
+        cause = _NO_ROOM.get(error.errno, "the disk is full, or a quota or a size limit is reached")
+        raise OSError(
+            f"{out} could not be written: {cause}. Make room, or write elsewhere."
+        ) from error
+
+
+@contextmanager
+def scratch(out: Path) -> Iterator[Path]:
+    """A hidden folder beside `out`, which is removed afterwards."""
+    _sweep(out.parent)
+    # Not mkdtemp: on Windows, files moved out of its folders stay locked to their owner.
+    folder, lock = out.with_name(_prefix() + secrets.token_hex(4)), None
+    with named_if_full(out):
+        try:
+            folder.mkdir(parents=True)
+            lock = _lock(folder)
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+            if lock is not None:
+                os.close(lock)
 
 
 @contextmanager
 def staged(out: Path, sources: list[Path] | None = None, overwrite: bool = True) -> Iterator[Path]:
     """A path to write in place of `out`. On success its files are moved, the main one last."""
-    with scratch(out.parent) as folder:
+    with scratch(out) as folder:
         yield folder / out.name
         files = sorted(folder.iterdir(), key=lambda file: file.name == out.name)
         check_targets([out.with_name(file.name) for file in files], sources or [], overwrite)

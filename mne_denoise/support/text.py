@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ _NOT_TEXT = {
     b"%PDF": "a PDF",
 }
 _SEPARATORS = "\t;,|"
+_QUOTED = r'"(?:[^"\t\n]|"")*"'
 
 
 def _encoding(content: bytes) -> str | None:
@@ -146,12 +148,26 @@ def read_table(path: Path, required: tuple[str, ...]) -> tuple[list[str], list[l
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
-    text = "\n".join(lines)
-    try:
-        return list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
-    except csv.Error:
-        # A lone quotation mark, as in 5" screen, is part of its cell.
-        return [line.split(separator) for line in lines]
+    with suppress(csv.Error):
+        rows = list(csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, strict=True))
+        if not any("\n" in cell and separator in cell for row in rows for cell in row):
+            return rows
+    # A lone quotation mark, as in "5 inch, is part of its cell.
+    return [[_unquoted(cell) for cell in line.split(separator)] for line in lines]
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, cell) else cell
+
+
+def quoted_cells(path: Path) -> set[str]:
+    """The cells of a tab-separated table that stand in quotation marks by its writer's choice.
+
+    A program that quotes the header quotes all text, which means nothing.
+    """
+    text = read_text(path).lstrip()
+    found = re.findall(rf"(?m)(?:^|(?<=\t)){_QUOTED}(?=\t|$)", text) if text[:1] != '"' else []
+    return {_unquoted(cell) for cell in found}
 
 
 def _find_header(path: Path, lines: list[str], required: tuple[str, ...]) -> tuple[int, str]:

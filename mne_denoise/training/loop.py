@@ -56,7 +56,7 @@ class Objective(nn.Module):
 
 def _has_fast_bfloat16(device: str) -> bool:
     if device == "cuda":
-        return torch.cuda.is_bf16_supported()
+        return torch.cuda.is_bf16_supported(including_emulation=False)
     info = Path("/proc/cpuinfo")
     return info.is_file() and "avx512_bf16" in info.read_text()
 

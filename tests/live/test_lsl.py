@@ -94,13 +94,29 @@ def round_trip(name):
     assert "is back" in output and output.endswith("Stopped.\n"), output
 
 
+def bare_amplifiers(name):
+    from mne_lsl import lsl
+
+    from mne_denoise.live.lsl import Source
+
+    def amplifier():
+        return lsl.StreamOutlet(lsl.StreamInfo(name, "EEG", 4, 250, "float32", "amp"))
+
+    outlets = [amplifier()]
+    assert Source(name).info["lowpass"] == 125
+    outlets.append(amplifier())
+    with pytest.raises(ValueError, match="2 LSL streams are called"):
+        Source(name)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is sent as a POSIX signal")
-def test_round_trip_restart_and_ctrl_c(tmp_path):
+@pytest.mark.parametrize("scene", ["round_trip", "bare_amplifiers"])
+def test_on_real_streams(tmp_path, scene):
     pytest.importorskip("mne_lsl")
     name, settings = f"mne-denoise-test-{uuid.uuid4().hex}", tmp_path / "lsl_api.cfg"
     settings.write_text(SETTINGS.format(session=name))
     result = subprocess.run(
-        [sys.executable, Path(__file__), name],
+        [sys.executable, Path(__file__), scene, name],
         env=os.environ | {"LSLAPICFG": str(settings)},
         capture_output=True,
         text=True,
@@ -127,4 +143,4 @@ def test_wrong_options_are_refused_before_any_stream_is_sought(words, message, c
 if __name__ == "__main__":
     # A job that a shell starts in the background ignores Ctrl-C, and its children would too.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    round_trip(sys.argv[1])
+    globals()[sys.argv[1]](sys.argv[2])

@@ -9,7 +9,7 @@ import torch
 from helpers import denoiser, left, pair
 
 from mne_denoise.runtime.base import thread_count
-from mne_denoise.runtime.onnx_runtime import import_onnxruntime
+from mne_denoise.runtime.onnx_runtime import OnnxRuntime, import_onnxruntime
 from mne_denoise.runtime.torch_runtime import _exact_convolutions
 
 pytestmark = pytest.mark.skipif(
@@ -84,8 +84,45 @@ def test_cuda_libraries_are_preloaded_before_the_session(monkeypatch):
         calls.append("session")
         return session(content, options, providers=["CPUExecutionProvider"])
 
-    monkeypatch.setattr(ort, "get_available_providers", lambda: ["CUDAExecutionProvider"])
+    def providers():
+        calls.append("providers")
+        return ["CUDAExecutionProvider"]
+
+    monkeypatch.setattr(ort, "get_available_providers", providers)
     monkeypatch.setattr(ort, "preload_dlls", lambda: calls.append("preload"), raising=False)
     monkeypatch.setattr(ort, "InferenceSession", noted)
     denoiser("mains").apply(pair("mains")[0])
-    assert calls[:2] == ["preload", "session"]
+    assert calls[:3] == ["preload", "providers", "session"]
+
+
+def test_a_later_precision_setting_still_reaches_the_layers():
+    # In a new process, since exporting a model gives the layers values of their own.
+    code = """
+import torch
+from mne_denoise.runtime.torch_runtime import _exact_convolutions
+layer = torch.backends.cudnn.conv
+before = layer.fp32_precision
+with _exact_convolutions():
+    assert layer.fp32_precision == "ieee"
+assert layer.fp32_precision == before
+torch.backends.fp32_precision = "ieee"
+assert layer.fp32_precision == "ieee"
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def test_a_detector_that_fails_on_a_mock_gpu_falls_back(monkeypatch):
+    start = OnnxRuntime._start
+
+    def only_waveforms_on_cuda(self, content, shape, device):
+        if device == "cuda" and isinstance(shape, tuple):
+            raise RuntimeError("out of memory")
+        start(self, content, shape, "cpu")
+        self.device = device
+
+    monkeypatch.setattr(OnnxRuntime, "_start", only_waveforms_on_cuda)
+    noisy, brain = pair("eyes")
+    assert left(denoiser("eyes").apply(noisy), noisy, brain) < 0.5
+    with pytest.raises(RuntimeError, match="out of memory"):
+        denoiser("eyes", device="cuda").apply(noisy)

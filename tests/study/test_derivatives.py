@@ -10,6 +10,7 @@ from pathlib import Path
 import mne
 import mne_bids
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import pair
 
@@ -56,7 +57,7 @@ def root(tmp_path):
     (root / SOURCE.parent).mkdir(parents=True)
     raw = pair("eyes", 20, 500.0)[0]
     raw.set_annotations(mne.Annotations([1, 10], 0, ["Stimulus/S 22", "New Segment/"]))
-    brainvision.write(raw, root / SOURCE)
+    brainvision.write(raw, root / SOURCE, {})
     shared = {
         "TaskName": "a",
         "EEGReference": "Cz",
@@ -212,7 +213,7 @@ def test_a_join_is_not_filtered_across_and_the_result_is_valid_bids(root, study,
     raw.set_annotations(mne.Annotations([10], 0, ["New Segment/"]))
     for file in (root / SOURCE.parent).glob("*_eeg.[ev]*"):
         file.unlink()
-    brainvision.write(raw, root / SOURCE)
+    brainvision.write(raw, root / SOURCE, {})
     assert study(root, "-m", "bcg") == 0
 
     out = root / "derivatives/mne-denoise"
@@ -240,12 +241,80 @@ def test_a_join_is_not_filtered_across_and_the_result_is_valid_bids(root, study,
         [0.01, 125, 250],
     ]
 
+    assert_valid(out, tmp_path)
+
+
+def assert_valid(out, tmp_path):
     folder = Path(sys.executable).parent
     environment = os.environ | {"DENO_DIR": str(tmp_path / "deno"), "DENO_NO_UPDATE_CHECK": "1"}
     command = [folder / "bids-validator-deno", out, "--json"]
     result = json.loads(subprocess.run(command, capture_output=True, env=environment).stdout)
     assert result["summary"]["subjects"] == ["01"]
     assert [issue for issue in result["issues"]["issues"] if issue["severity"] == "error"] == []
+
+
+def test_levels_stimuli_and_quotes_stay_valid(root, study, tmp_path, monkeypatch):
+    def marking(raw, *_):
+        result = clean_recording(raw, *_)
+        result.cleaned.annotations.append(3, 0.5, "BAD_gradient")
+        return result
+
+    clean_recording = job.clean_recording
+    monkeypatch.setattr(job, "clean_recording", marking)
+    words = ['"quoted"', '"open', 'say "hi"']
+    given = pd.DataFrame({"onset": [1.0, 2, 5], "duration": 0, "trial_type": "left", "said": words})
+    given["stim_file"] = ["faces/a.png", "faces/a.png", "b.png"]
+    given.to_csv(beside(root, "events.tsv"), sep="\t", index=False)
+    (root / "events.json").write_text(json.dumps({"trial_type": {"Levels": {"left": "Left"}}}))
+    (root / "stimuli/faces").mkdir(parents=True)
+    for name in ("faces/a.png", "b.png", "unused.png"):
+        (root / "stimuli" / name).write_text(name)
+    assert study(root, "-m", "eog") == 0
+    out = root / "derivatives/mne-denoise"
+    assert list(pd.read_csv(made(root, "events.tsv"), sep="\t")["said"].dropna()) == words
+    assert sorted(path.name for path in out.rglob("*.png")) == ["a.png", "b.png"]
+    assert_valid(out, tmp_path)
+
+
+def test_quotes_that_no_program_escaped_are_kept(root):
+    rows = ['1\t0\t"left"', '2\t0\t"5 inch', '3\t0\t7 inch"']
+    beside(root, "events.tsv").write_text("\n".join(["onset\tduration\ttrial_type", *rows]))
+    copy_through(root)
+    assert '"left"' in made(root, "events.tsv").read_text()
+    names = pd.read_csv(made(root, "events.tsv"), sep="\t")["trial_type"]
+    assert list(names) == ["left", '"5 inch', '7 inch"']
+
+
+@pytest.mark.parametrize(
+    ("typed", "unit"), [("μV", "µV"), ("uv", "µV"), ("nS", "nS"), ("uS", "µS")]
+)
+def test_a_unit_keeps_its_size(root, typed, unit):
+    header = root / SOURCE
+    header.write_bytes(header.read_bytes().replace("O2,,1,µV".encode(), f"O2,,1,{typed}".encode()))
+    kind = "MISC" if unit == "µV" else "GSR"
+    table = channels_text(O2=f"{kind}\tgood").replace(f"{kind}\tgood\tµV", f"{kind}\tgood\t{typed}")
+    beside(root, "channels.tsv").write_bytes(table.encode())
+    copy_through(root)
+    assert f"O2,,1,{unit}" in made(root, "eeg.vhdr").read_text("utf-8")
+    assert made(root, "eeg.eeg").read_bytes() == header.with_suffix(".eeg").read_bytes()
+    assert Table.read(made(root, "channels.tsv"), "name").rows[NAMES.index("O2")]["units"] == unit
+
+
+def test_a_trigger_in_a_set_file_keeps_its_codes(root):
+    raw = pair("eyes", 20, 500.0)[0]
+    raw[NAMES.index("O2"), :] = 5e-6 * (np.arange(raw.n_times) % 500 == 7)
+    raw.export(beside(root, "eeg.set"))
+    beside(root, "channels.tsv").write_bytes(channels_text(O2="TRIG\tgood").encode())
+    source = read_source(root, SOURCE.with_suffix(".set"))
+    write_derivative(source, source.raw.copy(), Filtering({}, []), root / "derivatives/mne-denoise")
+    assert set(mne.io.read_raw(made(root, "eeg.vhdr")).get_data("O2")[0]) == {0, 5}
+
+
+def test_samples_that_are_shorter_than_the_sidecar_says(root):
+    beside(root, "eeg.json").write_text('{"RecordingDuration": 20}')
+    os.truncate(beside(root, "eeg.eeg"), 8 * 4 * 6000)
+    with pytest.raises(ValueError, match=r"_eeg\.eeg is truncated: it holds 12.0 s"):
+        read_source(root, SOURCE)
 
 
 def test_what_causes_a_rerun(root, study, log):

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -95,7 +96,7 @@ def standard_channels(table: Table | None, info: mne.Info) -> Table:
         if row["type"] == UNKNOWN:
             row["type"] = _BIDS_TYPES.get(kind, "MISC")
     table.lead_with("name", "type", "units")
-    return Table(table.columns, [rows[name] for name in names], table.name)
+    return replace(table, rows=[rows[name] for name in names])
 
 
 def _check_names(table: Table, names: list[str]) -> None:

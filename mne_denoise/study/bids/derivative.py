@@ -1,16 +1,20 @@
 """Write a cleaned recording with its source's sidecars, changed only where they must be."""
 
+import filecmp
 import json
-import re
-from collections import Counter
+import os
+import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import mne
 
+from ..files import units_of
 from ..formats import brainvision
-from ..formats.contents import VOLTAGES, Mark, marks, positions
+from ..formats.brainvision_text import Header
+from ..formats.contents import VOLTAGES, Mark, added_marks, marks, positions
+from ..formats.units import spelt
 from ..staging import staged, write_text
 from . import events
 from .sidecars import UNKNOWN, Table, entities, files_of, kind_of, merged, read_fields, space_of
@@ -63,32 +67,45 @@ def _fields(source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering) -> di
     }
 
 
-def _units(source: Source) -> list[str]:
-    """As the file had them, unless the table knows that a channel is no voltage."""
-    return [
-        "n/a"
-        if unit == "µV" and kind not in VOLTAGES and not row.get("units", "").endswith("V")
-        else unit
-        for unit, kind, row in zip(
-            brainvision.units_of(source.file_info),
-            source.raw.get_channel_types(),
-            source.channels.rows,
-            strict=True,
-        )
-    ]
+def _known_units(source: Source) -> dict[str, str]:
+    """The units of the values of the channels that hold no voltage. The file outranks the table."""
+    in_file, kinds = units_of(source.origin), source.raw.get_channel_types()
+    stated = {row["name"]: spelt(row.get("units", UNKNOWN)) for row in source.channels.rows}
+    return {
+        name: in_file[name] if in_file.get(name, "") not in ("", UNKNOWN) else stated[name]
+        for name, kind in zip(source.raw.ch_names, kinds, strict=True)
+        if kind not in VOLTAGES
+    }
 
 
-def _channels(source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering) -> Table:
+def _write_recording(
+    source: Source, cleaned: mne.io.BaseRaw, path: Path, added: list[Mark]
+) -> None:
+    has_markers = any(mark.description != "New Segment/" for mark in source.file_marks)
+    if source.path.suffix.lower() == ".vhdr":
+        listed = [] if has_markers else marks(source.raw)
+        brainvision.carry(source.origin, cleaned, path, listed + added)
+    else:
+        found = (source.file_marks if has_markers else marks(source.raw)) + added
+        brainvision.write(cleaned, path, _known_units(source), sorted(found, key=lambda m: m.onset))
+
+
+def _channels(
+    source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering, units: list[str]
+) -> Table:
     table = replace(source.channels, rows=[dict(row) for row in source.channels.rows])
     sfreq, marked = cleaned.info["sfreq"], {*cleaned.info["bads"]} - {*source.raw.info["bads"]}
     for row in (row for row in table.rows if row["name"] in marked):
         row |= {"status": "bad", "status_description": "still bad after cleaning"}
         table.columns = list(dict.fromkeys([*table.columns, "status", "status_description"]))
-    for row, unit in zip(table.rows, _units(source), strict=True):
-        stated = row.get("units", UNKNOWN)
-        # MNE reads voltages and conductances in SI units, and everything else as it is stored.
-        scaled = source.path.suffix.lower() == ".vhdr" and re.fullmatch("[µμumn][VS]", stated)
-        row["units"] = unit if unit == "µV" else stated[-1] if scaled else stated
+    for row, unit, kind in zip(table.rows, units, cleaned.get_channel_types(), strict=True):
+        # Triggers are stored in V, or in no unit, only so that MNE leaves their codes alone.
+        says_nothing = unit == UNKNOWN or kind == "stim"
+        stated = spelt(row.get("units", UNKNOWN))
+        in_volts = (
+            says_nothing and kind != "stim" and units_of(source.origin).get(row["name"]) == "V"
+        )
+        row["units"] = "V" if in_volts else stated if says_nothing else unit
     if "sampling_frequency" in table.columns:
         for row in table.rows:
             row["sampling_frequency"] = str(sfreq)
@@ -105,20 +122,6 @@ def _channels(source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering) -> 
                 if limits:
                     row[column] = str(narrower([*limits, stated_hz]))  # NaN never wins from last.
     return table
-
-
-def _added_marks(source: Source, cleaned: mne.io.BaseRaw) -> list[Mark]:
-    """The spans that cleaning marked as bad."""
-    before, after = marks(source.raw), marks(cleaned)
-    extra = Counter(m.description for m in after) - Counter(m.description for m in before)
-    added = []
-    for name, count in extra.items():
-        # Resampling may have moved the old ones a little, so the new ones are the farthest.
-        old = [mark.onset for mark in before if mark.description == name]
-        named = [mark for mark in after if mark.description == name]
-        named.sort(key=lambda mark: -min((abs(mark.onset - onset) for onset in old), default=0))
-        added += named[:count]
-    return added
 
 
 def _placing_files(source: Source, header: Path) -> dict[Path, str]:
@@ -150,12 +153,29 @@ def _placing_files(source: Source, header: Path) -> dict[Path, str]:
     return texts
 
 
+def _copy_stimuli(source: Source, out: Path) -> list[Path]:
+    """The files that the events name, without which a dataset is not valid."""
+    folder, copies = source.root / "stimuli", []
+    for name in sorted(
+        {row.get("stim_file", UNKNOWN) for row in getattr(source.events, "rows", ())}
+    ):
+        path, copy = folder / name, out / "stimuli" / name
+        if Path(name).anchor or ".." in Path(name).parts or not os.path.isfile(path):
+            continue
+        if not (copy.is_file() and filecmp.cmp(path, copy)):
+            with staged(copy) as temporary:
+                shutil.copyfile(path, temporary)
+                os.utime(temporary, ns=(path.stat().st_atime_ns, path.stat().st_mtime_ns))
+        copies.append(copy)
+    return copies
+
+
 def write_derivative(
     source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering, out: Path
 ) -> tuple[list[Path], list[Path]]:
     """Write under `out`. Return the recording's own files, and those that it may share."""
     header, sfreq = header_of(source.path), cleaned.info["sfreq"]
-    added = _added_marks(source, cleaned)
+    added = added_marks(source.raw, cleaned)
     table = source.events
     if table:
         table = events.at_new_rate(table, sfreq / source.raw.info["sfreq"], cleaned.n_times)
@@ -164,25 +184,23 @@ def write_derivative(
         table = events.with_marks(
             Table(["onset", "duration", "trial_type", "sample"], []), found, sfreq
         )
-    texts = {
-        "eeg.json": _json(_fields(source, cleaned, filtering)),
-        "channels.tsv": _channels(source, cleaned, filtering).text(),
-    }
+    texts = {"eeg.json": _json(_fields(source, cleaned, filtering))}
     if table:
         texts["events.tsv"] = table.text()
-    for kind in ("channels", "events"):
-        if f"{kind}.tsv" in texts and (fields := merged(source.files, f"{kind}.json")):
-            texts[f"{kind}.json"] = _json(fields)
+        if fields := events.with_levels(merged(source.files, "events.json"), table, added):
+            texts["events.json"] = _json(fields)
+    if fields := merged(source.files, "channels.json"):
+        texts["channels.json"] = _json(fields)
     stem = header.name.removesuffix("eeg.vhdr")
-    own = {out / header.with_name(stem + kind): text for kind, text in texts.items()}
     shared = {out / path: text for path, text in _placing_files(source, header).items()}
 
     with staged(out / header) as temporary:
-        has_markers = any(mark.description != "New Segment/" for mark in source.file_marks)
-        found = (source.file_marks if has_markers else marks(source.raw)) + added
-        brainvision.write(cleaned, temporary, sorted(found, key=lambda m: m.onset), _units(source))
-        for path, text in own.items():
-            temporary.with_name(path.name).write_bytes(text.encode())
+        _write_recording(source, cleaned, temporary, added)
+        units = Header.read(temporary).units
+        texts["channels.tsv"] = _channels(source, cleaned, filtering, units).text()
+        for kind, text in texts.items():
+            temporary.with_name(stem + kind).write_bytes(text.encode())
+    own = [out / header.with_name(stem + kind) for kind in texts]
     for path, text in shared.items():
         write_text(path, text)
     written = [*own, *((out / header).with_suffix(s) for s in (".vhdr", ".vmrk", ".eeg"))]
@@ -191,4 +209,4 @@ def write_derivative(
         is_ours = path.name.startswith(stem) or kind_of(path) in PLACING
         if is_ours and path not in written and path not in shared:
             path.unlink(missing_ok=True)
-    return written, list(shared)
+    return written, [*shared, *_copy_stimuli(source, out)]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from ..formats.brainvision import MEANINGFUL
 from ..formats.contents import Mark
@@ -68,4 +69,15 @@ def with_marks(table: Table, found: list[Mark], sfreq: float) -> Table:
             column: mark.description,
         }
         rows.insert(next((i for i, t in enumerate(onsets) if t > mark.onset), len(onsets)), row)
-    return Table(list(dict.fromkeys([*table.columns, column])), rows)
+    return replace(table, columns=list(dict.fromkeys([*table.columns, column])), rows=rows)
+
+
+def with_levels(fields: dict[str, Any], table: Table, added: list[Mark]) -> dict[str, Any]:
+    """The description of the table's columns, such that it allows the names of `added` too."""
+    column = _naming_column(table)
+    if not (added and isinstance(described := fields.get(column), dict)):
+        return fields
+    if isinstance(described.get("Levels"), dict):
+        ours = {mark.description: "Marked as bad by cleaning" for mark in added}
+        described = described | {"Levels": ours | described["Levels"]}
+    return fields | {column: described}

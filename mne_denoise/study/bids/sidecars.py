@@ -2,11 +2,11 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...support.text import read_json, read_table
+from ...support.text import quoted_cells, read_json, read_table
 
 UNKNOWN = "n/a"
 # The names that BIDS fixes in each kind of sidecar, which are read in any letter case.
@@ -75,6 +75,7 @@ class Table:
     columns: list[str]
     rows: list[dict[str, str]]
     name: str = ""
+    quoted: set[str] = field(default_factory=set)
 
     @classmethod
     def read(cls, path: Path, *required: str) -> "Table":
@@ -84,7 +85,8 @@ class Table:
             if (spelt := _spelt(name, path)) not in columns:
                 columns[index] = spelt
         cells = ([UNKNOWN if c.lower() in ("", UNKNOWN) else c for c in row] for row in rows)
-        return cls(columns, [dict(zip(columns, row, strict=True)) for row in cells], path.name)
+        named = [dict(zip(columns, row, strict=True)) for row in cells]
+        return cls(columns, named, path.name, quoted_cells(path))
 
     def lead_with(self, *columns: str) -> None:
         """Put the columns that BIDS requires first, adding those that are missing."""
@@ -118,7 +120,8 @@ class Table:
 
     def text(self) -> str:
         def cell(text: str) -> str:
-            return '"' + text.replace('"', '""') + '"' if re.search("[\t\n]", text) else text
+            is_quoted = text in self.quoted or re.search('[\t\n]|^"', text)
+            return '"' + text.replace('"', '""') + '"' if is_quoted else text
 
         rows = ([row.get(column, UNKNOWN) for column in self.columns] for row in self.rows)
         return "".join("\t".join(map(cell, row)) + "\n" for row in [self.columns, *rows])

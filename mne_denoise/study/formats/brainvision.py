@@ -3,6 +3,7 @@
 import re
 import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import mne
@@ -10,96 +11,74 @@ import numpy as np
 
 from ...recordings.instances import Instance
 from ...support.messages import require, warn
-from ...support.text import read_text
-from .contents import VOLTAGES, Mark, marks, positions
+from .brainvision_text import Header, parts, read_markers, write_markers
+from .contents import VOLTAGES, Mark, Origin, blocks, cut_short, marks, positions
+from .units import volts
 
 # MNE knows spans to reject and joins by how their names begin.
 MEANINGFUL = ("bad", "edge", "boundary", "new segment")
-
-_SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Coordinates")
-_MARKER_HEAD = (
-    "Brain Vision Data Exchange Marker File, Version 1.0\n\n[Common Infos]\nCodepage=UTF-8\n"
-)
-_MARKER = re.compile(r"mk\d+\s*=\s*([^,]*,[^,]*),\s*(-?\d+)\s*(?:,(.*))?", re.IGNORECASE)
+_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_SOFTWARE_FILTERS = "S o f t w a r e  F i l t e r s"
 
 
-def _setting(header: str, key: str) -> str:
-    found = re.search(rf"^[ \t]*{key}[ \t]*=(.*)$", header, re.IGNORECASE | re.MULTILINE)
-    return found[1].strip().strip('"') if found else ""
-
-
-def _beside(path: Path, name: str, suffix: str) -> Path | None:
-    """The file that a header names, in any letter case, or else the one that shares its name."""
-    if name and (path.parent / name).is_file():
-        return path.parent / name
-    files = {file.name.lower(): file for file in path.parent.iterdir() if file.is_file()}
-    named = re.split(r"[\\/]", name.replace("$b", path.stem))[-1]
-    return files.get(named.lower()) or files.get(f"{path.stem}{suffix}".lower())
-
-
-def parts(path: Path) -> tuple[Path | None, Path | None]:
-    """The data file and the marker file of a header, where they exist."""
-    header = read_text(path)
-    markers = _setting(header, "MarkerFile")
-    return (
-        _beside(path, _setting(header, "DataFile"), ".eeg"),
-        _beside(path, markers, ".vmrk") if markers else None,
-    )
-
-
-def _plain_markers(path: Path) -> list[str]:
-    """The marker lines, spelt as MNE needs them. It passes over any that are not."""
-    lines: list[str] = []
-    within = False
-    text = read_text(path)
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if line.startswith("["):
-            within = line.lower() == "[marker infos]"
-        elif re.match(r"mk\d+\s*=", line, re.IGNORECASE) or (within and line[:1] not in ("", ";")):
-            if not (match := _MARKER.fullmatch(line)):
-                raise ValueError(
-                    f"line {number} of {path.name} is not 'MkN=type,description,sample,length,"
-                    f"channel': {line[:200]!r}. Correct it; a comma within a name is written \\1."
-                )
-            rest = ",".join(field.strip() for field in (match[3] or "1,0").split(","))
-            lines.append(f"Mk{len(lines) + 1}={match[1]},{match[2]},{rest}")
-    return lines
+def _check_size(header: Header, data: Path, markers: list[list[str]]) -> None:
+    if header["DataFormat"] == "ASCII" or header["BinaryFormat"] not in _BYTES:
+        return
+    frame = _BYTES[header["BinaryFormat"]] * int(header["NumberOfChannels"])
+    samples, spare = divmod(data.stat().st_size, frame)
+    stated = int(header["DataPoints"]) if header["DataPoints"].isdigit() else 0
+    if samples < stated:
+        raise cut_short(data, f"it holds {samples} samples, and its header states {stated}")
+    if spare:
+        raise EOFError(
+            f"{data} is truncated: it ends within a sample. Copy it again or, if the recording "
+            f"itself broke off there, cut the file to {samples * frame} bytes."
+        )
+    if stated and samples > stated and header["DataOrientation"] == "VECTORIZED":
+        raise ValueError(f"{data.name} holds {samples} samples, and its header states {stated}.")
+    if late := sum(int(fields[2]) > samples + 1 for fields in markers):
+        warn(
+            f"{late} markers lie beyond the end of {data.name}, and are left out. If the file was "
+            "cut short, copy it again."
+        )
 
 
 def read(path: Path) -> mne.io.BaseRaw:
-    """Read through plain copies of the two text files, whatever their encoding and letter case."""
-    header = read_text(path).lstrip()
-    if not _setting(header, "DataFile"):
+    """Read through plain copies of the two text files."""
+    header = Header.read(path)
+    if not header["DataFile"]:
         raise ValueError("it is not a BrainVision header, since it names no DataFile.")
-    data, markers = parts(path)
+    data, marker_file = parts(path)
     if not data:
         raise FileNotFoundError(
-            f"{path} names the data file {_setting(header, 'DataFile')}, which does not exist. "
+            f"{path} names the data file {header['DataFile']}, which does not exist. "
             "Put the .eeg file beside the header."
         )
-    if not markers and (name := _setting(header, "MarkerFile")):
+    if not marker_file and (name := header["MarkerFile"]):
         warn(f"{path.name} names the marker file {name}, which does not exist: it has no markers.")
-    settings, *comment = re.split(r"(?im)^[ \t]*\[comment\][ \t]*$", header, maxsplit=1)
-    settings = re.sub(r"(?im)^[ \t]+|[ \t]+$", "", settings)
-    settings = re.sub(r"(?im)^(codepage|datafile|markerfile)[ \t]*=.*\n?", "", settings)
-    settings = re.sub(
-        r"(?im)^(dataformat|dataorientation|binaryformat)[ \t]*=.*",
-        lambda m: m[0].upper(),
-        settings,
-    )
-    for section in _SECTIONS:
-        settings = re.sub(rf"(?im)^\[{section}\]", f"[{section}]", settings)
-    files = f"Codepage=UTF-8\nDataFile={data.absolute()}\nMarkerFile=plain.vmrk"
-    settings = settings.replace("[Common Infos]", f"[Common Infos]\n{files}", 1)
-    lines = _plain_markers(markers) if markers else []
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "plain.vhdr").write_bytes("[Comment]".join([settings, *comment]).encode())
-        Path(folder, "plain.vmrk").write_bytes(_marker_file(data.name, lines))
+    _check_size(header, data, markers := read_markers(marker_file))
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Omitted \d+ annotation")
+        header.write(Path(folder, "plain.vhdr"), data.absolute(), "plain.vmrk")
+        write_markers(Path(folder, "plain.vmrk"), data.name, markers)
         return mne.io.read_raw_brainvision(Path(folder, "plain.vhdr"), verbose="warning")
 
 
-def _marker_file(data_name: str, lines: list[str]) -> bytes:
-    return "\n".join([f"{_MARKER_HEAD}DataFile={data_name}\n\n[Marker Infos]", *lines, ""]).encode()
+def units(path: Path, inst: Instance) -> dict[str, str]:
+    stored = zip(inst.ch_names, Header.read(path).units, strict=False)
+    return {name: "V" if volts(unit) else unit.replace("µS", "S") for name, unit in stored}
+
+
+def particulars(path: Path) -> list[str]:
+    markers = read_markers(parts(path)[1])
+    found = {
+        "reference names": re.search(
+            r"(?im)^ch\d+ *=[^,\n]*,[^,\n]+,[^,\n]*,", Header.read(path).settings
+        ),
+        "dates of later segments": any("".join(fields[5:6]).strip("0") for fields in markers[1:]),
+        "channels of markers": any("".join(fields[4:5]).strip("0") for fields in markers),
+    }
+    return [name for name, there in found.items() if there]
 
 
 def _type_and_description(name: str) -> list[str]:
@@ -109,24 +88,21 @@ def _type_and_description(name: str) -> list[str]:
     return [name, ""] if name.lower().startswith(MEANINGFUL) else ["Comment", name]
 
 
-def _marker_lines(raw: mne.io.BaseRaw, found: list[Mark]) -> list[str]:
-    date = raw.info["meas_date"]
-    entries = ["New Segment,,1,1,0" + (f",{date:%Y%m%d%H%M%S%f}" if date else "")]
+def _markers(raw: mne.io.BaseRaw, found: list[Mark]) -> Iterator[list[str]]:
     for mark in found:
         start, length = mark.span(raw.info["sfreq"], raw.n_times)
         if (start, mark.description) != (0, "New Segment/"):
             fields = _type_and_description(re.sub(r"[\r\n]+", " ", mark.description))
-            names = ",".join(field.replace(",", r"\1") for field in fields)
             channel = raw.ch_names.index(mark.channels[0]) + 1 if len(mark.channels) == 1 else 0
-            entries.append(f"{names},{start + 1},{length},{channel}")
-    return [f"Mk{number}={entry}" for number, entry in enumerate(entries, 1)]
+            names = (field.replace(",", r"\1") for field in fields)
+            yield [*names, *map(str, (start + 1, length, channel))]
 
 
 def _coordinates(info: mne.Info, units: list[str]) -> str:
     places = positions(info)
     # MNE retypes a channel that has no place as misc, so then none may have one.
     unplaced = [u for name, u in zip(info["ch_names"], units, strict=True) if name not in places]
-    if not places or set(unplaced) - {"n/a"}:
+    if not places or any(map(volts, unplaced)):
         return ""
     lines = ["[Coordinates]", "; Radius in mm, theta and phi in degrees"]
     for number, name in enumerate(info["ch_names"], 1):
@@ -153,40 +129,84 @@ def _filter_table(info: mne.Info, units: list[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def units_of(info: mne.Info) -> list[str]:
-    """Voltages are stored in µV, and all else as it is."""
-    return [
+def stored_units(info: mne.Info, known: dict[str, str]) -> list[str]:
+    """Voltages are stored in µV, and all else as it is, in its `known` unit."""
+
+    def unit(name: str, kind: str) -> str:
         # With a unit that is no voltage, MNE would type even this channel as misc.
-        "µV" if kind in VOLTAGES else "V" if (name, kind) == ("STI 014", "stim") else "n/a"
-        for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True)
-    ]
+        if (name, kind) == ("STI 014", "stim"):
+            return "V"
+        other = re.sub(r"[,\s]+", "_", known.get(name, ""))
+        return "µV" if kind in VOLTAGES else other if other and not volts(other) else "n/a"
+
+    return list(map(unit, info["ch_names"], info.get_channel_types()))
 
 
 def foresee(inst: Instance) -> list[str]:
     return []
 
 
-def write(
-    raw: mne.io.BaseRaw, path: Path, found: list[Mark] | None = None, units: list[str] | None = None
+def _write(
+    raw: mne.io.BaseRaw, path: Path, header: Header, markers: list[list[str]], steps: list[float]
 ) -> None:
-    """Write the three files. `found` and `units` replace the recording's markers and units."""
-    pybv = require("pybv", "export", "Writing .vhdr")
-    units = units or units_of(raw.info)
+    """`steps` are the values that a stored 1 stands for."""
+    data, marker_file = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
+    with data.open("wb") as file:
+        for block in blocks(raw):
+            file.write(np.ascontiguousarray(block.T / steps, "<f4").data)
+    header.write(path, data.name, marker_file.name)
+    write_markers(marker_file, data.name, markers)
+
+
+def write(
+    raw: mne.io.BaseRaw, path: Path, units: dict[str, str], found: list[Mark] | None = None
+) -> None:
+    """Write the three files. `found` replaces the recording's markers."""
+    pybv, info = require("pybv", "export", "Writing .vhdr"), raw.info
+    stored = stored_units(info, units)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Encountered unsupported (non-)?voltage units")
-        # A resolution of 1 keeps trigger codes whole.
+        # Only its header is kept. A resolution of 1 keeps trigger codes whole.
         pybv.write_brainvision(
-            data=raw.get_data(),
-            sfreq=float(raw.info["sfreq"]),
+            data=np.zeros((len(stored), 1)),
+            sfreq=float(info["sfreq"]),
             ch_names=raw.ch_names,
             fname_base=path.stem,
             folder_out=path.parent,
             resolution=1.0,
-            unit=list(units),
+            unit=list(stored),
         )
-    # pybv knows three marker types, and neither positions nor filters.
-    settings = path.read_text("utf-8").rpartition("[Comment]")[0]
-    header = f"{settings}{_coordinates(raw.info, units)}[Comment]\n\n"
-    path.write_bytes((header + _filter_table(raw.info, units)).encode())
-    lines = _marker_lines(raw, marks(raw) if found is None else found)
-    path.with_suffix(".vmrk").write_bytes(_marker_file(path.with_suffix(".eeg").name, lines))
+    header = Header.read(path)
+    header.settings += _coordinates(info, stored)
+    header.comment = f"\n\n{_filter_table(info, stored)}"
+    date = [f"{info['meas_date']:%Y%m%d%H%M%S%f}"] if info["meas_date"] else []
+    markers = [["New Segment", "", "1", "1", "0", *date]]
+    markers += _markers(raw, marks(raw) if found is None else found)
+    _write(raw, path, header, markers, [1e-6 if unit in ("µV", "µS") else 1 for unit in stored])
+
+
+def carry(origin: Origin, raw: mne.io.BaseRaw, path: Path, added: list[Mark]) -> None:
+    header, markers = Header.read(origin.path), read_markers(parts(origin.path)[1])
+    old, new = origin.inst.info, raw.info
+    header.settings = re.sub(r"(?s)\[(Binary|ASCII) Infos\].*?(?=\n\[)", "", header.settings)
+    binary = "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n\n[Channel Infos]"
+    header.settings = header.settings.replace("[Channel Infos]", binary, 1)
+    header["DataFormat"], header["DataOrientation"] = "BINARY", "MULTIPLEXED"
+    if header["DataPoints"]:
+        header["DataPoints"] = raw.n_times
+    if (ratio := new["sfreq"] / old["sfreq"]) != 1:
+        header["SamplingInterval"] = 1e6 / new["sfreq"]
+        for fields in markers:
+            start = round((int(fields[2]) - 1) * ratio)
+            fields[2] = str(start + (start != raw.n_times))
+            if fields[3].isdigit() and int(fields[3]):
+                fields[3] = str(max(1, round(int(fields[3]) * ratio)))
+    if (old["highpass"], old["lowpass"]) != (new["highpass"], new["lowpass"]):
+        # MNE takes the band from the tables under these headings.
+        recorded = re.sub(
+            rf"(?m)^(Channels|{_SOFTWARE_FILTERS}) *$", r"\1, as recorded", header.comment
+        )
+        header.comment = f"\n\n{_filter_table(new, header.units)}{recorded}"
+    if added:
+        markers = sorted([*markers, *_markers(raw, added)], key=lambda fields: int(fields[2]))
+    _write(raw, path, header, markers, [ch["cal"] * ch["range"] for ch in old["chs"]])

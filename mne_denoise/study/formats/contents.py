@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
@@ -12,6 +14,7 @@ from ...recordings.instances import Instance
 VOLTAGES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "bio")
 _FLOAT32 = 1e-6  # relative; files hold rates, bands and positions as float32
 _NANOMETRE = 1e-9
+_VALUES_AT_ONCE = 2**21
 
 
 class Mark(NamedTuple):
@@ -27,6 +30,27 @@ class Mark(NamedTuple):
         """Its nearest sample within the recording, and its length in samples."""
         start = min(max(round(self.onset * sfreq), 0), n_times - 1)
         return start, min(round(self.duration * sfreq), n_times - start)
+
+
+class Origin(NamedTuple):
+    """The file that a recording came from, and that recording before cleaning."""
+
+    path: Path
+    inst: Instance
+
+
+class CannotCarry(Exception):
+    """The input file cannot be written again with other samples. The message says why."""
+
+
+def cut_short(path: Path, evidence: str) -> EOFError:
+    return EOFError(f"{path} is truncated: {evidence}. Copy or save it again.")
+
+
+def blocks(raw: mne.io.BaseRaw) -> Iterator[np.ndarray]:
+    """All the samples, a few seconds at a time."""
+    step = max(1, _VALUES_AT_ONCE // len(raw.ch_names))
+    return (raw.get_data(start=at, stop=at + step) for at in range(0, raw.n_times, step))
 
 
 def marks(inst: Instance) -> list[Mark]:
@@ -46,6 +70,20 @@ def marks(inst: Instance) -> list[Mark]:
             strict=True,
         )
     ]
+
+
+def added_marks(original: Instance, cleaned: Instance) -> list[Mark]:
+    """The spans that cleaning marked as bad."""
+    before, after = marks(original), marks(cleaned)
+    extra = Counter(m.description for m in after) - Counter(m.description for m in before)
+    added = []
+    for name, count in extra.items():
+        # Resampling may have moved the old ones a little, so the new ones are the farthest.
+        old = [mark.onset for mark in before if mark.description == name]
+        named = [mark for mark in after if mark.description == name]
+        named.sort(key=lambda mark: -min((abs(mark.onset - onset) for onset in old), default=0))
+        added += named[:count]
+    return added
 
 
 def annotations_of(found: list[Mark]) -> mne.Annotations:

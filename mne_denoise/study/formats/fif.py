@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from ...recordings.instances import Instance
-from .contents import trigger_names
+from .contents import cut_short, trigger_names
 
 _TAG = struct.Struct(">iiii")  # kind, type, size, next
 _LONG_NAME = 16  # characters; shorter names are stored in a field of fixed size
@@ -37,7 +37,15 @@ def read(path: Path) -> Instance:
                     raise
                 return mne.read_epochs(path, proj=False, verbose="warning")
         except (RuntimeWarning, EOFError) as error:
-            raise EOFError("it is truncated.") from error
+            raise cut_short(path, "it ends before its data do") from error
+
+
+def units(path: Path, inst: Instance) -> dict[str, str]:
+    return {}
+
+
+def particulars(path: Path) -> list[str]:
+    return []
 
 
 def foresee(inst: Instance) -> list[str]:
@@ -75,7 +83,7 @@ def _put_names_back(path: Path, placeholders: dict[str, str]) -> None:
     old.unlink()
 
 
-def write(inst: Instance, path: Path) -> None:
+def write(inst: Instance, path: Path, units: dict[str, str]) -> None:
     """Write into a folder that holds no other FIF file."""
     placeholders = _placeholders(inst.ch_names)
     triggers = [inst.ch_names.index(name) for name in trigger_names(inst.info)]
