@@ -154,8 +154,7 @@ class DeepDenoiser:
             pipeline = self._pipeline(inst)
             if hasattr(self, "ch_names_"):
                 pipeline.adopt(self.ch_names_, self._calibrations)
-            cleaned, chain, steps = pipeline.clean()
-            left = pipeline.leftovers(cleaned, steps) if return_log or self.mark else None
+            cleaned, chain, steps, left = pipeline.clean(judged=bool(return_log or self.mark))
         log = None
         if left and return_log:
             # Loading drops bad epochs, whereas resampling may move the start of a Raw.

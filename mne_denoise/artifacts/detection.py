@@ -39,9 +39,17 @@ def slow_ratio(sfreq: float, rate: float) -> Fraction:
 
 def per_sample(gains: np.ndarray, at: np.ndarray, frame: int) -> np.ndarray:
     """Gains of shape (..., frame) at the samples `at`, of which a frame holds `frame`."""
-    centres = frame * np.arange(gains.shape[-1]) + (frame - 1) / 2
-    rows = [np.interp(at, centres, row) for row in gains.reshape(-1, len(centres))]
-    return np.array(rows, np.float32).reshape(*gains.shape[:-1], -1)
+    places = np.clip((at - (frame - 1) / 2) / frame, 0, gains.shape[-1] - 1)
+    before = places.astype(int)
+    rises = np.diff(gains, append=gains[..., -1:]).take(before, -1)
+    return gains.take(before, -1) + rises * (places - before).astype(np.float32)
+
+
+def framed(x: np.ndarray, frame: int) -> np.ndarray:
+    """(..., frame, sample), with the last sample repeated to fill its frame."""
+    if short := -x.shape[-1] % frame:
+        x = np.concatenate([x, x[..., [-1] * short]], axis=-1)
+    return x.reshape(*x.shape[:-1], -1, frame)
 
 
 def in_order(names: Iterable[str], values: dict[str, np.ndarray]) -> np.ndarray:

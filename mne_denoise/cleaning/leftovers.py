@@ -6,7 +6,7 @@ gaps.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import mne
@@ -17,9 +17,10 @@ from ..artifacts.kinds import KINDS
 from ..recordings.caps import caps_of
 from ..recordings.clock import Clock
 from ..recordings.instances import Instance, duration_of
+from ..recordings.provenance import has_step
 from ..recordings.recording import Recording
 from ..runtime.estimator import NetworkEstimator, open_runtime
-from ..screening.block import Screened
+from ..screening.block import Finding
 from ..signals.block import Block
 from ..signals.gaps import differences, stuck
 from ..signals.spans import merged, spans
@@ -47,12 +48,7 @@ _PLAUSIBLE_CHANGES, _USUAL_CHANGE = (0.3e-6, 3e-3), 10e-6
 _MARGIN_SECONDS, _GAP_SECONDS = 0.2, 0.5
 # A channel that alone spoils this share of the time is bad, unless this share of the channels do.
 _BAD_SHARE, _MOST_BAD = 0.4, 0.25
-_FROM_SCREENING = {
-    "movement": "movement",
-    "missing": "missing",
-    "stimulus": "stimulus",
-    "step": "step",
-}
+_FROM_SCREENING = ("movement", "missing", "stimulus", "step", "flat")
 
 
 @dataclass(frozen=True)
@@ -94,10 +90,10 @@ def _volts(block: Block) -> float:
 
 
 def _spoilt(
-    block: Block, found: Screened, networks: list[NetworkEstimator], scanned: bool
+    block: Block, limit: float, networks: list[NetworkEstimator], scanned: bool
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """For each cause, the (channel, time) at which it is large."""
-    timeline, limit = block.timeline, _LARGE / _volts(block)
+    """For each cause, the (channel, time) at which it is over the `limit`."""
+    timeline = block.timeline
     if scanned:
         yield "gradient", np.abs(timeline.band(block.data, *_RESIDUE_HZ, 4)) > limit
     for network in networks:
@@ -116,18 +112,23 @@ def _spoilt(
         block = replace(block, data=block.data - artifact.astype(np.float32))
 
 
-def _remnants(block: Block, after_removal: np.ndarray) -> np.ndarray:
+def _remnants(block: Block, limit: float, after_removal: np.ndarray) -> np.ndarray:
     """The (channel, time) at which a brief, large wave is left where an artifact was removed."""
     timeline = block.timeline
     sizes = np.abs(timeline.band(block.data, *_REMNANT_HZ))
     around = timeline.smooth(sizes, _AROUND_SECONDS)
-    return (sizes > 2 * _LARGE / _volts(block)) & (sizes > _BRIEF * around) & after_removal
+    return (sizes > 2 * limit) & (sizes > _BRIEF * around) & after_removal
 
 
 def find_leftovers(
-    inst: Instance, picks: np.ndarray, steps: list[Step], scanned: bool, threads: int
+    inst: Instance,
+    picks: np.ndarray,
+    steps: list[Step],
+    threads: int,
+    advance: Callable[[float], None],
 ) -> Leftovers:
-    """Of the scalp channels `picks`. `scanned` says that gradient artifact was removed."""
+    """Of the scalp channels `picks`. `advance` is told each share of the work."""
+    scanned = has_step(inst.info, "gradient")
     lists = (s.events.values() for s in steps if KINDS[s.artifact].leaves_spans)
     events = union(np.vstack([np.empty((0, 2)), *(times for each in lists for times in each)]))
     models = [Model.open(WEIGHTS / kind.model) for kind in KINDS.values() if kind.leaves_spans]
@@ -137,26 +138,21 @@ def find_leftovers(
     for cap in caps_of(inst.info, picks):
         recording = Recording(inst, cap, _RATE, repairs=True)
         for piece in recording.pieces():
+            advance(recording.share(piece))
             with muted():
                 block, screened = recording.screened(piece)
-                causes = (
-                    list(_spoilt(block, screened, networks, scanned)) if len(block.data) else []
-                )
+                limit = _LARGE / _volts(block)
+                causes = list(_spoilt(block, limit, networks, scanned)) if len(block.data) else []
             seconds = recording.seconds(piece, np.arange(block.timeline.n_times))
             if len(events) and len(block.data):
                 during = np.searchsorted(events.ravel(), seconds) % 2 == 1
-                causes.append(
-                    ("remnant", _remnants(block, block.timeline.widen(during, _MARGIN_SECONDS)))
-                )
-            times = [
-                (_FROM_SCREENING.get(kind, kind), row, at)
-                for kind, row, at in screened.findings
-                if kind in (*_FROM_SCREENING, "flat")
-            ]
+                nearby = block.timeline.widen(during, _MARGIN_SECONDS)
+                causes.append(("remnant", _remnants(block, limit, nearby)))
+            times = [item for item in screened.findings if item.kind in _FROM_SCREENING]
             for cause, mask in causes:
                 for index in np.flatnonzero(mask.any(1)):
                     wide = block.timeline.widen(mask[index], _MARGIN_SECONDS)
-                    times.append((cause, screened.layout.rows[index], spans(wide)))
+                    times.append(Finding(cause, screened.layout.rows[index], spans(wide)))
             for cause, row, at in times:
                 pick = None if row is None else int(cap.picks[row])
                 found[cause, pick].append(in_seconds(recording, piece, block, at))
@@ -167,7 +163,9 @@ def _joined(parts: list[np.ndarray], length: float) -> np.ndarray:
     """Without brief gaps, and never across the end of an epoch of this `length`."""
     times = np.vstack(parts)
     epochs = times.mean(1) // length
-    own = ([(a, b) for a, b in times[epochs == epoch].tolist()] for epoch in np.unique(epochs))
+    order = np.argsort(epochs, kind="stable")
+    groups = np.split(times[order], np.flatnonzero(np.diff(epochs[order])) + 1)
+    own = ([(a, b) for a, b in group.tolist()] for group in groups)
     return np.reshape([span for each in own for span in merged(each, _GAP_SECONDS)], (-1, 2))
 
 

@@ -11,7 +11,8 @@ from ..fmri.markers import has_volume_markers
 from ..fmri.refusal import holds_gradient, refuse_gradient
 from ..recordings.channels import channel_kinds
 from ..recordings.container import whole_if_need_be
-from ..recordings.instances import Instance, as_instance, loaded_copy
+from ..recordings.instances import Instance, as_instance
+from ..recordings.limits import check_limits
 from ..recordings.picking import (
     INTRACRANIAL,
     SCALP,
@@ -21,17 +22,20 @@ from ..recordings.picking import (
 )
 from ..recordings.projection import projected_out, projector
 from ..recordings.provenance import has_step, record, record_chain
+from ..recordings.spool import working_copy
 from ..runtime.base import thread_count
 from ..signals.context import Context
-from ..support.messages import note, warn
+from ..support.messages import Progress, note, warn
 from ..zoo.names import ModelSpec, resolve
 from .auto import AUTO_MODELS, as_fitted, is_auto
 from .calibration import Calibration, read_calibrations
 from .leftovers import Leftovers, find_leftovers
-from .stage import Stage, announce
+from .stage import Stage, Work, announce
 from .step import Step
 
 MAX_STRENGTH = 10.0
+# Judging the result takes about as long as this many models.
+_JUDGING_PASSES = 3
 
 Chain = list[dict[str, Any]]
 
@@ -62,6 +66,7 @@ class Pipeline:
                 f"strength must be a number above 0 and up to {MAX_STRENGTH:g}, not {strength!r}. "
                 "1 is the default, less keeps more EEG, and more removes more artifact."
             )
+        check_limits(self.inst)
         self.auto: bool = is_auto(model)
         if self.auto and not guard:
             raise ValueError(
@@ -135,12 +140,12 @@ class Pipeline:
                 "volumes has no effect here: it is for the scanner chain, which runs on a Raw, "
                 "with a pulse model or 'auto', and preprocess=True."
             )
-        work = loaded_copy(source)
+        work = working_copy(source)
         if in_scanner and not may_prepare:
             refuse_gradient(work, self.names)
         return work, []
 
-    def _prepared(self) -> tuple[Instance, Chain]:
+    def _prepared(self, progress: Progress) -> tuple[Instance, Chain]:
         """A working copy. The stages learn what it says of a scanner."""
         work, chain = self._working_copy()
         record_chain(work.info, chain)
@@ -150,13 +155,15 @@ class Pipeline:
             volume_markers=marked or self._volumes is not None,
             gradient=has_step(work.info, "gradient"),
         )
+        shared = Work(context, progress)
         for stage in self._stages:
-            stage.context = context
+            stage.work = shared
         return work, chain
 
-    def clean(self) -> tuple[Instance, Chain, list[Step]]:
-        """A cleaned copy, the scanner steps that ran, and what each model did."""
-        work, chain = self._prepared()
+    def clean(self, judged: bool) -> tuple[Instance, Chain, list[Step], Leftovers | None]:
+        """A cleaned copy, the scanner steps, what each model did and, if `judged`, what is left."""
+        progress = Progress("Cleaning", len(self._stages) + judged * _JUDGING_PASSES)
+        work, chain = self._prepared(progress)
         patterns, steps = projected_out(work, self._picks), list[Step]()
         for place, stage in enumerate(self._stages):
             picks, calibrations = self._served(stage), self._calibrations
@@ -169,18 +176,18 @@ class Pipeline:
             announce(step, alarming, steps)
             record(work.info, stage.model, stage.guarded, stage.strength)
             steps.append(step)
-        return work, chain, steps
-
-    def leftovers(self, cleaned: Instance, steps: list[Step]) -> Leftovers:
-        kinds = np.array(channel_kinds(cleaned.info))[self._picks]
-        scanned = has_step(cleaned.info, "gradient")
-        return find_leftovers(
-            cleaned, self._picks[np.isin(kinds, SCALP)], steps, scanned, self._threads
-        )
+        left = None
+        if judged:
+            scalp = self._picks[np.isin(np.array(channel_kinds(work.info))[self._picks], SCALP)]
+            left = find_leftovers(
+                work, scalp, steps, self._threads, lambda x: progress.advance(_JUDGING_PASSES * x)
+            )
+        progress.finish()
+        return work, chain, steps, left
 
     def calibrate(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Calibrate each guard on what the models before it leave, and describe the recording."""
-        work, chain = self._prepared()
+        work, chain = self._prepared(Progress("", 0))
         patterns, stored = projected_out(work, self._picks), []
         for place, stage in enumerate(self._stages):
             calibrations = stage.calibrate(work, self._served(stage), place)

@@ -1,7 +1,7 @@
 """One model's pass over a recording."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..screening.sessions import level_ratio, sessions
 from ..signals.block import Block
 from ..signals.context import Context
 from ..signals.gaps import change_covariance
-from ..support.messages import listed, logger, progress, warn
+from ..support.messages import Progress, listed, logger, warn
 from ..zoo.card import Model
 from .calibration import Calibration, hidden_state
 from .step import Step
@@ -36,6 +36,15 @@ class _Part:
     recording: Recording
     level: list[float] | None
     one_of_several: bool
+
+
+@dataclass(frozen=True)
+class Work:
+    """What the stages of one call share. `of_one_session` holds the tags of such caps."""
+
+    context: Context = Context()
+    progress: Progress = field(default_factory=lambda: Progress("", 0))
+    of_one_session: set[str] = field(default_factory=set)
 
 
 def _layout(calibration: Calibration, names: list[str]) -> Layout:
@@ -66,7 +75,7 @@ class Stage:
         self.model, self.card, self.guarded = model, model.card, guarded
         self.strength, self.alone, self.named = strength, alone, named
         self.network = NetworkEstimator(model, open_runtime(model, backend, device, threads))
-        self.kind, self.context = model.card.kind, Context()
+        self.kind, self.work = model.card.kind, Work()
         self.guard: Guard = self.kind.guard
 
     def _parts(self, inst: Instance, cap: Cap, measure: bool) -> Iterator[_Part]:
@@ -78,11 +87,13 @@ class Stage:
         label = f"the cap {cap.tag}" if cap.tag else ""
         if not len(whole.segments):
             return
-        if len(whole.segments) == 1 and not measure:
+        if (len(whole.segments) == 1 or cap.tag in self.work.of_one_session) and not measure:
             yield _Part(label, whole, None, False)
             return
         sizes = whole.levels()
         numbers = sessions(sizes, np.diff(whole.segments)[:, 0] / whole.sfreq)
+        if not numbers.any():
+            self.work.of_one_session.add(cap.tag)
         for number in dict.fromkeys(numbers.tolist()):
             own = whole.within(numbers == number)
             known = sizes[(numbers == number) & np.isfinite(sizes).all(1)]
@@ -96,7 +107,7 @@ class Stage:
 
     def _alarming(self, unable: bool) -> bool:
         """Whether removing nothing deserves a warning. Many caps are too small to be repaired."""
-        return self.alone or unable and (self.context.named or not self.kind.repairs)
+        return self.alone or unable and (self.work.context.named or not self.kind.repairs)
 
     def _check(self, block: Block, shortest: float) -> None:
         seconds = block.usable.sum() / block.timeline.sfreq
@@ -155,7 +166,7 @@ class Stage:
         block, found = part.recording.screened(part.recording.excerpt())
         try:
             self._check(block, self.kind.shortest_seconds)
-            state = self.guard.calibrate(replace(block, context=self.context), self.network)
+            state = self.guard.calibrate(replace(block, context=self.work.context), self.network)
         except NothingToRemove as verdict:
             return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotClean))
         rows = found.layout.rows
@@ -203,7 +214,8 @@ class Stage:
                 gain = level_ratio(part.level, calibration.level)
         pieces = recording.pieces()
         waiting: tuple[Piece, np.ndarray, np.ndarray, float] | None = None
-        for piece in progress(pieces, self.card.name):
+        for piece in pieces:
+            self.work.progress.advance(recording.share(piece))
             block, found = recording.screened(piece, layout)
             # Pieces overlap, so each is written only once the next has been read.
             if waiting:
@@ -212,7 +224,7 @@ class Stage:
             whole = np.array([[0, block.timeline.n_times]])
             earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]
             tally.set_aside(recording, piece, block, found.findings + earlier)
-            given = replace(block, unit=block.unit / gain, context=self.context)
+            given = replace(block, unit=block.unit / gain, context=self.work.context)
             try:
                 removal = self._estimate(given, calibration)
                 if not removal.artifact.any():

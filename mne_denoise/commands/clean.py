@@ -29,12 +29,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    from ..recordings.spool import spooling
     from ..study import files
     from ..study.outcome import clean_recording, collected_warnings
+    from ..study.staging import named_if_full
 
     if args.report and args.report.suffix.lower() != ".html":
         raise ValueError(f"The report's name must end in .html, unlike {args.report}.")
-    with collected_warnings(show=True) as notes:
+    with collected_warnings(show=True) as notes, named_if_full(args.out), spooling(args.out.parent):
         inst = files.read_recording(args.input)
         sources, origin = files.source_files(args.input, inst), files.Origin(args.input, inst)
         targets = files.planned_files(args.out, inst, origin)
@@ -48,8 +50,9 @@ def run(args: Namespace) -> None:
         with files.staged(args.out, sources, args.overwrite) as temporary:
             files.write_recording(outcome.cleaned, temporary, announced, origin)
             files.write_json(temporary.with_name(log_path.name), outcome.log.to_dict())
+        if args.report:
+            outcome.write_report(args.report, args.input.name, list(notes))
     if args.report:
-        outcome.write_report(args.report, args.input.name, notes)
         print(outcome.comparison)
     if outcome.audit:
         print(outcome.audit)

@@ -31,7 +31,7 @@ _BLOCK_SECONDS = 300.0
 _BLOCK_VALUES = 2**23
 _SHORTEST_BLOCK = 60.0
 _OVERLAP_SECONDS = 8.0
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**20
 _DECIMATION_HALF_WIDTH = 12
 # A BAD span up to this long marks a glitch, such as a stimulator pulse, and is bridged.
 _GLITCH_SECONDS = 0.1
@@ -79,8 +79,14 @@ def segments_of(raw: mne.io.BaseRaw) -> np.ndarray:
     return np.column_stack([cuts[:-1], cuts[1:]])[recorded[cuts[:-1]]]
 
 
+def _runs(bounds: np.ndarray) -> np.ndarray:
+    """`bounds`, with those that touch joined."""
+    apart = bounds[1:, 0] != bounds[:-1, 1]
+    return np.column_stack([bounds[np.append(True, apart), 0], bounds[np.append(apart, True), 1]])
+
+
 def _cut(mask: np.ndarray, piece: Piece) -> np.ndarray:
-    return np.concatenate([mask[start:stop] for start, stop in piece.bounds])
+    return np.concatenate([mask[start:stop] for start, stop in _runs(piece.bounds)])
 
 
 def cap_montage(info: mne.Info, cap: Cap) -> Montage:
@@ -126,6 +132,7 @@ class Recording:
         else:
             self.segments = np.arange(0, total, self._epoch)[:, None] + [0, self._epoch]
         kinds = np.array(channel_kinds(inst.info))
+        self._electrodes = max(len(self.picks), np.count_nonzero(kinds == "eeg"))
         good = ~np.isin(inst.ch_names, [*inst.info["bads"], *cap.foreign])
         self._ecg, self._eog = (np.flatnonzero((kinds == kind) & good) for kind in ("ecg", "eog"))
         self._montage = cap_montage(inst.info, cap)
@@ -177,6 +184,11 @@ class Recording:
                 pieces.append(Piece(bounds[np.diff(bounds)[:, 0] > 0], 2 * before, 2 * after))
         return pieces
 
+    def share(self, piece: Piece) -> float:
+        """How much of all the electrodes' samples a piece is."""
+        samples = np.diff(piece.bounds).sum() - (piece.fade_in + piece.fade_out) / 2
+        return samples / len(self._bad) * len(self.picks) / self._electrodes
+
     def excerpt(self) -> Piece:
         """About a block's worth, taken evenly from the whole."""
         pieces = self.pieces()
@@ -194,7 +206,7 @@ class Recording:
 
     def _get(self, channels: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         if self.is_raw:
-            parts = [self.inst.get_data(channels, start, stop) for start, stop in bounds]
+            parts = [self.inst.get_data(channels, start, stop) for start, stop in _runs(bounds)]
             return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         epochs = self.inst.get_data(copy=False)[np.ix_(bounds[:, 0] // self._epoch, channels)]
         return epochs.transpose(1, 0, 2).reshape(len(channels), -1)
@@ -208,16 +220,14 @@ class Recording:
 
     def _coarse(self, mask: np.ndarray, timeline: Timeline) -> np.ndarray:
         step = self.ratio.denominator
-        return (
-            timeline.map(
-                lambda part: np.logical_or.reduceat(
-                    part, np.arange(0, part.shape[-1], step), axis=-1
-                ),
-                mask,
-            )
-            if step > 1
-            else mask
-        )
+        if step == 1:
+            return mask
+        inner = timeline.scaled(self.ratio)
+        coarse = np.zeros((*mask.shape[:-1], inner.n_times), bool)
+        *rows, at = np.unravel_index(np.flatnonzero(mask), mask.shape)
+        segment = timeline.segment_of(at)
+        coarse[(*rows, inner.edges[segment] + (at - timeline.edges[segment]) // step)] = True
+        return coarse
 
     def _blank(self, piece: Piece) -> np.ndarray:
         """The times at which every electrode holds zero: lost packets, with or without offsets."""
@@ -246,8 +256,8 @@ class Recording:
         for group in self._groups(len(channels), timeline):
             x = self._get(channels[group], piece.bounds)
             faults = repair(x, timeline, glitches, blank, within)
-            for _, stack in timeline.stacks(x):
-                stack -= stack.mean(-1, keepdims=True)
+            means = np.add.reduceat(x, timeline.edges[:-1], axis=1) / timeline.lengths
+            x -= means if means.shape[1] == 1 else np.repeat(means, timeline.lengths, axis=1)
             size = np.sqrt(np.einsum("ij,ij->i", x, x) / x.shape[1])
             sizes[group] = size = np.where(faults.missing.all(1), 0, size)
             scaled = np.empty(x.shape, np.float32)
@@ -364,14 +374,16 @@ class Recording:
             if not self.repairs:
                 spare_missing(estimate, x, timeline)
             x -= estimate
-            for (start, stop), offset in zip(piece.bounds, timeline.edges, strict=False):
-                part = x[:, offset : offset + stop - start]
-                if self.is_raw:
-                    self.inst[channels, start:stop] = part
-                else:
-                    self.inst.get_data(copy=False, verbose=False)[
-                        start // self._epoch, channels
-                    ] = part
+            self._put(channels, piece.bounds, x)
+
+    def _put(self, channels: np.ndarray, bounds: np.ndarray, x: np.ndarray) -> None:
+        if not self.is_raw:
+            epochs = x.reshape(len(channels), len(bounds), -1).swapaxes(0, 1)
+            chosen = np.ix_(bounds[:, 0] // self._epoch, channels)
+            self.inst.get_data(copy=False, verbose=False)[chosen] = epochs
+            return
+        for start, stop in _runs(bounds):
+            self.inst[channels, start:stop], x = x[:, : stop - start], x[:, stop - start :]
 
     def _baselined(self, estimate: np.ndarray) -> np.ndarray:
         """Keeps the baseline of baseline-corrected Epochs at zero."""

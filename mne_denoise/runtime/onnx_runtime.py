@@ -3,6 +3,7 @@
 import os
 import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -15,6 +16,7 @@ from .base import batch_size
 _EXTERNAL_DATA = re.compile(rb"(?:\x08|\x88[\x80-\xff]{0,8}[\x00-\x7f])location")
 # Small batches keep the activations in the CPU's cache.
 _BATCH = {"cpu": 16, "cuda": 1024}
+_KEPT_BYTES = 2**22
 
 
 def import_onnxruntime() -> ModuleType:
@@ -25,6 +27,22 @@ def import_onnxruntime() -> ModuleType:
     if os.environ["ORT_DISABLE_TELEMETRY"] == "1":
         onnxruntime.disable_telemetry_events()
     return onnxruntime
+
+
+def _session(content: bytes, providers: list[Any]) -> Any:
+    ort = import_onnxruntime()
+    options = ort.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    session = ort.InferenceSession(content, options, providers=providers)
+    session.disable_fallback()
+    return session
+
+
+@lru_cache(maxsize=12)
+def _kept_session(content: bytes) -> Any:
+    """Starting one takes longer than cleaning an epoch."""
+    return _session(content, ["CPUExecutionProvider"])
 
 
 class OnnxRuntime:
@@ -79,11 +97,8 @@ class OnnxRuntime:
             if "CUDAExecutionProvider" not in ort.get_available_providers():
                 raise RuntimeError("this build of ONNX Runtime has no CUDA provider")
             providers.insert(0, ("CUDAExecutionProvider", {"use_tf32": 0}))
-        options = ort.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        self._session = ort.InferenceSession(content, options, providers=providers)
-        self._session.disable_fallback()
+        is_kept = device == "cpu" and len(content) <= _KEPT_BYTES
+        self._session = _kept_session(content) if is_kept else _session(content, providers)
         if device == "cuda" and "CUDAExecutionProvider" not in self._session.get_providers():
             raise RuntimeError("the CUDA provider is listed, but its libraries did not load")
         self.device = device

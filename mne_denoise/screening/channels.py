@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
 from ..signals.spans import spans
-from ..signals.timeline import Timeline
+from ..signals.timeline import Timeline, within
 
 _FRAME_SECONDS, _SHORTEST_FRAME = 1.0, 0.3
 _SLOW_HZ, _FAST_HZ = (1.0, 8.0), (24.0, 44.0)
@@ -81,12 +81,13 @@ class _Frames:
 
 def frame_starts(timeline: Timeline, size: int) -> np.ndarray:
     """Starts of half-overlapping frames that cover each segment which is long enough."""
-    starts = [
-        np.linspace(first, last - size, 1 - (-2 * (last - first - size) // size)).astype(int)
-        for first, last in zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
-        if last - first >= size
-    ]
-    return np.concatenate(starts)
+    firsts, rooms = timeline.edges[:-1], timeline.lengths - size
+    firsts, rooms = firsts[rooms >= 0], rooms[rooms >= 0]
+    counts = 1 - (-2 * rooms // size)
+    steps = (
+        within(counts) * np.repeat(rooms, counts) // np.repeat(np.maximum(counts - 1, 1), counts)
+    )
+    return np.repeat(firsts, counts) + steps
 
 
 def _frames(data: np.ndarray, timeline: Timeline) -> _Frames | None:
@@ -197,7 +198,7 @@ def find_bridged(data: np.ndarray) -> dict[int, int]:
     if len(data) < 5:
         return {}
     index = np.arange(0, data.shape[1] - 1, data.shape[1] // 4000 | 1)
-    steps = (data[:, index + 1] - data[:, index]).astype(float)
+    steps = (data.take(index + 1, 1) - data.take(index, 1)).astype(float)
     products = steps @ steps.T
     distances = np.diag(products) + np.diag(products)[:, None] - 2 * products
     np.fill_diagonal(distances, np.inf)

@@ -49,8 +49,8 @@ def _spectra(block: Block, rows: np.ndarray) -> np.ndarray | None:
         return None
     starts = starts[:: -(-len(starts) // _MOST_FRAMES)]
     frames = sliding_window_view(block.data, size, axis=1)[rows[:, None], starts]
-    frames = (frames - frames.mean(2, keepdims=True)) * np.hanning(size)
-    return fft.rfft(frames)[..., within].transpose(2, 0, 1)
+    frames = (frames - frames.mean(2, keepdims=True)) * np.hanning(size).astype(np.float32)
+    return np.ascontiguousarray(fft.rfft(frames)[..., within].transpose(2, 0, 1))
 
 
 def misfit(block: Block) -> float:

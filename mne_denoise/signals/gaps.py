@@ -48,9 +48,12 @@ def usual_step(trace: np.ndarray, lag: int = 1) -> float:
 def zeroed(x: np.ndarray) -> np.ndarray:
     """Where a row drops from its offset to zero and comes back: packets that were lost."""
     mask = np.zeros(x.shape, bool)
-    for row, trace in zip(mask, x, strict=True):
-        some = trace[:: len(trace) // _STEP_SAMPLES | 1]
-        some = some[np.isfinite(some)]
+    samples = x[:, :: x.shape[1] // _STEP_SAMPLES | 1].copy()
+    margin = _NEAR_ZERO * np.abs(samples).max(1, keepdims=True)
+    # Most EEG is plainly on both sides of zero.
+    sides = np.minimum((samples > margin).mean(1), (samples < -margin).mean(1))
+    for index in np.flatnonzero(sides <= _OTHER_SIDE):
+        row, trace, some = mask[index], x[index], samples[index][np.isfinite(samples[index])]
         # Without an offset, muscle may do the same by chance, and a zero does no harm.
         offset = np.quantile(np.abs(some), 0.75) if len(some) else 0.0
         near = _NEAR_ZERO * offset
@@ -122,7 +125,7 @@ def differences(
     index = index[timeline.segment_of(index) == timeline.segment_of(index + lag)]
     if where is not None:
         index = index[where[index] & where[index + lag]]
-    return (x[:, index + lag] - x[:, index]).astype(float)
+    return (x.take(index + lag, 1) - x.take(index, 1)).astype(float)
 
 
 def change_covariance(

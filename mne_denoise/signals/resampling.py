@@ -5,12 +5,14 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy import signal, special
 
-from .spans import Span, bridge
+from .spans import Span, bridge, row_groups
 
 _HALF_WIDTH = 14  # output samples: flat to 0.4 of the new rate, 90 dB down from 0.6
 _BLOCK = 32  # output samples per matrix product
+_FEW_BLOCKS, _SHORT = 4, 1024
 
 
 def new_index(index: np.ndarray | int, step: float) -> np.ndarray:
@@ -88,26 +90,70 @@ def decimate_triggers(
     return values[np.searchsorted(at, np.arange(length), side="right") - 1], fits
 
 
-@lru_cache(maxsize=32)
-def _resampling_filter(longest: int, half_width: int) -> np.ndarray:
-    if longest == 1:
-        return np.ones(1)
-    return signal.firwin(2 * half_width * longest + 1, 1 / longest, window=("kaiser", 8.0))
+@lru_cache(maxsize=64)
+def _resampling_matrix(
+    up: int, down: int, longest: int, half_width: int, dtype: np.dtype
+) -> tuple[np.ndarray, int, int]:
+    """What turns a window of input into a block of output, its hop, and its reach before that."""
+    half = half_width * longest * (longest > 1)
+    taps = signal.firwin(2 * half + 1, 1 / longest, window=("kaiser", 8.0)) if half else np.ones(1)
+    reach = -(-half // up)
+    cycles = max(-(-2 * reach // down), -(-_BLOCK // max(up, down)))
+    inputs = np.arange(-reach, cycles * down + reach)[:, None]
+    at = np.arange(cycles * up) * down - inputs * up + half
+    matrix = np.where((at >= 0) & (at <= 2 * half), up * taps.take(at, mode="clip"), 0)
+    return matrix.astype(dtype), cycles * down, reach
+
+
+def reflected(index: np.ndarray, length: np.ndarray | int) -> np.ndarray:
+    """Indices into `length` samples that are mirrored about both ends, as often as it takes."""
+    period = np.maximum(2 * length - 2, 1)
+    return np.minimum(index % period, -index % period)
+
+
+def mirrored(x: np.ndarray, before: int, after: int) -> np.ndarray:
+    length = x.shape[-1]
+    if max(before, after) < length:
+        return np.concatenate([x[..., before:0:-1], x, x[..., ::-1][..., 1 : after + 1]], axis=-1)
+    return x.take(reflected(np.arange(-before, length + after), length), -1)
 
 
 def resample(
     x: np.ndarray, ratio: Fraction, half_width: int = 24, lowpass: bool = True
 ) -> np.ndarray:
-    """Resample the last axis. The first sample keeps its time.
+    """Resample the last axis of finite data. The first sample keeps its time.
 
     With no `lowpass` it only interpolates, which undoes an upsampling up to the Nyquist frequency.
+    It is SciPy's `resample_poly` as a matrix product, which is about ten times as quick.
     """
     if ratio == 1:
         return x
-    up, down = ratio.numerator, ratio.denominator
-    taps = _resampling_filter(max(up, down) if lowpass else up, half_width).astype(x.dtype)
-    padding = "reflect" if x.shape[-1] > 1 else "edge"
-    return signal.resample_poly(x, up, down, axis=-1, window=taps, padtype=padding)
+    up, down, length = ratio.numerator, ratio.denominator, x.shape[-1]
+    longest, count = max(up, down) if lowpass else up, -(-length * up // down)
+    matrix, hop, reach = _resampling_matrix(up, down, longest, half_width, x.dtype)
+    blocks, rows = -(-length // hop), x.reshape(-1, length)
+    if blocks <= _FEW_BLOCKS and len(rows) > length and length <= _SHORT:
+        whole = _whole_matrix(length, ratio, half_width, lowpass, x.dtype)
+        return (rows @ whole).reshape(*x.shape[:-1], count)
+    if blocks == 1:
+        matrix = matrix[: length + 2 * reach, :count]
+    out = np.empty((len(rows), blocks, matrix.shape[1]), x.dtype)
+    after = (blocks - 1) * hop + len(matrix) - reach - length
+    for group in row_groups(len(rows), blocks * len(matrix)):
+        padded = mirrored(rows[group], reach, after)
+        row, item = padded.strides
+        windows = as_strided(padded, (len(padded), blocks, len(matrix)), (row, hop * item, item))
+        result = out[group].reshape(-1, matrix.shape[1])
+        np.matmul(np.ascontiguousarray(windows).reshape(-1, len(matrix)), matrix, out=result)
+    return out.reshape(*x.shape[:-1], blocks * matrix.shape[1])[..., :count]
+
+
+@lru_cache(maxsize=16)
+def _whole_matrix(
+    length: int, ratio: Fraction, half_width: int, lowpass: bool, dtype: np.dtype
+) -> np.ndarray:
+    """For many short epochs, which would be mostly mirror."""
+    return np.ascontiguousarray(resample(np.eye(length, dtype=dtype), ratio, half_width, lowpass))
 
 
 def rate_ratio(source: float, target: float) -> Fraction:

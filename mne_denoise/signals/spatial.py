@@ -1,6 +1,7 @@
 """Spatial filters."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 
 def covariance(x: np.ndarray) -> np.ndarray:
@@ -45,8 +46,19 @@ def contrast(
 
 def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Rows that give each channel less the others' prediction, for (..., channel) `noise`."""
-    precision = np.linalg.inv(prior + noise[..., None] * np.eye(len(prior)))
-    return precision / np.diagonal(precision, axis1=-2, axis2=-1)[..., None]
+    filters, diagonal = np.empty((*noise.shape, len(prior))), np.diag_indices(len(prior))
+    for matrix, own in zip(filters.reshape(-1, *prior.shape), np.atleast_2d(noise), strict=True):
+        matrix[:] = prior
+        matrix[diagonal] += own
+        # By Cholesky's factor, in half the time of a general inverse. It fills one triangle.
+        factor, failed = lapack.dpotrf(matrix.T)
+        upper = (
+            np.triu(np.linalg.inv(matrix)) if failed else lapack.dpotri(factor, overwrite_c=1)[0]
+        )
+        np.add(upper, upper.T, out=matrix)
+        matrix /= upper[diagonal][:, None]
+        matrix[diagonal] = 1
+    return filters
 
 
 def unit_gain_filters(patterns: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -1,20 +1,90 @@
 """Segments of signal laid end to end, and operations that never reach across their joins."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage, signal
 
-from .resampling import resample
+from .resampling import mirrored, reflected, resample
+from .spans import row_groups
+
+# Many segments up to this long are filtered by a matrix product.
+_SHORT = 512
+# With more changes of length than this, segments are filtered and resampled in batches.
+_FEW_LENGTHS = 8
+
+Design = tuple[int, float | None, float | None, float]
 
 
 @lru_cache(maxsize=128)
-def _butterworth(order: int, low: float | None, high: float | None, sfreq: float) -> np.ndarray:
+def _butterworth(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """The sections for (order, low, high, sfreq), and their state under a steady input of one."""
+    order, low, high, sfreq = design
     edges = [(edge, kind) for edge, kind in ((low, "highpass"), (high, "lowpass")) if edge]
-    return np.vstack([signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges])
+    sos = np.vstack([signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges])
+    return sos, signal.sosfilt_zi(sos)[:, None]
+
+
+def _forward(rows: np.ndarray, design: Design) -> np.ndarray:
+    sos, steady = _butterworth(design)
+    return signal.sosfilt(sos, rows, zi=steady * rows[:, :1])[0]
+
+
+def _both_ways(rows: np.ndarray, design: Design, pad: int) -> np.ndarray:
+    """SciPy's `sosfiltfilt` with mirrored ends, without its costly start for each call."""
+    there = _forward(mirrored(rows, pad, pad), design)
+    return _forward(there[:, ::-1][:, : pad + rows.shape[1]], design)[:, pad:][:, ::-1]
+
+
+def _both_ways_ragged(x: np.ndarray, edges: np.ndarray, design: Design, longest: int) -> np.ndarray:
+    """The same for many segments, in batches of about one length."""
+    rows, all_lengths = x.reshape(-1, x.shape[-1]), np.diff(edges)
+    out, batches = np.empty(rows.shape, x.dtype), (3 * np.log2(all_lengths)).astype(int)
+    for batch in np.unique(batches):
+        firsts, lengths = (y[batches == batch, None] for y in (edges[:-1], all_lengths))
+        pads = np.minimum(longest, lengths - 1)
+        steps = np.arange((lengths + 2 * pads).max())
+        laid = firsts + reflected(steps - pads, lengths)
+        starts = len(steps) * np.arange(len(lengths))[:, None]
+        back = starts + np.maximum(lengths + 2 * pads - 1 - steps, 0)
+        own = (steps >= pads) & (steps < pads + lengths)
+        targets = (firsts + lengths + pads - 1 - steps)[own]
+        for group in row_groups(len(rows), laid.size):
+            y = rows[group]
+            for index in (laid, back):
+                y = _forward(y.take(index, 1).reshape(-1, len(steps)), design).reshape(
+                    -1, laid.size
+                )
+            out[group, targets] = y.compress(own.ravel(), 1)
+    return out.reshape(x.shape)
+
+
+@lru_cache(maxsize=64)
+def _as_matrix(design: Design, pad: int, length: int) -> np.ndarray:
+    return np.ascontiguousarray(_both_ways(np.eye(length), design, pad))
+
+
+def within(lengths: np.ndarray) -> np.ndarray:
+    """Each sample's index within its segment, for segments of these `lengths`."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+@lru_cache(maxsize=8)
+def _end_to_end(
+    edges: bytes, new_edges: bytes, ratio: Fraction, half_width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Indices that lay segments in a row with mirrored ends, and that pick them from its result."""
+    firsts, wanted = np.frombuffer(edges, int), np.diff(np.frombuffer(new_edges, int))
+    lengths, (up, down) = np.diff(firsts), ratio.as_integer_ratio()
+    margin = down * math.ceil(half_width * max(up, down) / up / down)
+    sizes = down * -(-lengths // down) + 2 * margin
+    laid = reflected(within(sizes) - margin, np.repeat(lengths, sizes))
+    starts = (np.cumsum(sizes) - sizes + margin) // down * up
+    return laid + np.repeat(firsts[:-1], sizes), within(wanted) + np.repeat(starts, wanted)
 
 
 @dataclass(frozen=True)
@@ -28,7 +98,7 @@ class Timeline:
     def of(cls, sfreq: float, lengths: list[int] | np.ndarray) -> "Timeline":
         return cls(sfreq, np.concatenate([[0], np.cumsum(lengths)]).astype(int))
 
-    @property
+    @cached_property
     def lengths(self) -> np.ndarray:
         return np.diff(self.edges)
 
@@ -49,9 +119,8 @@ class Timeline:
     def positions_on(self, other: "Timeline") -> np.ndarray:
         """Where each sample lies on `other`, which has the same segments."""
         lengths = self.lengths
-        within = np.arange(self.n_times) - np.repeat(self.edges[:-1], lengths)
         last = np.repeat(other.lengths - 1, lengths)
-        scaled = np.minimum(within * (other.sfreq / self.sfreq), last)
+        scaled = np.minimum(within(lengths) * (other.sfreq / self.sfreq), last)
         return np.repeat(other.edges[:-1], lengths) + scaled
 
     def stacks(self, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -83,17 +152,29 @@ class Timeline:
             )
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
+    @cached_property
+    def _is_ragged(self) -> bool:
+        return bool(np.count_nonzero(np.diff(self.lengths)) > _FEW_LENGTHS)
+
+    def _resampled(
+        self, x: np.ndarray, ratio: Fraction, half_width: int, lowpass: bool, onto: "Timeline"
+    ) -> np.ndarray:
+        if ratio == 1:
+            return x
+        if not self._is_ragged:
+            return self.map(lambda part: resample(part, ratio, half_width, lowpass), x, onto)
+        laid, kept = _end_to_end(self.edges.tobytes(), onto.edges.tobytes(), ratio, half_width)
+        return resample(x.take(laid, -1), ratio, half_width, lowpass).take(kept, -1)
+
     def resample(self, x: np.ndarray, ratio: Fraction, half_width: int = 24) -> np.ndarray:
         """`x` on the timeline `self.scaled(ratio)`."""
-        return self.map(lambda part: resample(part, ratio, half_width), x)
+        return self._resampled(x, ratio, half_width, True, self.scaled(ratio))
 
     def restore(
         self, x: np.ndarray, ratio: Fraction, half_width: int = 24, lowpass: bool = True
     ) -> np.ndarray:
         """`x` from `self.scaled(ratio)` back onto this timeline."""
-        return self.scaled(ratio).map(
-            lambda part: resample(part, 1 / ratio, half_width, lowpass), x, self
-        )
+        return self.scaled(ratio)._resampled(x, 1 / ratio, half_width, lowpass, self)
 
     def band(
         self, x: np.ndarray, low: float | None, high: float | None, order: int = 2
@@ -102,12 +183,20 @@ class Timeline:
         high = high if high and high < 0.48 * self.sfreq else None
         if not (low or high):
             return x
-        sos = _butterworth(order, low and float(low), high and float(high), self.sfreq)
+        design = order, low and float(low), high and float(high), self.sfreq
         longest = self.samples(2 / (low or high or 1))
+        if self._is_ragged:
+            return _both_ways_ragged(x, self.edges, design, longest)
 
         def run(part: np.ndarray) -> np.ndarray:
-            pad = min(longest, part.shape[-1] - 1)
-            return signal.sosfiltfilt(sos, part, padtype="even", padlen=pad).astype(x.dtype)
+            length = part.shape[-1]
+            pad, rows = min(longest, length - 1), part.reshape(-1, length)
+            if length <= _SHORT and len(rows) > 2 * length:
+                return (rows @ _as_matrix(design, pad, length)).astype(x.dtype).reshape(part.shape)
+            out = np.empty(rows.shape, x.dtype)
+            for group in row_groups(*rows.shape):
+                out[group] = _both_ways(rows[group], design, pad)
+            return out.reshape(part.shape)
 
         return self.map(run, x)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .resampling import mirrored
 from .timeline import Timeline
 
 _WINDOWS_AT_ONCE = 2048
@@ -52,10 +53,7 @@ def overlap_add(
         batch = jobs[begin : begin + _WINDOWS_AT_ONCE]
         windows = np.empty((len(batch), size), np.float32)
         for window, (row, target, inside) in zip(windows, batch, strict=True):
-            padding = (inside.start, size - inside.stop)
-            window[:] = (
-                np.pad(x[row, target], padding, "reflect") if any(padding) else x[row, target]
-            )
+            window[:] = mirrored(x[row, target], inside.start, size - inside.stop)
         for result, (row, target, inside) in zip(function(windows) * taper, batch, strict=True):
             out[row, target] += result[inside]
     out /= total

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._version import __version__
 from ..recordings.instances import Instance
+from ..recordings.spool import is_long
 from ..support.messages import logger, require, warn
 from ..support.text import read_json
 from .formats import brainvision, contents, edf, eeglab, fif
@@ -259,6 +260,10 @@ def _tell(out: Path, lost: Sequence[str], module: ModuleType) -> None:
 def announce_losses(out: Path, inst: Instance, origin: Origin | None = None) -> list[str]:
     """Before any work, refuse what the format must refuse, and warn of what it cannot hold."""
     module = _format_of(out, inst)
+    if module in (edf, eeglab) and is_long(inst):
+        warn(
+            f"Writing {_extension(out)} needs the whole recording in memory. .fif and .vhdr do not."
+        )
     if _is_carried(out, origin):
         return []
     foreseen = module.foresee(inst)

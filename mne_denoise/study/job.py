@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from ..compat import derivatives
+from ..recordings.spool import spooling
 from ..support.messages import logger, warn
 from ..zoo.names import built_in, resolve
 from .bids.derivative import Filtering, header_of, write_derivative
@@ -17,6 +18,7 @@ from .bids.sidecars import entities, files_of, space_of
 from .bids.source import read_source
 from .files import FORMAT_VERSION, write_json
 from .outcome import Outcome, clean_recording, collected_warnings
+from .staging import named_if_full
 
 _HASHED_UP_TO = 2**22
 
@@ -181,7 +183,12 @@ def run_job(job: Job) -> dict[str, Any]:
 
     matplotlib.use("agg")
     try:
-        with mne.use_log_level("warning"), collected_warnings(show=False) as notes:
+        with (
+            mne.use_log_level("warning"),
+            collected_warnings(show=False) as notes,
+            named_if_full(job.out / header_of(job.source)),
+            spooling(job.out),
+        ):
             return _clean(job, notes)
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}"}

@@ -103,6 +103,25 @@ def progress(items: Sequence[T], title: str) -> Iterator[T]:
         yield item
 
 
+class Progress:
+    """One bar for several passes over a recording."""
+
+    def __init__(self, title: str, passes: int) -> None:
+        self._ticks = progress(range(100 * bool(passes)), title)
+        self._passes, self._done, self._shown = passes or 1, 0.0, 0
+
+    def advance(self, share: float) -> None:
+        """Work begins on this share of one pass."""
+        while self._shown <= min(100 * self._done / self._passes, 100):
+            next(self._ticks, None)
+            self._shown += 1
+        self._done += share
+
+    def finish(self) -> None:
+        for _ in self._ticks:
+            pass
+
+
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra provides it."""
     try:

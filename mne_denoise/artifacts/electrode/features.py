@@ -6,7 +6,7 @@ import numpy as np
 
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
-from ..detection import in_order, is_mapped
+from ..detection import framed, in_order, is_mapped
 from ..eyes.patterns import templates
 from ..guard import State
 from .constants import (
@@ -30,7 +30,7 @@ from .prediction import (
 
 _MOST_SAMPLES = 8000
 # The inverses of so many periods are held at once.
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE = 2**18
 # Sizes are in the EEG's level, and compressed by arcsinh or a logarithm. A waveform lacks the
 # slowest band, and is given at this many points of a frame.
 _POINTS = 4
@@ -134,27 +134,20 @@ class Filters:
         return result
 
 
-def _framed(x: np.ndarray) -> np.ndarray:
-    """(..., frame, sample), with the last sample repeated to fill its frame."""
-    if short := -x.shape[-1] % FRAME:
-        x = np.concatenate([x, x[..., [-1] * short]], axis=-1)
-    return x.reshape(*x.shape[:-1], -1, FRAME)
-
-
 def _products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("...s,...s->...", a, b) / FRAME
 
 
 def usual_power(residuals: np.ndarray) -> np.ndarray:
     """(band, channel): the median over frames."""
-    framed = _framed(residuals)
-    return np.median(_products(framed, framed), axis=2)
+    frames = framed(residuals, FRAME)
+    return np.median(_products(frames, frames), axis=2)
 
 
 def features(bands: np.ndarray, residuals: np.ndarray, state: State) -> np.ndarray:
     """(channel, feature, frame), each frame from its own samples alone, in the EEG's level."""
-    recorded, residual = _framed(bands[-2]), _framed(residuals)
-    predicted = _framed(bands) - residual
+    recorded, residual = framed(bands[-2], FRAME), framed(residuals, FRAME)
+    predicted = framed(bands, FRAME) - residual
     predicted -= predicted.mean(1, keepdims=True)
     values: dict[str, np.ndarray] = {}
     waves = {

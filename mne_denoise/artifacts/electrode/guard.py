@@ -40,6 +40,7 @@ class _Analysis:
 
     ratio: Fraction
     slow: Timeline
+    slow_data: np.ndarray
     state: State
     level: np.float32
     bands: np.ndarray
@@ -60,7 +61,7 @@ class _Analysis:
             )
         timeline, ratio = block.timeline, slow_ratio(block.timeline.sfreq, RATE)
         slow = timeline.scaled(ratio)
-        bands = split(timeline.resample(block.data, ratio, _HALF_WIDTH), slow)
+        bands = split(data := timeline.resample(block.data, ratio, _HALF_WIDTH), slow)
         if state is None:
             usable = block.usable[slow.positions_on(timeline).astype(int)]
             state = describe(bands, slow, usable, block.montage) | {"unit": np.array(block.unit)}
@@ -69,7 +70,7 @@ class _Analysis:
         residuals = filters.residuals(bands)
         if "usual_residuals" not in state:
             state["usual_residuals"] = usual_power(residuals)
-        return cls(ratio, slow, state, level, bands, filters, residuals)
+        return cls(ratio, slow, data, state, level, bands, filters, residuals)
 
 
 def _dead(bands: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -100,14 +101,14 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
     touched = sizes.max(1) > NEGLIGIBLE
     if not touched.any():
         raise NothingToRemove("the network finds no faulty electrode")
-    noise, at = np.zeros_like(block.data), timeline.positions_on(slow)
-    noise[touched] = timeline.restore(parts[:-1, touched].sum(0), found.ratio, _HALF_WIDTH)
-    noise *= found.level
+    at, slower = timeline.positions_on(slow), parts[:-1].sum(0) * (touched[:, None] * found.level)
+    noise = np.ascontiguousarray(timeline.restore(slower, found.ratio, _HALF_WIDTH))
     if len(rows := np.flatnonzero(touched & by_frame[-1].any(1))):
         # Exactly what the other bands lack, since a fault can be a hundred times the EEG.
-        below = slow.band(timeline.resample(block.data, found.ratio, _HALF_WIDTH), None, EDGES[-1])
-        fast = block.data - timeline.restore(below, found.ratio, _HALF_WIDTH)
-        fast = found.filters.fast_residuals(fast, at, rows)
+        fast = timeline.restore(
+            slow.band(found.slow_data, None, EDGES[-1]), found.ratio, _HALF_WIDTH
+        )
+        fast = found.filters.fast_residuals(np.subtract(block.data, fast, out=fast), at, rows)
         noise[rows] += per_sample(by_frame[-1, rows], at, FRAME) * fast
     if block.interpolated is not None:
         bridge(noise, block.interpolated, timeline.edges)

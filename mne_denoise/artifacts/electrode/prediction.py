@@ -10,7 +10,7 @@ import numpy as np
 from ...signals.head import brain_covariance
 from ...signals.montage import Montage
 from ...signals.spatial import covariance, residual_filters
-from ...signals.timeline import Timeline
+from ...signals.timeline import Timeline, within
 from ..detection import is_mapped
 from ..eyes.patterns import templates
 from .constants import (
@@ -83,7 +83,10 @@ def noise_filters(covariances: np.ndarray, prior: np.ndarray, usual: float) -> n
 
 @dataclass(frozen=True)
 class Periods:
-    """Triangular windows that add up to one, each within a segment of `timeline`."""
+    """Triangular windows that add up to one, each within a segment of `timeline`.
+
+    A segment that is no longer than a window has a single, flat one.
+    """
 
     timeline: Timeline
     centres: np.ndarray
@@ -92,21 +95,21 @@ class Periods:
 
     @classmethod
     def of(cls, timeline: Timeline, seconds: float) -> "Periods":
-        hop = min(timeline.samples(seconds), int(timeline.lengths.max()))
-        counts = 1 - (1 - timeline.lengths) // hop
+        hop, lengths = timeline.samples(seconds), timeline.lengths
+        counts = np.where(lengths > 2 * hop, 1 - (1 - lengths) // hop, 1)
         segments = np.repeat(np.arange(len(counts)), counts)
-        within = np.arange(len(segments)) - np.searchsorted(segments, segments)
-        return cls(timeline, timeline.edges[segments] + hop * within, segments, hop)
+        return cls(timeline, timeline.edges[segments] + hop * within(counts), segments, hop)
 
     def windows(self, at: np.ndarray | None = None) -> list[tuple[slice, np.ndarray]]:
         """Each one's samples and weights. `at` says where samples of another rate lie."""
         edges = self.timeline.edges
         at = np.arange(edges[-1]) if at is None else at
-        starts = np.searchsorted(at, np.maximum(self.centres - self.hop, edges[self.segments]))
-        stops = np.searchsorted(at, np.minimum(self.centres + self.hop, edges[self.segments + 1]))
+        reaches = np.where(self.timeline.lengths[self.segments] > 2 * self.hop, self.hop, np.inf)
+        starts = np.searchsorted(at, np.maximum(self.centres - reaches, edges[self.segments]))
+        stops = np.searchsorted(at, np.minimum(self.centres + reaches, edges[self.segments + 1]))
         return [
-            (slice(a, b), (1 - np.abs(at[a:b] - centre) / self.hop).astype(np.float32))
-            for a, b, centre in zip(starts, stops, self.centres, strict=True)
+            (slice(a, b), (1 - np.abs(at[a:b] - centre) / reach).astype(np.float32))
+            for a, b, centre, reach in zip(starts, stops, self.centres, reaches, strict=True)
         ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...signals.block import Block
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
-from ..detection import in_order, slow_ratio
+from ..detection import framed, in_order, slow_ratio
 from ..guard import State
 from .constants import EDGES, FRAME, HIGHPASS, MOST_SAMPLES, RATE
 
@@ -156,17 +156,10 @@ def features(
 
     values = {name: summary[:, None] for name, summary in summaries_of(state).items()}
     values["eog_fit"] = values["eog_fit"] * known
-    values |= {name: _framed(y).mean(-1) for name, y in by_frame.items()}
+    values |= {name: framed(y, FRAME).mean(-1) for name, y in by_frame.items()}
     for name, y in waveforms.items():
-        values |= {f"{name}_{i}": np.arcsinh(_framed(y)[..., i] / 2) for i in range(FRAME)}
+        values |= {f"{name}_{i}": np.arcsinh(framed(y, FRAME)[..., i] / 2) for i in range(FRAME)}
     return in_order(FEATURES, values)
-
-
-def _framed(y: np.ndarray) -> np.ndarray:
-    """(..., frame, sample), with the last sample repeated to fill its frame."""
-    if short := -y.shape[-1] % FRAME:
-        y = np.concatenate([y, y[..., [-1] * short]], axis=-1)
-    return y.reshape(*y.shape[:-1], -1, FRAME)
 
 
 def summaries_of(state: State) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
+from ...signals.spatial import principal
 from ...signals.timeline import Timeline
 from ..guard import NothingToRemove, Removal, State
 from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE
@@ -56,9 +57,11 @@ def _phasors(x: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
 def _network_hum(
     x: np.ndarray, timeline: Timeline, network: Estimator, line: Line
 ) -> np.ndarray | None:
-    """The network's estimate on the strongest rows, or None if it takes the line for no hum."""
-    confirmed = network(x[line.strongest], timeline, line_freq=line.freq)
-    called, given = (_phasors(part, timeline, line) for part in (confirmed, x[line.strongest]))
+    """The network's estimate on a sum of the strongest rows, or None if it finds no hum there."""
+    phasors = _phasors(x[line.strongest], timeline, line)
+    axis = principal((phasors @ phasors.conj().T).real, 1).astype(np.float32)
+    confirmed = network(axis @ x[line.strongest], timeline, line_freq=line.freq)
+    called, given = _phasors(confirmed, timeline, line), axis @ phasors
     return (
         confirmed
         if np.vdot(given, called).real > LEAST_CONFIRMED * np.vdot(given, given).real
@@ -73,8 +76,7 @@ def _unconfirmed(lines: list[Line]) -> NothingToRemove:
 
 def _phase(confirmed: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
     """The phase of the fundamental at each sample."""
-    phasors, pace = _phasors(confirmed, timeline, line), BANDWIDTH_HZ / _bandwidth(line)
-    phasor = np.linalg.eigh(phasors @ phasors.conj().T)[1][:, -1].conj() @ phasors
+    (phasor,), pace = _phasors(confirmed, timeline, line), BANDWIDTH_HZ / _bandwidth(line)
     # Following a phase that is mostly noise would smear the hum, so weak hum is smoothed more. The
     # noise is read from the size, which a frequency that is off leaves steady.
     size = np.abs(phasor)
@@ -91,8 +93,7 @@ def _hum(
     """All the harmonics of one line, or None if the network takes it for no hum."""
     if (confirmed := _network_hum(x, timeline, network, line)) is None:
         return None
-    steady, hum = timeline, np.zeros_like(x)
-    phase = slipping_phase(x[line.strongest[0]], timeline, line.freq)
+    steady, phase = timeline, slipping_phase(x[line.strongest[0]], timeline, line.freq)
     if phase is None:
         lead = Carrier(timeline, line.orders[0] * _nominal(timeline, line), _bandwidth(line))
         steady = split_at_switches(x, lead)
@@ -101,20 +102,23 @@ def _hum(
         x = timeline.band(x, line.freq / 4, None, 4)
     if phase is None:
         phase = _phase(confirmed, steady, line)
+    rest = x.copy()
     for order in np.intersect1d(line.orders, harmonics(timeline.sfreq, line.freq)):
         carrier = Carrier(steady, order * phase, _bandwidth(line))
-        hum += harmonic(x - hum, carrier, strength, network, line.freq)
-    return hum
+        rest -= harmonic(rest, carrier, strength, network, line.freq)
+    return np.subtract(x, rest, out=rest)
 
 
 def _removal(block: Block, network: Estimator, lines: list[Line], strength: float) -> Removal:
-    timeline, total, patterns, found = block.timeline, np.zeros_like(block.data), {}, []
+    timeline, hums, patterns, found = block.timeline, list[np.ndarray](), {}, []
     x = continued(block, [order * line.freq for line in lines for order in line.orders])
     for line in lines:
-        if (hum := _hum(x - total, timeline, network, line, strength)) is None:
+        if (hum := _hum(x - sum(hums) if hums else x, timeline, network, line, strength)) is None:
             continue
-        total += hum
-        patterns[f"{line.freq:g} Hz"] = hum.std(1) * block.unit
+        hums.append(hum)
+        patterns[f"{line.freq:g} Hz"] = (
+            np.sqrt(np.einsum("ij,ij->i", hum, hum) / hum.shape[1]) * block.unit
+        )
         found.append(line)
     if not found:
         raise _unconfirmed(lines)
@@ -123,7 +127,7 @@ def _removal(block: Block, network: Estimator, lines: list[Line], strength: floa
         "lines_hz": [line.freq for line in found],
         "harmonics_hz": sorted(freq for freq in peaks_hz if freq < timeline.sfreq / 2),
     }
-    return Removal(total, patterns=patterns, facts=facts)
+    return Removal(sum(hums[1:], hums[0]), patterns=patterns, facts=facts)
 
 
 def calibrate(block: Block, network: Estimator) -> State:

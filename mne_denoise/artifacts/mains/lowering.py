@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...runtime.estimator import Estimator
+from ...signals.spans import row_groups
 from ...signals.timeline import Timeline
 from .constants import (
     CORE,
@@ -30,16 +31,25 @@ class Carrier:
         self.timeline, self.wave = timeline, np.exp(1j * phase).astype(np.complex64)
         self.ratio = Fraction(1, max(1, round(timeline.sfreq / (RATE_PER_BANDWIDTH * bandwidth))))
         self.slow = timeline.scaled(self.ratio)
+        self._parts = np.stack([self.wave.real, -self.wave.imag])[:, None]
 
     def down(self, x: np.ndarray) -> np.ndarray:
-        mixed = x * np.stack([self.wave.real, -self.wave.imag])[:, None]
-        real, imaginary = self.timeline.resample(mixed, self.ratio, FILTER_HALF_WIDTH)
-        return real + 1j * imaginary
+        slow = np.empty((len(x), self.slow.n_times), np.complex64)
+        for rows in row_groups(*x.shape):
+            mixed = x[rows] * self._parts
+            slow[rows].real, slow[rows].imag = self.timeline.resample(
+                mixed, self.ratio, FILTER_HALF_WIDTH
+            )
+        return slow
 
     def up(self, slow: np.ndarray) -> np.ndarray:
-        parts = np.stack([slow.real, slow.imag])
-        real, imaginary = self.timeline.restore(parts, self.ratio, FILTER_HALF_WIDTH)
-        return 2 * (real * self.wave.real - imaginary * self.wave.imag)
+        x = np.empty((len(slow), self.timeline.n_times), np.float32)
+        for rows in row_groups(*x.shape):
+            parts = 2 * np.stack([slow[rows].real, slow[rows].imag])
+            parts = self.timeline.restore(parts, self.ratio, FILTER_HALF_WIDTH)
+            parts *= self._parts
+            np.add(parts[0], parts[1], out=x[rows])
+        return x
 
 
 def _excess(power: np.ndarray, strength: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from scipy import ndimage
 from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
-from ...signals.spans import spans
+from ...signals.spans import row_groups, spans
 from ..detection import gains_of
 from ..estimates import called_share
 from ..guard import CannotClean, NothingToRemove, Removal, State
@@ -28,8 +28,11 @@ def masked(
 ) -> np.ndarray:
     """The muscle in (channel, frame, frequency) spectra, given (channel, OUTPUTS, frame) gains."""
     members = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]).astype(np.float32)
-    own, shared = (x.swapaxes(1, 2) @ members for x in (gains[:, :BANDS], gains[:, BANDS:]))
-    return (own - shared) * residual + shared * whole
+    muscle = np.empty_like(whole)
+    for rows in row_groups(len(whole), 2 * whole[0].size):
+        own, shared = (x.swapaxes(1, 2) @ members for x in np.split(gains[rows], 2, axis=1))
+        muscle[rows] = (own - shared) * residual[rows] + shared * whole[rows]
+    return muscle
 
 
 def parts_of(block: Block) -> Parts:

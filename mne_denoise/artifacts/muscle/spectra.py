@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...signals.timeline import Timeline
+from ...signals.resampling import reflected
+from ...signals.spans import row_groups
+from ...signals.timeline import Timeline, within
 from .constants import FRAME_SECONDS
 
 
@@ -24,14 +26,12 @@ class Frames:
     def of(cls, timeline: Timeline) -> "Frames":
         hop = timeline.samples(FRAME_SECONDS / 2)
         counts = -(-timeline.lengths // hop) + 1
-        number = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         first, length = (
             np.repeat(x, counts)[:, None] for x in (timeline.edges[:-1], timeline.lengths)
         )
-        within = hop * (number[:, None] - 1) + np.arange(2 * hop)
-        period = np.maximum(2 * length - 2, 1)
-        mirrored = np.minimum(within % period, -within % period)
-        return cls(first + mirrored, within == mirrored, timeline)
+        index = hop * (within(counts)[:, None] - 1) + np.arange(2 * hop)
+        mirrored = reflected(index, length)
+        return cls(first + mirrored, index == mirrored, timeline)
 
     @property
     def freqs(self) -> np.ndarray:
@@ -43,13 +43,21 @@ class Frames:
 
     def spectra(self, x: np.ndarray) -> np.ndarray:
         """(row, frame, frequency)."""
-        return fft.rfft(x[:, self.index] * self.taper)
+        spectra = np.empty((len(x), len(self.index), len(self.freqs)), np.result_type(x, 1j))
+        for rows in row_groups(len(x), self.index.size):
+            spectra[rows] = fft.rfft(x[rows].take(self.index, 1) * self.taper)
+        return spectra
 
     def signal(self, spectra: np.ndarray) -> np.ndarray:
         """The inverse of `spectra`."""
-        hop = self.index.shape[1] // 2
-        frames = fft.irfft(spectra, 2 * hop) * self.taper
-        return (frames[:, :-1, hop:] + frames[:, 1:, :hop])[:, self._own]
+        hop, own = self.index.shape[1] // 2, np.flatnonzero(self._own)
+        x = np.empty((len(spectra), len(own)), spectra.real.dtype)
+        for rows in row_groups(len(x), self.index.size):
+            frames = fft.irfft(spectra[rows], 2 * hop) * self.taper
+            x[rows] = (
+                (frames[:, :-1, hop:] + frames[:, 1:, :hop]).reshape(len(frames), -1).take(own, 1)
+            )
+        return x
 
     @property
     def _own(self) -> np.ndarray:

@@ -10,11 +10,11 @@ import mne
 import numpy as np
 
 from ...recordings.instances import Instance
+from ...signals.spans import pieces
 
 VOLTAGES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "bio")
 _FLOAT32 = 1e-6  # relative; files hold rates, bands and positions as float32
 _NANOMETRE = 1e-9
-_VALUES_AT_ONCE = 2**21
 
 
 class Mark(NamedTuple):
@@ -49,8 +49,7 @@ def cut_short(path: Path, evidence: str) -> EOFError:
 
 def blocks(raw: mne.io.BaseRaw) -> Iterator[np.ndarray]:
     """All the samples, a few seconds at a time."""
-    step = max(1, _VALUES_AT_ONCE // len(raw.ch_names))
-    return (raw.get_data(start=at, stop=at + step) for at in range(0, raw.n_times, step))
+    return (raw.get_data(None, *span) for span in pieces(0, raw.n_times, len(raw.ch_names)))
 
 
 def marks(inst: Instance) -> list[Mark]:

@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from ...recordings.instances import Instance
+from ...recordings.spool import SpooledRaw
 from .contents import cut_short, trigger_names
 
 _TAG = struct.Struct(">iiii")  # kind, type, size, next
@@ -88,7 +89,7 @@ def write(inst: Instance, path: Path, units: dict[str, str]) -> None:
     placeholders = _placeholders(inst.ch_names)
     triggers = [inst.ch_names.index(name) for name in trigger_names(inst.info)]
     if placeholders or any(inst.info["chs"][row]["cal"] != 1 for row in triggers):
-        inst = inst.copy().load_data()
+        inst = inst.copy() if isinstance(inst, SpooledRaw) else inst.copy().load_data()
         for row in triggers:
             # Samples are stored over this calibration, which would turn 255 into 254.99999.
             inst.info["chs"][row].update(cal=1.0, range=1.0)
