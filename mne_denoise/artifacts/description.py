@@ -39,6 +39,8 @@ class Kind:
     #: The least that a calibration needs: seconds of usable data, and the band's upper edge in Hz.
     shortest_seconds: float
     narrowest_hz: float
+    #: Where most of its power lies, in Hz. The log gives the fall there.
+    band: tuple[float, float]
     #: Whether the guard mixes channels. If not, it also serves faulty and intracranial ones.
     spatial: bool = True
     #: Whether it repairs single electrodes, so that screening must leave their faults in sight.
@@ -66,9 +68,11 @@ class Kind:
     #: Which network does what, in a model whose waveform network estimates and in any other.
     when_estimating: str
     when_detecting: str
-    #: Sentences: how it looks in a report's maps, and a paper's methods.
+    #: The same two, as a sentence of a paper's methods. It names the {network}.
+    estimating_method: str
+    detecting_method: str
+    #: How it looks in a report's maps.
     appearance: str
-    method: str
     references: tuple[str, ...] = ()
 
     # Imported on first use: cards are checked against this description, and guards run cards.

@@ -28,6 +28,7 @@ class Removal:
     the artifact's description. `patterns` gives named scalp patterns, with a value for each
     channel. `facts` holds plain numbers and text for the log, such as the mains frequencies.
     `rebuilt` gives, by row, the spans in which a channel is now mostly the others' prediction.
+    `band` takes the place of the description's, where only the recording tells it.
     """
 
     artifact: np.ndarray
@@ -35,6 +36,7 @@ class Removal:
     patterns: dict[str, np.ndarray] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     rebuilt: dict[int, np.ndarray] = field(default_factory=dict)
+    band: tuple[float, float] | None = None
 
 
 class Guard(Protocol):

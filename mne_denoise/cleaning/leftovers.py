@@ -18,9 +18,9 @@ from ..recordings.caps import caps_of
 from ..recordings.clock import Clock
 from ..recordings.instances import Instance, duration_of
 from ..recordings.provenance import has_step
-from ..recordings.recording import Recording
+from ..recordings.recording import Piece, Recording
 from ..runtime.estimator import NetworkEstimator, open_runtime
-from ..screening.block import Finding
+from ..screening.block import Finding, Screened
 from ..signals.block import Block
 from ..signals.gaps import differences, stuck
 from ..signals.spans import merged, spans
@@ -50,6 +50,9 @@ _MARGIN_SECONDS, _GAP_SECONDS = 0.2, 0.5
 _BAD_SHARE, _MOST_BAD = 0.4, 0.25
 _FROM_SCREENING = ("movement", "missing", "stimulus", "step", "flat")
 
+#: Spans in seconds, by cause and channel, or None for all channels.
+Spoilt = dict[tuple[str, int | None], list[np.ndarray]]
+
 
 @dataclass(frozen=True)
 class Leftovers:
@@ -57,6 +60,8 @@ class Leftovers:
 
     spans: dict[str, np.ndarray]
     bads: list[str]
+    #: The share of the time that held neither these nor any large artifact that was removed.
+    usable_before: float = float("nan")
 
     def annotations(self, clock: Clock) -> mne.Annotations:
         names = [name for name, times in self.spans.items() for _ in times]
@@ -87,6 +92,20 @@ def _volts(block: Block) -> float:
     usual = float(np.median(changes[changes > 0])) if changes.any() else 1.0
     low, high = _PLAUSIBLE_CHANGES
     return block.unit if low < usual * block.unit < high else _USUAL_CHANGE / usual
+
+
+def _marked(block: Block, mask: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    for index in np.flatnonzero(mask.any(1)):
+        yield int(index), spans(block.timeline.widen(mask[index], _MARGIN_SECONDS))
+
+
+def large_spans(
+    recording: Recording, piece: Piece, block: Block, found: Screened, artifact: np.ndarray
+) -> dict[int, np.ndarray]:
+    """By channel, the times at which `artifact` would have counted as a leftover."""
+    large = np.abs(block.timeline.band(artifact, _SLOWEST_HZ, None)) > _LARGE / _volts(block)
+    picks = recording.picks[found.layout.rows].tolist()
+    return {picks[i]: in_seconds(recording, piece, block, at) for i, at in _marked(block, large)}
 
 
 def _spoilt(
@@ -124,6 +143,7 @@ def find_leftovers(
     inst: Instance,
     picks: np.ndarray,
     steps: list[Step],
+    removed: Spoilt,
     threads: int,
     advance: Callable[[float], None],
 ) -> Leftovers:
@@ -133,8 +153,7 @@ def find_leftovers(
     events = union(np.vstack([np.empty((0, 2)), *(times for each in lists for times in each)]))
     models = [Model.open(WEIGHTS / kind.model) for kind in KINDS.values() if kind.leaves_spans]
     networks = [NetworkEstimator(m, open_runtime(m, "onnx", "cpu", threads)) for m in models]
-    # By cause and channel, or None for all.
-    found: dict[tuple[str, int | None], list[np.ndarray]] = defaultdict(list)
+    found: Spoilt = defaultdict(list)
     for cap in caps_of(inst.info, picks):
         recording = Recording(inst, cap, _RATE, repairs=True)
         for piece in recording.pieces():
@@ -150,13 +169,14 @@ def find_leftovers(
                 causes.append(("remnant", _remnants(block, limit, nearby)))
             times = [item for item in screened.findings if item.kind in _FROM_SCREENING]
             for cause, mask in causes:
-                for index in np.flatnonzero(mask.any(1)):
-                    wide = block.timeline.widen(mask[index], _MARGIN_SECONDS)
-                    times.append(Finding(cause, screened.layout.rows[index], spans(wide)))
+                rows = screened.layout.rows
+                times += [Finding(cause, rows[index], at) for index, at in _marked(block, mask)]
             for cause, row, at in times:
                 pick = None if row is None else int(cap.picks[row])
                 found[cause, pick].append(in_seconds(recording, piece, block, at))
-    return _summed_up(found, inst, len(picks))
+    before = {key: found.get(key, []) + removed.get(key, []) for key in found | removed}
+    left, at_first = (_summed_up(spoilt, inst, len(picks)) for spoilt in (found, before))
+    return replace(left, usable_before=1 - at_first.share(duration_of(inst)))
 
 
 def _joined(parts: list[np.ndarray], length: float) -> np.ndarray:
@@ -169,9 +189,7 @@ def _joined(parts: list[np.ndarray], length: float) -> np.ndarray:
     return np.reshape([span for each in own for span in merged(each, _GAP_SECONDS)], (-1, 2))
 
 
-def _summed_up(
-    found: dict[tuple[str, int | None], list[np.ndarray]], inst: Instance, count: int
-) -> Leftovers:
+def _summed_up(found: Spoilt, inst: Instance, count: int) -> Leftovers:
     length = len(inst.times) / inst.info["sfreq"]
     own_causes = {"flat", "missing", *(name for name, kind in KINDS.items() if kind.repairs)}
     own: dict[int, list[np.ndarray]] = defaultdict(list)

@@ -26,7 +26,7 @@ from .step import SetAside, Step, all_set_aside, plain, union
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT = "mne_denoise log"
 _MAX_FILE_BYTES = 2**28
 
@@ -84,6 +84,11 @@ class CleaningLog:
         return 1 - self._leftovers.share(self.duration) if self._leftovers else float("nan")
 
     @property
+    def usable_before(self) -> float:
+        """The share that was free of large artifact before cleaning. NaN in formats 1 and 2."""
+        return self._leftovers.usable_before if self._leftovers else float("nan")
+
+    @property
     def rebuilt(self) -> dict[str, np.ndarray]:
         """By channel, the start and stop in seconds of each span that the others now predict."""
         names = dict.fromkeys(name for step in self.steps for name in step.rebuilt)
@@ -120,10 +125,10 @@ class CleaningLog:
         Returns
         -------
         text : str
-            A paragraph on every step that ran, with its settings, versions and hashes, and then
-            the references.
+            A paragraph on the steps that did something, then its references, and then the versions,
+            settings and hashes.
         """
-        return methods_text(self.steps, self.chain, self.auto, self.version, self.mne_version)
+        return methods_text([self])
 
     def plot(self, *, show: bool = True) -> Figure:
         """Show where and when each model removed something, and what was set aside.
@@ -152,16 +157,16 @@ class CleaningLog:
         """
         entries = plain(asdict(self))
         entries["clock"] = entries.pop("_clock")
-        if (left := entries.pop("_leftovers")) is not None:
-            return {
-                "format": _FORMAT,
-                "format_version": FORMAT_VERSION,
-                **entries,
-                "leftovers": left,
-            }
-        for step in entries["steps"]:
-            del step["rebuilt"]
-        return {"format": _FORMAT, "format_version": 1, **entries}
+        # A log that was read from an earlier format is written in that format.
+        left, version = entries.pop("_leftovers"), FORMAT_VERSION
+        if left is None or left["usable_before"] is None:
+            version = 1 if left is None else 2
+            for step in entries["steps"]:
+                for key in ("weights", "fall", *["rebuilt"] * (left is None)):
+                    del step[key]
+        if left is not None:
+            entries["leftovers"] = {key: value for key, value in left.items() if value is not None}
+        return {"format": _FORMAT, "format_version": version, **entries}
 
     @classmethod
     def from_dict(cls, entries: dict[str, Any]) -> CleaningLog:
@@ -221,10 +226,11 @@ class CleaningLog:
             lines.append(f"See .set_aside for {len(self.set_aside) - 8} more.")
         if self._leftovers:
             causes = ", ".join(name.removeprefix("BAD_") for name in self._leftovers.spans)
-            lines.append(
-                f"Usable: {self.usable:.0%} of the time{f'; left: {causes}' * bool(causes)}."
-            )
+            before = f", from {self.usable_before:.0%}" * bool(np.isfinite(self.usable_before))
+            left = f"; left: {causes}" * bool(causes)
+            lines.append(f"Usable: {self.usable:.0%} of the time{before}{left}.")
             lines += [f"Still bad: {listed(self.bads)}."] * bool(self.bads)
+        lines.append("How much EEG was kept is measured by audit().")
         head = f"<CleaningLog | {self.duration:.1f} s at {self.sfreq:g} Hz"
         return "\n  ".join([head, *lines]) + ">"
 
@@ -300,7 +306,9 @@ def _rebuilt(entries: dict[str, Any], origin: str) -> CleaningLog:
         if version > 1:
             left = entries["leftovers"]
             marks = {name: _spans(rows) for name, rows in left["spans"].items()}
-            built["_leftovers"] = Leftovers(marks, list(left["bads"]))
+            built["_leftovers"] = Leftovers(
+                marks, list(left["bads"]), left.get("usable_before", np.nan)
+            )
         log = CleaningLog(*((entries | built)[field.name] for field in fields(CleaningLog)))
         # Reading every field now makes damage show here, and not in a later call.
         _ = repr(log), log.methods(), log.annotations, log.leftovers

@@ -1,5 +1,6 @@
 """The models of one call, in order, on one recording."""
 
+from collections import defaultdict
 from numbers import Real
 from typing import Any
 
@@ -29,7 +30,7 @@ from ..support.messages import Progress, note, warn
 from ..zoo.names import ModelSpec, resolve
 from .auto import AUTO_MODELS, as_fitted, is_auto
 from .calibration import Calibration, read_calibrations
-from .leftovers import Leftovers, find_leftovers
+from .leftovers import Leftovers, Spoilt, find_leftovers
 from .stage import Stage, Work, announce
 from .step import Step
 
@@ -38,6 +39,10 @@ MAX_STRENGTH = 10.0
 _JUDGING_PASSES = 3
 
 Chain = list[dict[str, Any]]
+
+
+def _runs(chain: Chain) -> list[dict[str, Any]]:
+    return [run for step in chain for run in step["settings"].get("runs", [])]
 
 
 class Pipeline:
@@ -145,7 +150,7 @@ class Pipeline:
             refuse_gradient(work, self.names)
         return work, []
 
-    def _prepared(self, progress: Progress) -> tuple[Instance, Chain]:
+    def _prepared(self, progress: Progress, removed: Spoilt | None) -> tuple[Instance, Chain]:
         """A working copy. The stages learn what it says of a scanner."""
         work, chain = self._working_copy()
         record_chain(work.info, chain)
@@ -155,7 +160,7 @@ class Pipeline:
             volume_markers=marked or self._volumes is not None,
             gradient=has_step(work.info, "gradient"),
         )
-        shared = Work(context, progress)
+        shared = Work(context, progress, removed=removed)
         for stage in self._stages:
             stage.work = shared
         return work, chain
@@ -163,39 +168,48 @@ class Pipeline:
     def clean(self, judged: bool) -> tuple[Instance, Chain, list[Step], Leftovers | None]:
         """A cleaned copy, the scanner steps, what each model did and, if `judged`, what is left."""
         progress = Progress("Cleaning", len(self._stages) + judged * _JUDGING_PASSES)
-        work, chain = self._prepared(progress)
-        patterns, steps = projected_out(work, self._picks), list[Step]()
-        for place, stage in enumerate(self._stages):
-            picks, calibrations = self._served(stage), self._calibrations
+        removed: Spoilt = defaultdict(list)
+        work, chain = self._prepared(progress, removed if judged else None)
+        for stage in self._stages:
+            stage.introduce(len(picks := self._served(stage)))
             if len(picks) < len(self._picks):
                 depth = ", ".join(work.ch_names[i] for i in np.setdiff1d(self._picks, picks))
                 note(f"{stage.card.name}: leaving {depth} alone: it serves scalp EEG only.")
-            if calibrations is not None:
-                calibrations = [c for c in calibrations if c.model == place]
-            step, alarming = stage.clean(work, picks, patterns, calibrations)
-            announce(step, alarming, steps)
+        patterns, results = projected_out(work, self._picks), []
+        for place, stage in enumerate(self._stages):
+            own = self._calibrations and [c for c in self._calibrations if c.model == place]
+            results.append(stage.clean(work, self._served(stage), patterns, own))
             record(work.info, stage.model, stage.guarded, stage.strength)
-            steps.append(step)
+        steps = [step for step, _ in results]
         left = None
         if judged:
             scalp = self._picks[np.isin(np.array(channel_kinds(work.info))[self._picks], SCALP)]
+            for run in _runs(chain):
+                removed["gradient", None].append(np.array([[run["start"], run["stop"]]]))
             left = find_leftovers(
-                work, scalp, steps, self._threads, lambda x: progress.advance(_JUDGING_PASSES * x)
+                work,
+                scalp,
+                steps,
+                removed,
+                self._threads,
+                lambda x: progress.advance(_JUDGING_PASSES * x),
             )
+        # Only now, since a line would break the bar.
         progress.finish()
+        for place, (step, alarming) in enumerate(results):
+            announce(step, alarming, steps[:place])
         return work, chain, steps, left
 
     def calibrate(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Calibrate each guard on what the models before it leave, and describe the recording."""
-        work, chain = self._prepared(Progress("", 0))
+        work, chain = self._prepared(Progress("", 0), None)
         patterns, stored = projected_out(work, self._picks), []
         for place, stage in enumerate(self._stages):
             calibrations = stage.calibrate(work, self._served(stage), place)
             stored += [calibration.to_dict() for calibration in calibrations]
             if any(c.state is not None for c in calibrations) and stage is not self._stages[-1]:
                 stage.clean(work, self._served(stage), patterns, calibrations)
-        runs = [run for step in chain for run in step["settings"].get("runs", [])]
-        info = self.inst.info
+        runs, info = _runs(chain), self.inst.info
         return stored, {
             "ch_names": list(info["ch_names"]),
             "kinds": channel_kinds(info),

@@ -19,7 +19,9 @@ from ..signals.context import Context
 from ..signals.gaps import change_covariance
 from ..support.messages import Progress, listed, logger, warn
 from ..zoo.card import Model
+from ..zoo.papers import methods_of, weights_of
 from .calibration import Calibration, hidden_state
+from .leftovers import Spoilt, large_spans
 from .step import Step
 from .subtraction import as_recorded, held_back, subtractable
 from .tally import Tally
@@ -45,6 +47,8 @@ class Work:
     context: Context = Context()
     progress: Progress = field(default_factory=lambda: Progress("", 0))
     of_one_session: set[str] = field(default_factory=set)
+    #: Where large artifact was removed, if the result is to be judged.
+    removed: Spoilt | None = None
 
 
 def _layout(calibration: Calibration, names: list[str]) -> Layout:
@@ -239,11 +243,24 @@ class Stage:
             artifact = as_recorded(removal.artifact, found)
             if self.guarded:
                 artifact = held_back(found, artifact, block.timeline, self.kind.repairs)
-            tally.measure(recording, piece, block, found, artifact * ~found.absent[:, None])
+            taken = artifact * ~found.absent[:, None] if found.absent.any() else artifact
+            tally.measure(recording, piece, block, found, taken)
+            tally.measure_fall(recording, block, found, taken, removal, self.kind.band)
+            if self.work.removed is not None and not self.kind.is_line:
+                large = large_spans(recording, piece, block, found, taken)
+                for pick, spans in large.items():
+                    self.work.removed[self.kind.name, pick].append(spans)
             rows, artifact = subtractable(artifact, found, patterns[:, recording.picks])
             waiting = piece, rows, artifact, block.unit
         if waiting:
             recording.subtract(*waiting)
+
+    def introduce(self, count: int) -> None:
+        runtime, guard = self.network.runtime, "" if self.guarded else "; no guard"
+        logger.info(
+            f"{self.card.name}: cleaning {count} channels ({self.card.artifact}; {runtime.backend} "
+            f"on {runtime.device}{guard})."
+        )
 
     def clean(
         self,
@@ -256,11 +273,6 @@ class Stage:
 
         Gives the record of it, and whether that deserves a warning.
         """
-        name, runtime = self.card.name, self.network.runtime
-        logger.info(
-            f"{name}: cleaning {len(picks)} channels ({self.card.artifact}; {runtime.backend} on "
-            f"{runtime.device}{'' if self.guarded else '; no guard'})."
-        )
         pairs = list(_paired(inst, picks, calibrations))
         picks = np.union1d(picks, [row for cap, _ in pairs for row in cap.sensors]).astype(int)
         tally, labels = Tally(inst, picks), []
@@ -270,8 +282,9 @@ class Stage:
             for part in self._parts(inst, cap, bool(calibration and calibration.mixed_gains)):
                 self._clean_part(part, calibration, patterns, tally)
                 labels.append(part.label)
+        method, references = methods_of(self.model, self.guarded)
         step = Step(
-            model=name,
+            model=self.card.name,
             artifact=self.card.artifact,
             sha256=self.model.sha256,
             guarded=self.guarded,
@@ -279,11 +292,9 @@ class Stage:
             strength=self.strength,
             channels=[inst.ch_names[i] for i in picks],
             parts=[label or "the other channels" for label in labels] * (len(labels) > 1),
-            method=f"{self.kind.method} {self.card.networks}" * self.guarded,
-            references=[
-                *filter(None, [self.card.paper]),
-                *self.kind.references * self.guarded,
-            ],
+            method=method,
+            references=references,
+            weights=weights_of(self.model),
             **tally.result(),
         )
         failed = step.outcome == "unable" or tally.partly_unable

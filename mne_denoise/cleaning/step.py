@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..artifacts.kinds import EVENTS
+from ..artifacts.kinds import EVENTS, KINDS
 from ..signals.spans import merged
 from ..support.messages import listed
 
+_WORTH_NAMING_SECONDS = 0.5
 _CHANNEL_FAULTS = {
     "flat": "flat",
     "loose": "loose",
@@ -51,14 +52,14 @@ def plain(value: Any) -> Any:
 
 
 def _decibels(value: float) -> str:
-    return f"{round(value, 2) + 0.0:.{2 if abs(value) < 1 else 1}f} dB"
+    return f"{value:z.1f} dB"
 
 
 def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'' if count == 1 else 's'}"
 
 
-def rebuilt_text(rebuilt: dict[str, np.ndarray]) -> str:
+def _rebuilt_text(rebuilt: dict[str, np.ndarray]) -> str:
     """The channels, longest first, each with its one span or else its total time."""
     seconds = {name: float(np.diff(spans).sum()) for name, spans in rebuilt.items()}
     phrases = [
@@ -66,6 +67,7 @@ def rebuilt_text(rebuilt: dict[str, np.ndarray]) -> str:
         if len(rebuilt[name]) == 1
         else f"{name} for {seconds[name]:.1f} s"
         for name in sorted(seconds, key=lambda name: -seconds[name])
+        if seconds[name] >= _WORTH_NAMING_SECONDS
     ]
     return listed(phrases, 6)
 
@@ -143,12 +145,17 @@ class Step:
     parts : list of str
         The caps and sessions that were cleaned apart, if there were several.
     method : str
-        How the guard works, in words for a paper.
+        Which network did what, in a sentence for a paper.
     references : list of str
         The sources of the network and of the guard.
     rebuilt : dict
         By channel, the spans in which it is now mostly predicted from the others. There it is no
         measurement.
+    weights : 'built-in' | 'fine-tuned' | 'own'
+        Whether the weights are this package's, were trained further, or are the user's.
+    fall : dict
+        The fall in ``db`` on the ``channel`` from which most was removed, in the artifact's own
+        ``band_hz``, and whether only ``during_events``.
     """
 
     model: str
@@ -170,6 +177,8 @@ class Step:
     method: str = ""
     references: list[str] = field(default_factory=list)
     rebuilt: dict[str, np.ndarray] = field(default_factory=dict)
+    weights: str = ""
+    fall: dict[str, Any] = field(default_factory=dict)
 
     def found(self) -> str:
         """Say what was found.
@@ -191,13 +200,18 @@ class Step:
         Returns
         -------
         text : str
-            By how much power fell, at the median channel and at the most affected one.
+            How far the artifact fell, by its own measure.
         """
-        fall = -10 * np.log10(np.maximum(self.power_kept, 1e-12))
-        most = f"{_decibels(fall.max())} at {self.channels[fall.argmax()]}"
-        if len(fall) == 1:
-            return f"power fell by {most}"
-        return f"power fell by {_decibels(np.median(fall))} at the median channel, and by {most}"
+        if not self.fall:
+            # A log of format 1 or 2 has only the whole power.
+            falls = -10 * np.log10(np.maximum(self.power_kept, 1e-12))
+            return f"power fell by {_decibels(falls.max())} at {self.channels[falls.argmax()]}"
+        low, high = self.fall["band_hz"]
+        what = f"power at {low:g}-{high:.0f} Hz" + " during these" * self.fall["during_events"]
+        if KINDS[self.artifact].is_line and self.guarded:
+            what = f"the peak at {(low + high) / 2:g} Hz"
+        way = "fell" if self.fall["db"] >= 0 else "rose"
+        return f"{what} {way} by {_decibels(abs(self.fall['db']))} at {self.fall['channel']}"
 
     def summary(self) -> str:
         """Say what the model did.
@@ -211,7 +225,7 @@ class Step:
             return f"{self.model}: removed nothing, because {self.reason}."
         found = f"found {self.found()}; " if self.found() else ""
         rest = f" It removed nothing from {self.reason}." if self.reason else ""
-        rebuilt = f" It rebuilt {rebuilt_text(self.rebuilt)}." if self.rebuilt else ""
+        rebuilt = f" It rebuilt {names}." if (names := _rebuilt_text(self.rebuilt)) else ""
         return f"{self.model}: {found}{self.effect()}.{rebuilt}{rest}"
 
     def __repr__(self) -> str:

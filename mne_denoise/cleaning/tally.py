@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from ..artifacts.guard import CannotClean, NothingToRemove, Removal
 from ..recordings.instances import Instance, duration_of
@@ -11,6 +12,7 @@ from ..recordings.recording import Piece, Recording
 from ..screening.block import Finding, Screened
 from ..signals.block import Block
 from ..signals.gaps import differences, scattered
+from ..signals.resampling import mirrored
 from ..support.messages import listed
 from .step import SetAside, plain, union
 
@@ -58,6 +60,8 @@ class Tally:
         self._rebuilt: dict[str, list[np.ndarray]] = defaultdict(list)
         self._patterns: dict[str, np.ndarray] = {}
         self._facts: dict[str, Any] = {}
+        self._fall: dict[str, Any] = {}
+        self._largest = 0.0
         self._most: dict[int, float] = {}
         self._skipped: list[tuple[str, NothingToRemove]] = []
 
@@ -97,6 +101,41 @@ class Tally:
             a, b = np.searchsorted(self._picks, recording.picks[[partner, row]])
             for total in (self._power, self._left, self._removed, self._counts):
                 total[a] = total[b]
+
+    def measure_fall(
+        self,
+        recording: Recording,
+        block: Block,
+        found: Screened,
+        artifact: np.ndarray,
+        removal: Removal,
+        band: tuple[float, float],
+    ) -> None:
+        """The fall in the artifact's own band and events, on the channel from which most went."""
+        timeline, (low, high) = block.timeline, removal.band or band
+        during = np.zeros(timeline.n_times, bool)
+        for start, stop in (span for spans in removal.events.values() for span in spans):
+            during[start:stop] = True
+        when = (during & block.usable) if (during & block.usable).any() else None
+        sizes = np.square(differences(artifact, timeline, when, 0.25 / np.sqrt(low * high))).sum(1)
+        row = int(sizes.argmax())
+        if sizes[row] * block.unit**2 < self._largest:
+            return
+        self._largest = sizes[row] * block.unit**2
+        size = fft.next_fast_len(timeline.n_times, real=True)
+        freqs = np.arange(size) * timeline.sfreq / (2 * size)
+        pair = np.stack([found.recorded[row], found.recorded[row] - artifact[row]])
+        spectra = fft.dct(mirrored(pair, 0, size - timeline.n_times))
+        pair = fft.idct(spectra * ((freqs >= low) & (freqs <= high)))[:, : timeline.n_times]
+        before, after = np.square(pair[:, slice(None) if when is None else when], dtype=float).sum(
+            1
+        )
+        self._fall = {
+            "db": float(10 * np.log10((before + 1e-30) / (after + 1e-30))),
+            "channel": self._names[recording.picks[found.layout.rows[row]]],
+            "band_hz": [low, min(high, block.lowpass) if block.lowpass > low else high],
+            "during_events": when is not None,
+        }
 
     def add(
         self, recording: Recording, piece: Piece, block: Block, found: Screened, removal: Removal
@@ -154,6 +193,7 @@ class Tally:
             "events": {kind: spans[np.argsort(spans[:, 0])] for kind, spans in events.items()},
             "patterns": {k: v for k, v in self._patterns.items() if np.isfinite(v).any()},
             "facts": self._facts,
+            "fall": plain(self._fall),
             "rebuilt": {name: union(np.vstack(parts)) for name, parts in self._rebuilt.items()},
             "set_aside": [
                 SetAside(kind, name, union(np.concatenate(parts)))

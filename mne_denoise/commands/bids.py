@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from ..runtime.base import thread_count
     from ..study.dataset import clean_dataset
-    from ..study.summary import outliers
+    from ..study.verdict import flags
 
     if args.workers is not None and args.workers < 1:
         raise ValueError(f"--workers must be at least 1, not {args.workers}.")
@@ -48,7 +48,7 @@ def run(args: Namespace) -> int:
     failed = {name: record["error"] for name, record in records.items() if "error" in record}
     for name, error in sorted(failed.items()):
         print(f"mne-denoise: error: {name}: {' '.join(error.split())}", file=sys.stderr)
-    flagged = sum(map(bool, outliers(records).values()))
+    flagged = sum(bool(flags(record)) for record in records.values())
     print(
         f"{len(records) - len(failed)} cleaned, {len(failed)} failed, {flagged} flagged. "
         f"See {out / 'overview.html'} and {out / 'summary.tsv'}"

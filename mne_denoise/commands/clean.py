@@ -33,6 +33,7 @@ def run(args: Namespace) -> None:
     from ..study import files
     from ..study.outcome import clean_recording, collected_warnings
     from ..study.staging import named_if_full
+    from ..study.verdict import judge
 
     if args.report and args.report.suffix.lower() != ".html":
         raise ValueError(f"The report's name must end in .html, unlike {args.report}.")
@@ -52,8 +53,8 @@ def run(args: Namespace) -> None:
             files.write_json(temporary.with_name(log_path.name), outcome.log.to_dict())
         if args.report:
             outcome.write_report(args.report, args.input.name, list(notes))
-    if args.report:
-        print(outcome.comparison)
-    if outcome.audit:
-        print(outcome.audit)
+        findings = judge(outcome.record)
+    # An audit that was asked for by name may be written nowhere else.
+    for finding in findings[-1:] * bool(args.audit and outcome.audit) if args.quiet else findings:
+        print(finding.text)
     print(f"Wrote {args.out}" + (f" and {args.report}" if args.report else ""))

@@ -40,7 +40,7 @@ _RINGING = 0.1
 _TAILS = 0.1
 _PARTS = 10
 # The commands audit at most this much of a recording, to bound their time and memory.
-_MOST_SECONDS, _MOST_VALUES = 600.0, 2**26
+_MOST_SECONDS, _MOST_VALUES = 600.0, 2**25
 
 
 def audit(
@@ -102,19 +102,26 @@ def audit_cleaning(
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         inst = _checked(inst)
-        timeline, names = timeline_of(inst), _picked(inst, denoiser.picks)
-        most = min(timeline.samples(_MOST_SECONDS), _MOST_VALUES // len(inst.ch_names))
-        if timeline.n_times <= most:
+        names, (part, start) = _picked(inst, denoiser.picks), middle_of(inst)
+        if part is inst:
             return _audit(denoiser, inst, cleaned, log, names, seed)
-        first = (timeline.n_times - most) // 2
-        if isinstance(inst, mne.io.BaseRaw):
-            middle = inst.copy().crop(inst.times[first], inst.times[first + most - 1])
-        else:
-            epoch, length = first // len(inst.times), len(inst.times)
-            first, middle = epoch * length, inst[epoch : epoch + max(1, most // length)]
-        result = _audit(denoiser, middle, *_clean(denoiser, middle), names, seed)
-        start = first / timeline.sfreq
+        result = _audit(denoiser, part, *_clean(denoiser, part), names, seed)
         return replace(result, span=(start, start + result.span[1]))
+
+
+def middle_of(inst: Instance) -> tuple[Instance, float]:
+    """As much of the middle as the commands hold in memory, and its start. It may be `inst`."""
+    timeline = timeline_of(inst)
+    most = min(timeline.samples(_MOST_SECONDS), _MOST_VALUES // len(inst.ch_names))
+    if timeline.n_times <= most:
+        return inst, 0.0
+    first, sfreq = (timeline.n_times - most) // 2, timeline.sfreq
+    if isinstance(inst, mne.io.BaseRaw):
+        # On a whole second, which is a sample at any other rate too.
+        start = float(first // sfreq)
+        return inst.copy().crop(start, start + most // sfreq, include_tmax=False), start
+    epoch, length = first // len(inst.times), len(inst.times)
+    return inst[epoch : epoch + max(1, most // length)], epoch * length / sfreq
 
 
 def _checked(inst: Instance) -> Instance:

@@ -1,9 +1,12 @@
 """Averages before and after cleaning, locked to artifacts and to the experiment's events."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import mne
 import numpy as np
+from scipy import fft
 
 from ..artifacts.kinds import EVENTS
 from ..artifacts.locking import locking_events
@@ -13,8 +16,12 @@ from .aligned import Aligned
 # Seconds before and after an event.
 _ERP_WINDOW = (0.2, 0.8)
 _ERP_LOWPASS, _BURST_HIGHPASS = 30.0, 20.0  # Hz
-_LEAST_ARTIFACTS, _LEAST_TRIALS = 3, 10
-_MOST_CONDITIONS = 2
+_LEAST_ARTIFACTS, _FEWEST_EVENTS, _LEAST_TRIALS = 3, 3, 10
+_MOST_CONDITIONS = 4
+# Hum is taken out of a burst's average to this many Hz around each harmonic.
+_NOTCH_HZ = 2.5
+# A name that says nothing, such as 'Stimulus/S  1'.
+_CODE = re.compile(r"(\w+/)?[A-Z]?\s*[\d.]+")
 _NO_STIMULUS = ("bad", "edge", "boundary", "new segment", "sync", "volume")
 # Markers whose spacing is this close to the TR, as a share of it, mark volumes.
 _AT_THE_TR = 0.02
@@ -48,7 +55,17 @@ def _windows(data: Aligned, onsets: np.ndarray, window: tuple[float, float]) -> 
     return index[inside & (timeline.segment_of(index[:, 0]) == timeline.segment_of(index[:, -1]))]
 
 
-def artifact_average(data: Aligned, kind: str, spans: np.ndarray) -> Average | None:
+def without_hum(x: np.ndarray, sfreq: float, hum: Sequence[float]) -> np.ndarray:
+    """`x` without the frequencies `hum`, whose removal would pass for another artifact's."""
+    if not len(hum):
+        return x
+    freqs = np.arange(x.shape[-1]) * sfreq / (2 * x.shape[-1])
+    return fft.idct(fft.dct(x) * np.all([np.abs(freqs - line) > _NOTCH_HZ for line in hum], 0))
+
+
+def artifact_average(
+    data: Aligned, kind: str, spans: np.ndarray, hum: Sequence[float] = ()
+) -> Average | None:
     """Locked to the middle or the start of the events. For bursts, the RMS of the fast activity."""
     timeline, event = data.timeline, EVENTS.get(kind)
     if event is None or (window := event.window) is None:
@@ -61,7 +78,9 @@ def artifact_average(data: Aligned, kind: str, spans: np.ndarray) -> Average | N
 
     def average(row: np.ndarray) -> np.ndarray:
         if event.is_burst:
-            power = np.square(timeline.band(row, _BURST_HIGHPASS, None))
+            power = np.square(
+                timeline.band(without_hum(row, timeline.sfreq, hum), _BURST_HIGHPASS, None)
+            )
             return np.sqrt(np.abs(timeline.smooth(power, 0.05)[index].mean(0)))
         return timeline.band(row, None, _ERP_LOWPASS, 4)[index].mean(0)
 
@@ -71,18 +90,18 @@ def artifact_average(data: Aligned, kind: str, spans: np.ndarray) -> Average | N
 
 
 def artifact_averages(
-    data: Aligned, events: dict[str, np.ndarray], changed: float
+    data: Aligned, events: dict[str, np.ndarray], changed: float, hum: Sequence[float]
 ) -> list[Average]:
     """An average for each kind of event. A bare network logs none, so its output is searched."""
     if not events:
         kind, peaks = locking_events(data.before - data.after, data.timeline, changed)
         events = {kind.lower(): np.column_stack([peaks, peaks]) / data.timeline.sfreq}
-    averages = (artifact_average(data, kind, spans) for kind, spans in events.items())
+    averages = (artifact_average(data, kind, spans, hum) for kind, spans in events.items())
     return [average for average in averages if average is not None]
 
 
-def _stimuli(raw: mne.io.BaseRaw, repetition_times: list[float]) -> dict[str, np.ndarray]:
-    """The samples of each kind of event, from annotations and trigger channels."""
+def stimuli_of(raw: mne.io.BaseRaw, repetition_times: list[float]) -> dict[str, np.ndarray]:
+    """The samples of each kind of event, from annotations and trigger channels, each event once."""
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     samples = np.round((notes.onset - raw.first_time) * sfreq).astype(int)
     found = {str(name): samples[notes.description == name] for name in np.unique(notes.description)}
@@ -92,22 +111,37 @@ def _stimuli(raw: mne.io.BaseRaw, repetition_times: list[float]) -> dict[str, np
         # An analogue channel has a new code at almost every sample.
         if len(rises) < raw.times[-1] * 10:
             found |= {f"{code:g}": rises[codes[rises] == code] for code in np.unique(codes[rises])}
-    return {
-        name: onsets
-        for name, onsets in found.items()
-        if len(onsets) >= _LEAST_TRIALS
-        and not name.lower().startswith(_NO_STIMULUS)
-        and not np.isclose(np.median(np.diff(onsets)) / sfreq, repetition_times, _AT_THE_TR).any()
-    }
+    stimuli, taken = {}, np.empty(0, int)
+    # A table of events repeats the file's markers, under names that say more.
+    for name in sorted(found, key=lambda n: (bool(_CODE.fullmatch(n)), "/" in n, -len(found[n]))):
+        onsets = np.unique(found[name])
+        if len(onsets) < _FEWEST_EVENTS or name.lower().startswith(_NO_STIMULUS):
+            continue
+        is_volume = np.isclose(
+            np.median(np.diff(onsets)) / sfreq, repetition_times, _AT_THE_TR
+        ).any()
+        if not is_volume and np.isin(onsets, taken).mean() < 0.9:
+            stimuli[name] = onsets
+            taken = np.concatenate([taken, onsets - 1, onsets, onsets + 1])
+    return stimuli
+
+
+def trial_spans(cleaned: Instance, repetition_times: list[float]) -> np.ndarray:
+    """The start and stop of each trial in seconds, with epochs laid end to end."""
+    sfreq = cleaned.info["sfreq"]
+    if not isinstance(cleaned, mne.io.BaseRaw):
+        return (np.arange(len(cleaned))[:, None] + [0, 1]) * len(cleaned.times) / sfreq
+    onsets = np.concatenate([np.empty(0), *stimuli_of(cleaned, repetition_times).values()])
+    return onsets[:, None] / sfreq + [-_ERP_WINDOW[0], _ERP_WINDOW[1]]
 
 
 def evoked_responses(
     data: Aligned, cleaned: Instance, artifacts: np.ndarray, repetition_times: list[float]
 ) -> list[Average]:
-    """The ERPs of the most frequent events. `artifacts` masks the samples that hold one."""
+    """The ERPs of the first few kinds of event. `artifacts` masks the samples that hold one."""
     timeline = data.timeline
     if isinstance(cleaned, mne.io.BaseRaw):
-        stimuli = _stimuli(cleaned, repetition_times)
+        stimuli = stimuli_of(cleaned, repetition_times)
         trials = {name: _windows(data, onsets, _ERP_WINDOW) for name, onsets in stimuli.items()}
     else:
         index = np.arange(timeline.n_times).reshape(len(cleaned), -1)
@@ -115,7 +149,7 @@ def evoked_responses(
             name: index[cleaned.events[:, 2] == code] for name, code in cleaned.event_id.items()
         }
     averages = []
-    for name, index in sorted(trials.items(), key=lambda item: -len(item[1]))[:_MOST_CONDITIONS]:
+    for name, index in [x for x in trials.items() if len(x[1]) >= _LEAST_TRIALS][:_MOST_CONDITIONS]:
         steps = np.arange(index.shape[1])
         lead = index.shape[1] * _ERP_WINDOW[0] / sum(_ERP_WINDOW)
         times = (
@@ -124,7 +158,7 @@ def evoked_responses(
             else cleaned.times
         )
         # Epochs with nothing before their event are mere segments.
-        if len(index) < _LEAST_TRIALS or times[0] >= 0:
+        if times[0] >= 0:
             continue
         calm = index[~artifacts[index].any(1)]
         compared = _LEAST_TRIALS <= len(calm) < len(index)

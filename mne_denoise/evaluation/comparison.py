@@ -122,7 +122,7 @@ class Comparison:
             f"above {HIGHPASS} Hz",
             f"Removed: {channels['removed_db'].mean():.1f} dB on average, most at "
             f"{channels['name'][worst]} ({channels['removed_db'][worst]:.1f} dB)",
-            f"Power kept: {kept}",
+            f"Power left, artifact included: {kept}",
             f"Changed: {self.changed:.0%} of the time, in {len(self.annotations)} span(s)"
             + (f"; {self.change_elsewhere:.1%} change elsewhere" if self.changed < 1 else ""),
         ]
@@ -190,7 +190,7 @@ class Comparison:
             for name, db, kept, share in zip(*columns, strict=True)
         )
         head = (
-            "<tr><th>Channel</th><th>Removed (dB)</th><th>Power kept</th><th>Time changed</th></tr>"
+            "<tr><th>Channel</th><th>Removed (dB)</th><th>Power left</th><th>Time changed</th></tr>"
         )
         table = f'<table class="table table-sm"><thead>{head}</thead><tbody>{rows}</tbody></table>'
         report.add_html(table, "Channels", section=section)

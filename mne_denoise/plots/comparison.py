@@ -91,7 +91,7 @@ def _locked(axes: Axes, data: Aligned, bands: Any, changed: float, row: int) -> 
     ]
     if not len(peaks):
         axes.bar(bands["name"], 100 * bands["power_kept"], color=AFTER)
-        axes.set(title="Power kept, by band", ylabel="%")
+        axes.set(title="Power left, by band", ylabel="%")
         return
     lags = np.arange(-reach, reach + 1)
     for x, colour, width in ((data.before, BEFORE, 2.2), (data.after, AFTER, 1.3)):

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ..artifacts.kinds import EVENTS
 from ..evaluation.aligned import Aligned
 from ..evaluation.averages import Average
+from ..evaluation.largest import Moment
 from ..recordings.positions import directions
 from .comparison import changed_rows, scale_bar, typical_span
 from .drawing import AFTER, BEFORE, OTHER, REMOVED, channel_time_map, plain, scalp_map, styled
@@ -79,6 +80,25 @@ def traces(data: Aligned, removed: np.ndarray, leads: Aligned | None) -> Figure:
     return figure
 
 
+def largest(moments: list[Moment]) -> Figure:
+    """A few seconds around each, before and after."""
+    columns = min(3, len(moments))
+    with styled(_WIDTH, 0.3 + 2.7 * -(-len(moments) // columns)) as figure:
+        for place, moment in enumerate(moments, 1):
+            axes = figure.add_subplot(-(-len(moments) // columns), columns, place)
+            gap = 0.8 * np.quantile(np.ptp(moment.before, axis=1), 0.8) or 1.0
+            offsets = -np.arange(len(moment.names))[:, None]
+            before, after = ((x / gap + offsets).T for x in (moment.before, moment.after))
+            axes.plot(moment.times, before, color=REMOVED, lw=0.8, label="Before")
+            axes.plot(moment.times, after, color=AFTER, lw=0.8, label="After all models")
+            axes.set_yticks(offsets[:, 0], [plain(name) for name in moment.names], size=7)
+            axes.set(title=plain(f"Where {moment.model} removed most"), xlabel="Time (s)")
+            axes.margins(x=0, y=0.02)
+            scale_bar(axes, gap)
+        _legend(figure, axes)
+    return figure
+
+
 def locked_averages(averages: list[Average]) -> Figure:
     """Every channel's average before and after, side by side on one scale, for each artifact."""
     with styled(_WIDTH, 2.5 * len(averages)) as figure:
@@ -89,9 +109,7 @@ def locked_averages(averages: list[Average]) -> Figure:
             right.plot(average.times, average.after.T, color=AFTER, lw=0.8)
             title = f"{average.name.capitalize()}, average of {average.count}: before"
             left.set(title=title, ylabel="RMS above 20 Hz (µV)" if burst else "µV")
-            right.set_title(
-                f"After: the peak falls from {average.peaks[0]:.0f} to {average.peaks[1]:.0f} µV"
-            )
+            right.set_title("After: a peak of {1:.0f} µV, from {0:.0f}".format(*average.peaks))
             for axes in (left, right):
                 axes.set_xlabel("Time (s)")
                 axes.margins(x=0)

@@ -6,6 +6,8 @@ from typing import Any
 
 from .._version import __version__
 from ..cleaning.auto import AUTO_MODELS, is_auto
+from ..cleaning.log import CleaningLog
+from ..cleaning.methods import methods_text
 from ..support.messages import logger, require, warn
 from ..support.text import read_json
 from ..zoo.names import WEIGHTS, resolve
@@ -15,11 +17,11 @@ from .executors import run_locally, run_on_cluster
 from .files import FORMAT_VERSION, write_json, write_text
 from .job import Job
 from .overview import write_overview
-from .summary import outliers, summary_table
+from .summary import summary_table
 
 _DESCRIPTION = "dataset_description.json"
 _EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set")
-_NOT_BIDS = ("provenance", "reports", "summary.tsv", "overview.html", "*_log.json")
+_NOT_BIDS = ("provenance", "reports", "summary.tsv", "overview.html", "methods.txt", "*_log.json")
 # Settings name these options only where they differ, so that older records still match.
 _LATER_DEFAULTS = {"strength": 1.0, "volumes": None, "mark": False}
 
@@ -115,6 +117,14 @@ def _name_clashes(jobs: list[Job]) -> dict[str, dict[str, Any]]:
     }
 
 
+def _methods(jobs: list[Job], records: dict[str, dict[str, Any]]) -> str:
+    """One paragraph for all that were cleaned. Outputs of format 1 have no log."""
+    done = [job for job in jobs if "error" not in records[job.source.as_posix()]]
+    logs = [CleaningLog.load(job.log_path) for job in done if job.log_path.is_file()]
+    kept = [record["audit"]["overall"] for record in records.values() if "audit" in record]
+    return methods_text(logs, kept) if logs else ""
+
+
 def clean_dataset(
     root: Path,
     out: Path,
@@ -145,11 +155,13 @@ def clean_dataset(
             warn(f"{job.name}: {note}")
     write_text(out / "summary.tsv", summary_table(records))
     carry_over(root, out, [Path(name) for name, record in records.items() if "error" not in record])
+    if methods := _methods(jobs, records):
+        write_text(out / "methods.txt", methods + "\n")
     # The page links to each report by its name. Failed recordings have none, and may share a name.
     named = {
         path if "error" in records[path] else job.name: records[path]
         for job in jobs
         for path in [job.source.as_posix()]
     }
-    write_overview(out / "overview.html", named, outliers(named))
+    write_overview(out / "overview.html", named, methods)
     return records

@@ -37,7 +37,7 @@ __all__ = [
     "write_text",
 ]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMATS = {".fif": fif, ".fif.gz": fif, ".vhdr": brainvision, ".edf": edf, ".set": eeglab}
 _LIBRARIES = {".vhdr": "pybv", ".edf": "edfio", ".set": "eeglabio"}
 
@@ -130,7 +130,7 @@ def read_recording(path: Path) -> Instance:
     except ValueError as error:
         warn(f"The sidecar is ignored. {error}")
         return inst
-    if note.get("format_version") in (1, FORMAT_VERSION) and "description" in note:
+    if note.get("format_version") in range(1, FORMAT_VERSION + 1) and "description" in note:
         try:
             _restore(inst, note["description"], note.get("not_in_file", {}))
         except (AttributeError, TypeError, ValueError) as error:

@@ -132,24 +132,21 @@ def _filtering(outcome: Outcome) -> Filtering:
 
 
 def _findings(outcome: Outcome) -> dict[str, Any]:
-    comparison, log = outcome.comparison, outcome.log
+    comparison, log = outcome.shown.comparison, outcome.log
     channels, bands = comparison.channels, comparison.bands
-    findings: dict[str, Any] = {
-        "figures": {
-            "removed_db": float(channels["removed_db"].mean()),
-            "power_kept": float(np.median(channels["power_kept"])),
-            "alpha_kept": float(bands["power_kept"][bands["name"] == "alpha"].sum()),
-            "time_changed": comparison.changed,
-            "most_changed": str(channels["name"][channels["removed_db"].argmax()]),
-        },
+    changes = {
+        "removed_db": float(channels["removed_db"].mean()),
+        "power_kept": float(np.median(channels["power_kept"])),
+        "alpha_kept": float(bands["power_kept"][bands["name"] == "alpha"].sum()),
+        "time_changed": comparison.changed,
+        "most_changed": str(channels["name"][channels["removed_db"].argmax()]),
+    }
+    return outcome.record | {
+        "figures": outcome.record["figures"] | changes,
         "found": log.counts,
         "removed_by": [step.model for step in log.steps if step.outcome == "removed"],
         "set_aside": [str(item) for item in log.set_aside],
     }
-    if outcome.audit:
-        findings["figures"]["eeg_kept"] = outcome.audit.overall
-        findings["audit"] = outcome.audit.to_dict()
-    return findings
 
 
 def _clean(job: Job, notes: list[str]) -> dict[str, Any]:

@@ -10,12 +10,14 @@ from typing import Any
 
 from ..cleaning.log import CleaningLog
 from ..denoiser import DeepDenoiser
-from ..evaluation.audit import audit_cleaning
+from ..evaluation.audit import audit_cleaning, middle_of
 from ..evaluation.audit_result import Audit
-from ..evaluation.comparison import Comparison, compare
-from ..recordings.instances import Instance
+from ..evaluation.comparison import compare
+from ..recordings.instances import Instance, duration_of
+from ..recordings.spool import is_long
 from ..support.messages import logger, warn
-from .report import write_report
+from .report import Shown, write_report
+from .verdict import Record, figures_of
 
 
 @dataclass(frozen=True)
@@ -27,21 +29,22 @@ class Outcome:
     audit: Audit | None
 
     @cached_property
-    def comparison(self) -> Comparison:
-        return compare(self.before, self.cleaned, picks=self.denoiser.picks)
+    def shown(self) -> Shown:
+        """What figures are drawn from: the whole recording, or the middle of a long one."""
+        before, after, start = self.before, self.cleaned, 0.0
+        if is_long(after):
+            after, start = middle_of(after)
+            stop = min(start + duration_of(after), (before.n_times - 0.5) / before.info["sfreq"])
+            before = before.copy().crop(start, stop, include_tmax=False)
+        return Shown(before, after, start, compare(before, after, picks=self.denoiser.picks))
+
+    @cached_property
+    def record(self) -> Record:
+        figures = {"figures": figures_of(self.log, self.cleaned, self.audit)}
+        return figures | ({"audit": self.audit.to_dict()} if self.audit else {})
 
     def write_report(self, path: Path, name: str, notes: list[str]) -> None:
-        write_report(
-            path,
-            name,
-            self.comparison,
-            self.cleaned,
-            notes,
-            before=self.before,
-            log=self.log,
-            audit=self.audit,
-            volumes=self.denoiser.volumes,
-        )
+        write_report(path, name, self.shown, self.log, self.record, notes, self.denoiser.volumes)
 
 
 @contextmanager
@@ -65,6 +68,10 @@ def collected_warnings(show: bool) -> Iterator[list[str]]:
 
 def clean_recording(inst: Instance, options: dict[str, Any], audit: bool) -> Outcome:
     denoiser = DeepDenoiser(**options)
+    if is_long(inst):
+        logger.info(
+            "The recording is long, so any audit and any report's figures are of its middle."
+        )
     cleaned, log = denoiser.apply(inst, return_log=True)
     result = None
     if audit:

@@ -25,8 +25,6 @@ figcaption, footer, .aside { color: #555b63; font-size: .92em } footer { margin-
 .good { border-color: #2e7d4f; background: #e9f5ee }
 .check { border-color: #b97800; background: #fdf4df }
 .poor { border-color: #b3261e; background: #fcebea }
-.cards { display: grid; grid-template-columns: repeat(auto-fit, minmax(290px, 1fr)); gap: 12px }
-.card { border: 1px solid #d5d9de; border-radius: 6px; padding: 12px 16px }
 .scroll { overflow-x: auto } table { border-collapse: collapse; width: 100% }
 th, td { text-align: left; padding: 3px 12px 3px 4px; vertical-align: top;
   overflow-wrap: break-word }
@@ -67,6 +65,12 @@ def share_bar(share: float) -> Html:
 def banner(tone: str, headline: str, *lines: str) -> Html:
     text = (tag("p", line) for line in lines if line)
     return tag("section", tag("h2", headline), *text, class_=f"verdict {tone}")
+
+
+def methods_section(methods: str) -> Html:
+    paragraph, *lists = (part.splitlines() for part in methods.split("\n\n"))
+    more = (tag("details", tag("summary", title), bullets(lines)) for title, *lines in lists)
+    return tag("section", tag("h2", "Methods, for a paper"), tag("p", *paragraph), *more)
 
 
 def figure_section(title: str, figure: "Figure", caption: str) -> Html:

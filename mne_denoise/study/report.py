@@ -2,105 +2,95 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
 
 from ..artifacts.kinds import KINDS
+from ..cleaning.log import CleaningLog
+from ..cleaning.methods import methods_text
 from ..evaluation.aligned import Aligned, align
-from ..evaluation.audit_result import Audit, percentages
-from ..evaluation.averages import Average, artifact_averages, evoked_responses
+from ..evaluation.averages import artifact_averages, evoked_responses
 from ..evaluation.comparison import Comparison, compare
 from ..evaluation.events import covered, logged_events
+from ..evaluation.largest import largest_removals
 from ..fmri.chain import prepare_fmri
 from ..plots import report as figures
+from ..plots.audit import plot_audit
 from ..recordings.channels import channel_kinds
-from ..recordings.instances import Instance
-from .page import Html, banner, bullets, figure_section, share_bar, table, tag, write_page
-from .verdict import judge
-
-if TYPE_CHECKING:
-    from ..cleaning.log import CleaningLog
-    from ..cleaning.step import Step
+from ..recordings.instances import Instance, duration_of
+from .page import (
+    Html,
+    banner,
+    bullets,
+    figure_section,
+    methods_section,
+    share_bar,
+    table,
+    tag,
+    write_page,
+)
+from .verdict import TONES, Finding, Record, headline, judge
 
 _MOST_LEADS = 3
 _MOST_SET_ASIDE = 6
 
 
-def _verdict(log: "CleaningLog", audit: Audit | None) -> Html:
+@dataclass(frozen=True)
+class Shown:
+    """The part of a recording that is drawn, which begins at `start` seconds."""
+
+    before: Instance
+    after: Instance
+    start: float
+    comparison: Comparison
+
+    def within(self, spans: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Those of the recording's `spans` that reach into this part, in its own time."""
+        moved = {kind: times - self.start for kind, times in spans.items()}
+        moved = {
+            k: x[(x[:, 1] > 0) & (x[:, 0] < duration_of(self.after))] for k, x in moved.items()
+        }
+        return {kind: times for kind, times in moved.items() if len(times)}
+
+
+def _verdict(log: CleaningLog, record: Record) -> Html:
+    findings = judge(record)
     unable = [step.summary() for step in log.steps if step.outcome == "unable"]
+    tone = TONES[max(int(bool(unable)), *(finding.grade for finding in findings))]
+    how = "Usable means free of large artifact, movement and gaps. "
     if not log.chain and all(step.outcome != "removed" for step in log.steps):
-        why = unable or [step.summary() for step in log.steps]
-        return banner(
-            "check" if unable else "good", "Nothing was removed: your EEG is as it was", *why
+        findings = [*findings[:2], Finding("kept", 0, "Nothing was removed.")]
+    elif audit := record.get("audit"):
+        how += (
+            "The EEG kept is the share that came through of a known, brain-like signal (a tracer) "
+            "that we added to a copy, from {:.0f} to {:.0f} s.".format(*audit["span"])
         )
-    if audit is None:
-        advice = "Run with --audit to measure it. The figures below show only what changed."
-        return banner("", "How much EEG was kept has not been measured", advice, *unable)
-    verdict = judge(audit.to_dict())
-    advice = "A lower strength keeps more." if audit.overall < 1 else "Look for noisy channels."
-    return banner(
-        "check" if unable and verdict.tone == "good" else verdict.tone,
-        f"{verdict.headline}: {audit.overall:z.0%} kept",
-        "We added a known, brain-like signal (a tracer) to a copy of this recording, and "
-        f"{audit.overall:z.0%} of its amplitude came through the same cleaning. The least kept "
-        f"was {verdict.weakest}. " + advice * (verdict.tone != "good"),
-        *unable,
-    )
+    else:
+        tone, how = tone.replace("good", ""), how + "Run with --audit to measure the EEG kept."
+    lines = [finding.text for finding in findings]
+    return banner(tone, headline(findings), *lines, *unable, tag("span", how, class_="aside"))
 
 
-def _finding(step: "Step") -> str:
-    lines = ", ".join(f"{line:.0f} Hz" for line in step.facts.get("lines_hz", []))
-    found, skipped = step.found() or lines, f" Nothing from {step.reason}." * bool(step.reason)
-    return f"{KINDS[step.artifact].title} ({step.model}){': ' * bool(found)}{found}.{skipped}"
-
-
-def _removed_card(log: "CleaningLog", comparison: Comparison, locked: list[Average]) -> Html:
-    channels = comparison.channels
-    most = channels["removed_db"].argmax()
+def _removed(log: CleaningLog) -> Html:
     volumes = sum(run["volumes"] for run in _settings(log, "gradient").get("runs", []))
     lines = [f"MR gradient artifact: {volumes} volumes."] * bool(volumes)
-    lines += [_finding(step) for step in log.steps if step.outcome == "removed"]
     lines += [
-        f"The {a.name}-locked average falls from {a.peaks[0]:.0f} to {a.peaks[1]:.0f} µV."
-        for a in locked
+        f"{KINDS[s.artifact].title}, by {s.summary()}" for s in log.steps if s.outcome != "unable"
     ]
-    if absent := [
-        KINDS[step.artifact].title.lower() for step in log.steps if step.outcome == "absent"
-    ]:
-        lines.append(f"Looked for and not found: {', '.join(dict.fromkeys(absent))}.")
-    power = (
-        f"The models lowered the power by {np.median(channels['removed_db']):z.1f} dB at the "
-        f"median channel, and by {channels['removed_db'][most]:z.1f} dB at "
-        f"{channels['name'][most]}. Artifact is often most of a recording's power, so a large "
-        "fall does not mean lost EEG."
-    )
-    return tag(
-        "div", tag("h3", "Removed"), bullets(lines), tag("p", power, class_="aside"), class_="card"
-    )
+    return tag("section", tag("h2", "What was removed"), bullets(lines))
 
 
-def _kept_card(audit: Audit | None) -> Html:
-    if audit is None:
-        return tag("div", tag("h3", "EEG kept"), tag("p", "Not measured."), class_="card")
-    rows = [(band.capitalize(), share_bar(share)) for band, share in audit.kept.items()]
-    during = f"During events: {percentages(audit.during)}. " if audit.during else ""
-    note = (
-        f"{during}Standard error {audit.uncertainty:.1%}, measured from {audit.span[0]:.0f} to "
-        f"{audit.span[1]:.0f} s."
-    )
-    return tag(
-        "div", tag("h3", "EEG kept"), table([], rows), tag("p", note, class_="aside"), class_="card"
-    )
-
-
-def _cautions(log: "CleaningLog", notes: list[str]) -> Iterator[Html]:
+def _cautions(log: CleaningLog, notes: list[str]) -> Iterator[Html]:
     aside = [f"Set aside: {item}" for item in log.set_aside]
     if len(aside) > _MOST_SET_ASIDE + 1:
         aside[_MOST_SET_ASIDE:] = [f"Set aside: {len(aside) - _MOST_SET_ASIDE} more, listed below"]
-    if lines := [f"Warning: {note}" for note in dict.fromkeys([*notes, *log.warnings])] + aside:
+    told = {step.summary() for step in log.steps}
+    warned = (note for note in dict.fromkeys([*notes, *log.warnings]) if note not in told)
+    if lines := [f"Warning: {note}" for note in warned] + aside:
         yield tag("section", tag("h2", "Worth a look"), bullets(lines))
 
 
@@ -110,16 +100,28 @@ def _leads(inst: Instance) -> Aligned | None:
     return align(inst, inst, names) if names else None
 
 
-def _settings(log: "CleaningLog", step: str) -> dict[str, Any]:
+def _settings(log: CleaningLog, step: str) -> dict[str, Any]:
     return next((one["settings"] for one in log.chain if one["step"] == step), {})
 
 
-def _changes(
-    log: "CleaningLog", comparison: Comparison, cleaned: Instance, locked: list[Average]
-) -> Iterator[Html]:
-    data, removed, events = comparison._data, comparison.channels["rms_removed"], logged_events(log)
-    moved = [item.spans for item in log.set_aside if item.channel is None and len(item.spans)]
-    marks = events | ({"set aside": np.vstack(moved)} if moved else {})
+def _changes(log: CleaningLog, comparison: Comparison, shown: Shown) -> Iterator[Html]:
+    data, removed, cleaned = comparison._data, comparison.channels["rms_removed"], shown.after
+    events = shown.within(logged_events(log))
+    left = log._leftovers.spans.values() if log._leftovers else []
+    marks = events | shown.within({"not usable": np.vstack([np.empty((0, 2)), *left])})
+    hum = [freq for step in log.steps for freq in step.facts.get("harmonics_hz", [])]
+    acted = [
+        step for step in log.steps if step.outcome == "removed" and KINDS[step.artifact].events
+    ]
+    if largest := largest_removals(data, acted, log.duration, shown.start, hum):
+        yield figure_section(
+            "The largest things that were removed",
+            figures.largest(largest),
+            "Wherever orange shows, it is artifact. The tracer is healthy background EEG, so "
+            "only you can tell whether a spike, a discharge or a response went here. If one did, "
+            "leave that model out." + " Mains hum is hidden." * bool(hum),
+        )
+    locked = artifact_averages(data, events, comparison.changed, hum) if acted else []
     artifacts = dict.fromkeys(step.artifact for step in log.steps if step.outcome == "removed")
     chained = " “Before” is after the scanner chain." * bool(log.chain)
     if removed.any():
@@ -144,7 +146,7 @@ def _changes(
             "What is left of the artifact",
             figures.locked_averages(locked),
             "The right side is nearly flat. Each line is a channel. An average of few "
-            "events also holds EEG, which should stay.",
+            "events also holds EEG, which should stay." + " Mains hum is hidden." * bool(hum),
         )
     spans = np.vstack([np.empty((0, 2)), *events.values()])
     times = [run["tr"] for run in _settings(log, "gradient").get("runs", []) if run["tr"]]
@@ -158,7 +160,7 @@ def _changes(
         )
 
 
-def _spectra(log: "CleaningLog", whole: Comparison, by_models: Comparison) -> Html:
+def _spectra(log: CleaningLog, whole: Comparison, by_models: Comparison) -> Html:
     powers = [whole._power[0]] * (whole is not by_models) + list(by_models._power)
     return figure_section(
         "Spectra",
@@ -171,66 +173,61 @@ def _spectra(log: "CleaningLog", whole: Comparison, by_models: Comparison) -> Ht
 
 
 def _details(
-    log: "CleaningLog", comparison: Comparison, cleaned: Instance, audit: Audit | None
+    log: CleaningLog, comparison: Comparison, cleaned: Instance, record: Record
 ) -> Iterator[Html]:
-    methods = (tag("p", line) for line in log.methods().splitlines() if line)
-    yield tag("section", tag("h2", "Methods, for a paper"), *methods)
-    kept, channels = audit.channels if audit else {}, comparison.channels
+    audit, channels = record.get("audit", {}), comparison.channels
+    yield methods_section(methods_text([log], [audit["overall"]] if audit else []))
+    kept = audit.get("channels", {})
     columns = zip(channels["name"], channels["removed_db"], channels["changed"], strict=True)
     rows = [
         (name, f"{db:z.1f}", f"{changed:.0%}", share_bar(kept[name]) if name in kept else "")
         for name, db, changed in columns
     ]
-    header = ["Channel", "Power removed (dB)", "Time changed", "EEG kept"]
+    header = ["Channel", "Whole power removed by all models (dB)", "Time changed", "EEG kept"]
     yield tag("details", tag("summary", "Channels"), table(header, rows))
-    record = [repr(log), *(f"Set aside: {item}" for item in log.set_aside[_MOST_SET_ASIDE:])]
-    text = "\n".join([*record, "", repr(comparison), "", cleaned.info["description"] or ""])
-    yield tag("details", tag("summary", "Log and provenance"), tag("pre", text))
+    lines = [
+        *(step["method"] for step in log.chain),
+        *(f"Set aside: {item}" for item in log.set_aside[_MOST_SET_ASIDE:]),
+    ]
+    text = "\n".join([*lines, cleaned.info["description"] or ""])
+    yield tag("details", tag("summary", "Provenance"), tag("pre", text))
 
 
 def write_report(
     path: Path,
     name: str,
-    comparison: Comparison,
-    cleaned: Instance,
+    shown: Shown,
+    log: CleaningLog,
+    record: Record,
     notes: list[str],
-    *,
-    before: Instance,
-    log: "CleaningLog",
-    audit: Audit | None = None,
     volumes: Any = None,
 ) -> None:
-    """Write one page that needs no other file. All names stay plain text.
-
-    `comparison` is of `before` and `cleaned`, and `volumes` is what the denoiser was given.
-    """
+    """Write one page that needs no other file. `volumes` is what the denoiser was given."""
     with mne.use_log_level("error"):
-        by_models, names = comparison, comparison.channels["name"].tolist()
+        by_models, names = shown.comparison, shown.comparison.channels["name"].tolist()
         if log.chain:
             # The gradient artifact would hide what the models did, and filtering would pass for it.
             with warnings.catch_warnings(action="ignore"):
-                prepared = prepare_fmri(before, volumes, picks=names)
-            by_models = compare(prepared, cleaned, picks=names)
-        locked = []
-        if any(step.outcome == "removed" and KINDS[step.artifact].events for step in log.steps):
-            locked = artifact_averages(by_models._data, logged_events(log), by_models.changed)
-        models = ", ".join(step.model for step in log.steps)
-        facts = (
-            f"{len(names)} channels, {log.duration:.0f} s at {log.sfreq:g} Hz. Models: {models}."
-        )
+                prepared = prepare_fmri(shown.before, volumes, picks=names)
+            by_models = compare(prepared, shown.after, picks=names)
+        facts = f"{len(names)} channels, {log.duration:.0f} s at {log.sfreq:g} Hz."
+        if shown.start:
+            seconds = duration_of(shown.after)
+            facts += f" The figures show {seconds:.0f} s, and count time from {shown.start:.0f} s."
         parts = [
             tag("p", facts, class_="aside"),
-            _verdict(log, audit),
-            tag("div", _removed_card(log, by_models, locked), _kept_card(audit), class_="cards"),
+            _verdict(log, record),
+            _removed(log),
             *_cautions(log, notes),
-            *_changes(log, by_models, cleaned, locked),
-            _spectra(log, comparison, by_models),
+            *_changes(log, by_models, shown),
+            _spectra(log, shown.comparison, by_models),
         ]
-        if audit is not None:
+        if "audit" in record:
             caption = (
                 "Every blue bar is near 100%. Some loss during an artifact, and near its "
                 "source, is the price of removing it. The tracer is ongoing activity, so it says "
                 "nothing of spikes, or of responses that are locked to the artifact."
             )
-            parts.append(figure_section("What was kept", audit.plot(show=False), caption))
-        write_page(path, name, [*parts, *_details(log, by_models, cleaned, audit)])
+            (figure := plot_audit(record["audit"])).suptitle("")
+            parts.append(figure_section("Where the EEG was kept", figure, caption))
+        write_page(path, name, [*parts, *_details(log, by_models, shown.after, record)])

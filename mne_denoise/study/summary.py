@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .files import FORMAT_VERSION
+from .verdict import flags
 
 # The least spread assumed for each figure, so that a very uniform study flags no trifles.
 _FIGURES = {
@@ -15,10 +16,20 @@ _FIGURES = {
     "time_changed": 0.08,
     "eeg_kept": 0.04,
 }
-# Columns are only ever added at the end, for programs that count them.
 _COLUMNS = [
     "recording",
     "status",
+    "flagged",
+    "usable_before",
+    "usable",
+    "usable_trials",
+    "trials",
+    "rebuilt",
+    "still_bad",
+    "eeg_kept",
+    "removed_by",
+    "found",
+    "set_aside",
     "removed_db",
     "power_kept",
     "alpha_kept",
@@ -27,16 +38,13 @@ _COLUMNS = [
     "outlier",
     "message",
     "format_version",
-    "eeg_kept",
-    "removed_by",
-    "found",
-    "set_aside",
 ]
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3f}" if np.isfinite(value) else "n/a"
+    value = ",".join(value) if isinstance(value, list) else value
     text = re.sub(r"[\s\x00-\x1f]+", " ", str(value)).strip().replace('"', "'")
     # A spreadsheet would run these as formulas.
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text or "n/a"
@@ -44,7 +52,7 @@ def _cell(value: Any) -> str:
 
 def outliers(records: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
     """For each recording, the figures more than 3.5 robust SDs from the study's median."""
-    flags: dict[str, list[str]] = {name: [] for name in records}
+    odd: dict[str, list[str]] = {name: [] for name in records}
     for key, least in _FIGURES.items():
         figures = {name: record.get("figures", {}).get(key) for name, record in records.items()}
         known = {name: x for name, x in figures.items() if x is not None and np.isfinite(x)}
@@ -53,18 +61,19 @@ def outliers(records: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
             distance = np.abs(values - np.median(values))
             is_far = distance > 3.5 * max(1.4826 * np.median(distance), least)
             for name, far in zip(known, is_far, strict=True):
-                flags[name] += [key] * bool(far)
-    return flags
+                odd[name] += [key] * bool(far)
+    return odd
 
 
 def summary_table(records: dict[str, dict[str, Any]]) -> str:
     """Tab-separated text, with a row for each recording."""
-    flags, lines = outliers(records), ["\t".join(_COLUMNS)]
+    odd, lines = outliers(records), ["\t".join(_COLUMNS)]
     for name, record in sorted(records.items()):
         row = record.get("figures", {}) | {
             "recording": name,
             "status": "failed" if "error" in record else "ok",
-            "outlier": ",".join(flags[name]),
+            "flagged": [finding.name for finding in flags(record)],
+            "outlier": odd[name],
             "message": record.get("error") or " ".join(record["warnings"]),
             "format_version": FORMAT_VERSION,
             "removed_by": ",".join(record.get("removed_by", ())),

@@ -41,7 +41,7 @@ def test_a_loose_electrode_is_rebuilt_while_it_is_loose(sfreq):
     cleaned, log = repair(noisy, return_log=True)
     assert list(log.rebuilt) == ["P3"]
     np.testing.assert_allclose(log.rebuilt["P3"], [[10, 22]], atol=1)
-    assert "rebuilt P3 at" in repr(log) and "rebuilt P3 at" in log.methods()
+    assert "rebuilt P3 at" in repr(log) and "rebuilt from other channels" in log.methods()
     assert left(cleaned, noisy, truth) < 0.2
 
 

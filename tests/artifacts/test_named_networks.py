@@ -123,4 +123,4 @@ def test_cards_and_logs_say_which_network_does_what():
     assert all(("estimates the" in CARDS[name]["networks"] or name == "ssrgan") for name in PAPERS)
     assert "only without the guard" in CARDS["eog"]["networks"]
     log = DeepDenoiser("eegdnet-eog").apply(pair("eyes")[0], return_log=True)[1]
-    assert CARDS["eegdnet-eog"]["networks"] in log.steps[0].method
+    assert "EEGDnet (Yi et al., 2021) estimated the eye activity" in log.methods()

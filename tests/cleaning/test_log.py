@@ -3,6 +3,7 @@
 import json
 import pickle
 import warnings
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import mne
@@ -13,9 +14,12 @@ from helpers import BEST, denoiser, epochs_of, left, pair, size, with_data
 from mne_denoise import CleaningLog, DeepDenoiser, __version__
 from mne_denoise.artifacts.guard import CannotClean, Removal
 from mne_denoise.artifacts.kinds import KINDS
+from mne_denoise.cleaning.methods import methods_text
+from mne_denoise.fmri.methods import filter_step, gradient_step, resample_step
 from mne_denoise.recordings import recording
 from mne_denoise.simulation import add_eyes, add_gradient, add_mains, add_muscle, simulate_eeg
 from mne_denoise.zoo.names import resolve
+from mne_denoise.zoo.papers import methods_of
 
 SPIKES = np.array([3.0, 11.0, 19.0, 21.0, 29.0, 37.0])
 
@@ -93,13 +97,67 @@ def test_one_record_feeds_the_messages_the_repr_and_the_methods(log, marking_gua
     raw = bumpy()
     raw[7, :] = 0
     _, record = DeepDenoiser(["line", "eog"], strength=0.5).apply(raw, return_log=True)
-    for text in (log.text, repr(record), record.methods()):
+    for text in (log.text, repr(record)):
         assert "found 6 blinks" in text and "removed nothing, because" in text and "T8" in text
-    assert all(step.sha256 in record.methods() for step in record.steps)
-    assert __version__ in record.methods() and "strength 0.5" in record.methods()
-    assert "(EOG band: 1, 8 Hz)" in record.methods()
+    paragraph, references, versions = record.methods().split("\n\n")
+    assert "found 6 blinks" in paragraph and "strength 0.5" in paragraph and "hum" not in paragraph
+    assert "Van Veen et al., 1997" in paragraph and "Van Veen BD" in references
+    assert all(step.sha256 in versions for step in record.steps) and __version__ in versions
     assert "gradient" not in record.methods() and "resampled" not in record.methods()
     np.testing.assert_allclose(record.steps[1].patterns["blink"], [*np.linspace(1, 0, 7), np.nan])
+
+
+def test_each_artifact_is_reported_by_its_own_measure():
+    noisy = add_mains(pair("mains")[1], freq=50, amplitude=3e-6, harmonics=1, seed=0)
+    cleaned, log = denoiser("mains").apply(noisy, return_log=True)
+    (step,) = log.steps
+    before, after = (
+        raw.compute_psd(
+            picks=step.fall["channel"], n_fft=1000, fmin=49.75, fmax=50.25, window="hann"
+        ).data.sum()
+        for raw in (noisy, cleaned)
+    )
+    assert step.fall["db"] == pytest.approx(10 * np.log10(before / after), abs=2)
+    assert step.fall["db"] > 15 and "the peak at 50 Hz fell by" in step.summary()
+
+
+def test_a_recording_without_an_ecg_says_nothing_of_one():
+    log = denoiser("pulse").apply(pair("pulse")[0], return_log=True)[1]
+    assert list(log.steps[0].facts) == ["heart_rate_bpm"] and log.usable_before < 0.5 < log.usable
+    assert "SSRGAN (Lin et al., 2020)" in log.methods() and "not fine-tuned" in log.methods()
+
+
+def test_the_methods_of_every_step_at_once_are_short(eventful, scaling_model):
+    steps = [
+        replace(
+            eventful.steps[1],
+            method=methods_of(resolve(kind.model)[0], True)[0],
+            events={e.name: np.ones((9, 2)) for e in kind.events},
+        )
+        for kind in KINDS.values()
+    ]
+    chain = [
+        gradient_step({"runs": [], "window": 30, "marked_seconds": 0}),
+        resample_step(5000, 250),
+    ]
+    log = replace(
+        eventful, steps=steps, chain=[*chain, filter_step({"highpass": 0.1, "lowpass": 70})]
+    )
+    assert len(methods_text([log], [0.9]).split("\n\n")[0].split()) < 200
+    own = DeepDenoiser(scaling_model(gain=0.0)).apply(bumpy(), return_log=True)[1]
+    assert "“scaling” were supplied by us" in own.methods()
+
+
+def test_a_study_has_one_paragraph_with_medians_and_ranges(eventful):
+    line, eyes = eventful.steps
+    logs = [
+        replace(eventful, steps=[line, replace(eyes, events={"blink": np.ones((n, 2))})])
+        for n in (4, 6, 11)
+    ]
+    logs.append(replace(eventful, steps=[line, replace(eyes, outcome="absent", events={})]))
+    paragraph = methods_text(logs, [0.9, 0.95, 1.0]).split("\n\n")[0]
+    assert "5 (0-11) blinks" in paragraph and "95% (90-100%)" in paragraph
+    assert paragraph.count("“eog”") == 1 and "in 3 of 4 recordings" in paragraph
 
 
 def test_a_log_survives_a_file_and_a_pickle(eventful, tmp_path):
@@ -121,7 +179,7 @@ def test_a_log_that_an_editor_saved_again(eventful, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "match"),
     [
-        ({"format_version": 3}, "newer format.*Upgrade"),
+        ({"format_version": 4}, "newer format.*Upgrade"),
         ({"format": None}, "not a cleaning log"),
         ({"steps": [{}]}, "damaged"),
         ({"duration": "long"}, "damaged"),

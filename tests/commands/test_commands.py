@@ -64,6 +64,11 @@ def test_epochs_and_report(tmp_path, capsys, suffix):
     assert clean(source, tmp_path / "out.edf") == 1 and "cannot hold epochs" in error_line(capsys)
 
 
+def test_quiet_prints_one_line(source, tmp_path, capsys):
+    assert clean(source, tmp_path / "out.fif", "--report", tmp_path / "r.html") == 0
+    assert len(capsys.readouterr().out.splitlines()) == 1
+
+
 def test_overwriting(source, tmp_path, capsys):
     out, before = tmp_path / "out.fif", source.read_bytes()
     out.write_text("mine")

@@ -118,3 +118,17 @@ def test_an_auto_that_was_fitted_without_the_electrode_model_goes_on_without(sto
     live = fitted.live()
     streamed = live.process(noisy.get_data())[:, live.lag :]
     assert streamed[0].std() < 0.6 * noisy.get_data()[0].std()
+
+
+@versions_with("log_with_measures.json")
+def test_a_log_with_each_artifacts_measure_opens_whole(stored):
+    log = CleaningLog.load(stored / "log_with_measures.json")
+    assert log.usable_before < log.usable and log.steps[0].weights == "built-in"
+    assert "at 0.5-10 Hz during these fell by" in repr(log)
+    assert log.to_dict() == json.loads((stored / "log_with_measures.json").read_text())
+
+
+@versions_with("model/card.json")
+def test_a_model_folder_cleans_behind_its_guard(stored):
+    noisy, brain = pair(Model.open(stored).card.artifact)
+    assert left(DeepDenoiser(stored).apply(noisy), noisy, brain) < 0.9

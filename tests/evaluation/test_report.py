@@ -13,11 +13,12 @@ from helpers import epochs_of, pair, with_data
 
 from mne_denoise import DeepDenoiser, compare
 from mne_denoise import simulation as sim
-from mne_denoise.evaluation.audit import audit, audit_cleaning
-from mne_denoise.evaluation.averages import artifact_average, evoked_responses
+from mne_denoise.evaluation.audit import audit
+from mne_denoise.evaluation.averages import artifact_average, evoked_responses, stimuli_of
+from mne_denoise.evaluation.largest import largest_removals
+from mne_denoise.study.outcome import clean_recording
 from mne_denoise.study.overview import write_overview
-from mne_denoise.study.report import write_report
-from mne_denoise.study.verdict import judge
+from mne_denoise.study.verdict import TONES, flags, headline, judge
 
 MARKUP = '<img src=x onerror="a">'
 
@@ -42,26 +43,25 @@ class Page(HTMLParser):
 
 
 def report(folder, model, inst, audited=True, name="recording"):
-    denoiser = DeepDenoiser(model)
-    cleaned, log = denoiser.apply(inst, return_log=True)
-    result = audit_cleaning(denoiser, inst, cleaned, log) if audited else None
-    path, open_figures = folder / "report.html", plt.get_fignums()
-    write_report(
-        path, name, compare(inst, cleaned), cleaned, [], before=inst, log=log, audit=result
-    )
+    outcome, open_figures = clean_recording(inst, {"model": model}, audited), plt.get_fignums()
+    outcome.write_report(folder / "report.html", name, [])
     assert plt.get_fignums() == open_figures
-    return Page(path), log, result
+    return Page(folder / "report.html"), outcome.log, outcome.audit
 
 
 def test_a_report_gives_its_verdict_first_and_keeps_names_as_text(tmp_path):
     raw = pair("eyes")[0].rename_channels({"C3": MARKUP, "C4": r"$\bad{$", "T8": "ECG"})
     raw.set_annotations(mne.Annotations(np.arange(1, 28), 0, r"$\worse{$"))
     page, log, result = report(tmp_path, "eog", raw, name=MARKUP)
-    assert page.text.index(f"still there: {result.overall:.0%} kept") < page.text.index("Removed")
+    assert page.text.index(f"{result.overall:.0%} of the EEG was kept") < page.text.index(
+        "What was removed"
+    )
+    assert "usable, and its EEG is still there" in page.text and "27 of 27 trials" in page.text
+    assert page.figures[0] == "The largest things that were removed"
     assert f"{log.counts['blink']} blinks" in page.text and "Green is the EOG or ECG" in page.text
     assert (
         "Evoked responses" in page.figures
-        and page.text.count("What good looks like") == len(page.figures) == 6
+        and page.text.count("What good looks like") == len(page.figures) == 7
     )
     assert page.text.count(MARKUP) >= 3
 
@@ -70,8 +70,8 @@ def test_a_scanner_report_tells_the_chain_from_the_model(tmp_path):
     brain = sim.simulate_eeg(36, sfreq=2000, channels=4, seed=0)
     scan = sim.add_gradient(sim.add_pulse(brain, seed=1), tr=1.0, slices=16, seed=2)
     page, *_ = report(tmp_path, "bcg", scan, audited=False)
-    assert "has not been measured" in page.text and "still there" not in page.text
-    assert "scanner chain's work" in page.text and "heartbeat-locked average falls" in page.text
+    assert "was not measured" in page.text and "still there" not in page.text
+    assert "scanner chain's work" in page.text and "What is left of the artifact" in page.figures
     # Volume markers are no stimuli.
     assert "Evoked responses" not in page.figures
 
@@ -118,18 +118,84 @@ def whole():
     ],
 )
 def test_a_loss_anywhere_lowers_the_verdict(changes, tone):
-    assert judge(replace(whole(), **changes).to_dict()).tone == tone
+    (finding,) = judge({"audit": replace(whole(), **changes).to_dict()})
+    assert TONES[finding.grade] == tone
+
+
+def figures(**changes):
+    usual = {
+        "usable_before": 0.5,
+        "usable": 0.95,
+        "trials": 11,
+        "usable_trials": 10,
+        "channels": 14,
+    }
+    return usual | {"rebuilt": [], "still_bad": []} | changes
+
+
+@pytest.mark.parametrize(
+    ("changes", "flagged"),
+    [
+        ({}, []),
+        ({"usable": 0.5}, ["usable"]),
+        ({"usable_trials": 0}, ["usable"]),
+        ({"rebuilt": ["F3", "F4"], "still_bad": ["O1", "O2"]}, ["channels"]),
+    ],
+)
+def test_what_cannot_be_used_is_flagged_however_much_was_kept(changes, flagged):
+    record = {"figures": figures(**changes), "audit": whole().to_dict()}
+    assert [finding.name for finding in flags(record)] == flagged
+    assert ("is not usable" in headline(judge(record))) == bool(flagged)
+
+
+def test_a_recording_that_is_half_noise_is_not_called_usable(tmp_path):
+    raw = pair("eyes", 40)[0].set_annotations(mne.Annotations(np.arange(2, 38, 2), 0, "tone"))
+    noise = np.random.default_rng(0).normal(size=(8, 4000)).cumsum(1) * 1e-4
+    raw[:, :4000] = raw.get_data(stop=4000) + noise - noise[:, -1:]
+    page, log, _ = report(tmp_path, "eog", raw, audited=False)
+    assert "Much of this recording is not usable" in page.text
+    assert log.usable_before < log.usable < 0.65
+
+
+def test_the_largest_removal_is_shown_where_it_was():
+    noisy, brain = pair("eyes")
+    cleaned, log = DeepDenoiser("eog").apply(noisy, return_log=True)
+    first, *others = largest_removals(compare(noisy, cleaned)._data, log.steps, 30, 0, [])
+    added = np.abs(noisy.get_data() - brain.get_data()).max(0) * 1e6
+    assert added[np.round(first.times * 250).astype(int)].max() > 0.8 * added.max()
+    assert "Fp1" in first.names and all(abs(o.times[0] - first.times[0]) > 1 for o in others)
+
+
+def test_hum_that_went_is_not_counted_as_muscle():
+    brain = pair("mains")[1]
+    data = compare(sim.add_mains(brain, freq=50, amplitude=50e-6, harmonics=1, seed=0), brain)._data
+    bursts = np.arange(3, 27, 3)[:, None] + [0, 1]
+    before, after = artifact_average(data, "muscle", bursts, [50]).peaks
+    assert before < 1.1 * after < artifact_average(data, "muscle", bursts).peaks[0] / 3
+
+
+def test_markers_that_repeat_a_tables_events_give_way_to_its_names():
+    onsets = np.arange(1, 25.0)
+    names = ["Stimulus/S  1"] * 24 + ["Comment/left"] * 12 + ["left", "right"] * 12
+    notes = mne.Annotations([*onsets, *onsets[::2], *onsets], 0, names)
+    assert sorted(stimuli_of(pair("eyes")[1].set_annotations(notes), [])) == ["left", "right"]
 
 
 def test_the_overview_puts_the_doubtful_first(tmp_path):
-    old = {"figures": {"removed_db": 2.0, "most_changed": MARKUP}, "warnings": []}
-    shares = {"sub-fine": 0.99, "sub-lower": 0.96, "sub-erased": 0.5, "javascript:odd#": 0.98}
-    records = {n: old | {"audit": replace(whole(), overall=s).to_dict()} for n, s in shares.items()}
-    records |= {"sub-old": old, "sub-broken": {"error": MARKUP}}
-    write_overview(tmp_path / "overview.html", records, {"javascript:odd#": ["removed_db"]})
+    shares = {"sub-fine": 0.99, "sub-lower": 0.9, "sub-erased": 0.5, "javascript:odd#": 0.98}
+    records = {
+        name: {
+            "figures": figures(still_bad=[MARKUP]),
+            "audit": replace(whole(), overall=s).to_dict(),
+        }
+        for name, s in shares.items()
+    }
+    records["javascript:odd#"]["figures"]["usable_trials"] = 0
+    records |= {"sub-old": {"figures": {}}, "sub-broken": {"error": MARKUP}}
+    write_overview(tmp_path / "overview.html", records)
     page = Page(tmp_path / "overview.html")
     order = ["sub-broken", "sub-erased", "javascript:odd#", "sub-lower", "sub-fine", "sub-old"]
     assert sorted(order, key=page.text.index) == order
     assert [unquote(link) for link in page.links] == [f"reports/{name}.html" for name in order[1:]]
-    assert "3 of 6 recordings need a look" in page.text and "Unlike the rest in power" in page.text
-    assert page.figures == ["Removed and kept"] and "#" not in "".join(page.links)
+    assert "3 of 6 recordings need a look" in page.text and "0 of 11 trials" in page.text
+    assert page.figures == ["Usable and kept"] and "#" not in "".join(page.links)

@@ -220,11 +220,10 @@ def test_stored_sidecars_still_open(raw, tmp_path):
         '{"format_version": 1, "version": "0.1.0", "description": "x"}'
     )
     assert files.read_recording(out).info["description"] == "x"
-    files.sidecar_of(out).write_bytes(
-        (Path(__file__).parents[1] / "stored/2/clean_sidecar.json").read_bytes()
-    )
-    back = files.read_recording(out)
-    assert back.info["bads"] == ["O1"] and back.get_channel_types("Fp2") == ["eog"]
-    files.sidecar_of(out).write_text('{"format_version": 3, "version": "9", "description": ""}')
+    for stored in Path(__file__).parents[1].glob("stored/*/clean_sidecar.json"):
+        files.sidecar_of(out).write_bytes(stored.read_bytes())
+        back = files.read_recording(out)
+        assert back.info["bads"] == ["O1"] and back.get_channel_types("Fp2") == ["eog"]
+    files.sidecar_of(out).write_text('{"format_version": 4, "version": "9", "description": ""}')
     with pytest.raises(ValueError, match="newer release"):
         files.read_recording(out)

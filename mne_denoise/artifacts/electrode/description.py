@@ -13,6 +13,7 @@ ELECTRODE = Kind(
     working_rate=1000.0,
     shortest_seconds=4.0,
     narrowest_hz=8.0,
+    band=(0.1, 40.0),
     repairs=True,
     usual_share=1.0,
     leaves_spans=True,
@@ -28,14 +29,16 @@ ELECTRODE = Kind(
         "Its waveform network runs only without the guard."
     ),
     appearance="Electrode faults lie in single channels, and are mostly slow.",
-    method=(
-        "Each electrode was predicted from the others, under the recording's own covariance, a "
-        "spherical head model where positions were known, and each electrode's noise at that "
-        "moment. A neural network weighed the residual against those of the neighbours, and gave "
-        "the share of it to subtract, eight times a second in six bands from 0.03 Hz."
+    estimating_method=(
+        "{network} estimated the electrode faults in what other channels did not predict (after "
+        "Mutanen et al., 2018), bounded by a detector network."
+    ),
+    detecting_method=(
+        "{network} detected electrode faults, which were rebuilt from other channels (after "
+        "Mutanen et al., 2018)."
     ),
     references=(
-        "Mutanen, Metsomaa, Liljander and Ilmoniemi (2018). Automatic and robust noise "
+        "Mutanen TP, Metsomaa J, Liljander S, Ilmoniemi RJ (2018). Automatic and robust noise "
         "suppression in EEG and MEG: the SOUND algorithm. NeuroImage 166, 135-151.",
     ),
 )

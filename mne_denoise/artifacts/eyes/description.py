@@ -11,6 +11,7 @@ EYES = Kind(
     feature_sets=("eyes-2", "eyes-1"),
     shortest_seconds=2.0,
     narrowest_hz=10.0,
+    band=(0.5, 10.0),
     leaves_spans=True,
     look_ahead_seconds=0.22,
     own_band=True,
@@ -28,16 +29,17 @@ EYES = Kind(
         "runs only without the guard."
     ),
     appearance="Eye artifact is largest at the forehead, and comes in brief stripes.",
-    method=(
-        "Ocular components were extracted with minimum-variance spatial filters, from scalp "
-        "patterns of blinks and lateral gaze that were adapted to the recording. Where electrode "
-        "positions were known, the filters' covariance included that of a spherical head model. A "
-        "neural network weighed each component's waveform and its fit to all channels, and gave "
-        "the share of it to subtract at each moment in five bands from 0.05 to 35 Hz."
+    estimating_method=(
+        "{network} estimated the eye activity in spatially filtered components (Van Veen et al., "
+        "1997), bounded by a detector network."
+    ),
+    detecting_method=(
+        "{network} decided when to subtract spatially filtered ocular components (Van Veen et "
+        "al., 1997)."
     ),
     references=(
-        "Van Veen, van Drongelen, Yuchtman and Suzuki (1997). Localization of brain electrical "
-        "activity via linearly constrained minimum variance spatial filtering. IEEE Transactions "
-        "on Biomedical Engineering 44, 867-880.",
+        "Van Veen BD, van Drongelen W, Yuchtman M, Suzuki A (1997). Localization of brain "
+        "electrical activity via linearly constrained minimum variance spatial filtering. IEEE "
+        "Transactions on Biomedical Engineering 44, 867-880.",
     ),
 )

@@ -12,6 +12,8 @@ STRAY_SHARE = 0.06
 SAME_LINE_HZ = 1.0
 # A notch in the amplifier can hide the fundamental, so this many harmonics may reveal a line.
 SEEN_HARMONICS = 3
+# They must then stand this many times above what chance gives.
+CLEAR_HARMONIC = 2.0
 # Spectra resolve 0.25 Hz, about as far as a grid strays.
 FRAME_SECONDS = 4.0
 # What an unexpected line must reach in three quarters of all channels and seconds: its power over
@@ -27,6 +29,8 @@ LEADING_CHANNELS = 3
 # How far from a harmonic hum is removed: 2 Hz, and less for railway power, which lies in the beta
 # band.
 BANDWIDTH_HZ, BANDWIDTH_SHARE = 2.0, 0.04
+# The log gives the fall in power this near to the line.
+PEAK_HZ = 0.25
 # The share of a peak that the network must call hum.
 LEAST_CONFIRMED = 0.1
 # Under this share of its largest size, hum has paused and the phase would follow the EEG.

@@ -11,6 +11,7 @@ MAINS = Kind(
     working_rate=2000.0,
     shortest_seconds=0.5,
     narrowest_hz=0.0,
+    band=(45.0, 65.0),
     spatial=False,
     is_line=True,
     usual_share=1.0,
@@ -24,14 +25,16 @@ MAINS = Kind(
         "against that phase."
     ),
     appearance="Hum is steady, and largest at electrodes with poor contact.",
-    method=(
-        "Mains lines were found in the spectrum, and a neural network confirmed each and gave its "
-        "drifting phase. Every harmonic was demodulated against that phase and, in each channel, "
-        "lowered to the level of the neighbouring spectrum, a time-resolved form of spectrum "
-        "interpolation (Leske & Dalal, 2019). No notch filter was applied."
+    estimating_method=(
+        "{network} estimated the mains hum, which was subtracted down to the neighbouring "
+        "spectrum (after Leske and Dalal, 2019)."
+    ),
+    detecting_method=(
+        "{network} confirmed the mains hum, which was lowered to the neighbouring spectrum (after "
+        "Leske and Dalal, 2019)."
     ),
     references=(
-        "Leske, S., & Dalal, S. S. (2019). Reducing power line noise in EEG and MEG data via "
-        "spectrum interpolation. NeuroImage, 189, 763-776.",
+        "Leske S, Dalal SS (2019). Reducing power line noise in EEG and MEG data via spectrum "
+        "interpolation. NeuroImage 189, 763-776.",
     ),
 )

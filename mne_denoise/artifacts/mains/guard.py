@@ -13,7 +13,7 @@ from ...signals.block import Block
 from ...signals.spatial import principal
 from ...signals.timeline import Timeline
 from ..guard import NothingToRemove, Removal, State
-from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE
+from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE, PEAK_HZ
 from .gaps import continued
 from .lines import Line, find_lines, harmonics, line_frequency
 from .lowering import Carrier, harmonic
@@ -123,11 +123,17 @@ def _removal(block: Block, network: Estimator, lines: list[Line], strength: floa
     if not found:
         raise _unconfirmed(lines)
     peaks_hz = {round(float(k * line.freq), 2) for line in found for k in line.orders}
+    peak = float(found[0].orders[0] * found[0].freq)
     facts = {
         "lines_hz": [line.freq for line in found],
         "harmonics_hz": sorted(freq for freq in peaks_hz if freq < timeline.sfreq / 2),
     }
-    return Removal(sum(hums[1:], hums[0]), patterns=patterns, facts=facts)
+    return Removal(
+        sum(hums[1:], hums[0]),
+        patterns=patterns,
+        facts=facts,
+        band=(peak - PEAK_HZ, peak + PEAK_HZ),
+    )
 
 
 def calibrate(block: Block, network: Estimator) -> State:

@@ -12,6 +12,7 @@ from scipy import fft, signal
 from ...signals.block import Block
 from ..guard import CannotClean, NothingToRemove
 from .constants import (
+    CLEAR_HARMONIC,
     EEG_HZ,
     FRAME_SECONDS,
     GRIDS_HZ,
@@ -100,7 +101,9 @@ class Spectra:
         orders = harmonics(self.sfreq, freq)
         ratios = np.array([self.peak_ratios(order * freq) for order in orders])
         present = (ratios.max(1) > 1) | (orders <= assumed)
-        if not present[:SEEN_HARMONICS].any():
+        # Without its fundamental, a line needs more than the largest of many chances.
+        telling = (ratios.max(1) > CLEAR_HARMONIC) & (orders * freq < self.block.lowpass)
+        if not (present[0] or telling[:SEEN_HARMONICS].any()):
             return None
         # The lowest harmonic leads, because its phase fixes those of all the others.
         lead = ratios[np.argmax(present)]
@@ -193,7 +196,10 @@ def find_lines(block: Block) -> list[Line]:
     wanted, spectra = _within_band(block), Spectra(block)
     grids = [freq for freq in GRIDS_HZ if len(harmonics(spectra.sfreq, freq))]
     others = [freq for freq in grids if min(abs(freq - w) for w in wanted) > SAME_LINE_HZ]
-    lines = [line for freq in wanted for line in _lines_near(spectra, freq, True)]
+    # A lab is on one grid, so the other's line must show in most channels.
+    likeliest = max(wanted, key=lambda freq: _prominence(spectra, freq))
+    expected = {f: f == likeliest or np.median(spectra.peak_ratios(f)) > 1 for f in wanted}
+    lines = [line for freq in wanted for line in _lines_near(spectra, freq, bool(expected[freq]))]
     # Railway power comes on top of a grid. Under one grid, the other's frequency may be a stimulus.
     railway = max(wanted) < EEG_HZ[1]
     further = [line for freq in others for line in _lines_near(spectra, freq, railway)]
@@ -204,7 +210,8 @@ def find_lines(block: Block) -> list[Line]:
         return sorted(lines, key=lambda line: -_prominence(spectra, line.freq))
     if block.lowpass < min(wanted):
         raise CannotClean(f"the band is too narrow: it ends at {block.lowpass:g} Hz, below the hum")
-    where = f"{wanted[0]:g} Hz, which info['line_freq'] names" if block.line_freq else "50 or 60 Hz"
+    stated = f"{wanted[0]:g} Hz, which info['line_freq'] names"
+    where = stated if block.line_freq else "either mains frequency"
     absent = f"the spectrum has no peak at {where}"
     if further:
         raise CannotClean(

@@ -11,6 +11,7 @@ MUSCLE = Kind(
     feature_sets=("muscle-2", "muscle-1"),
     shortest_seconds=2.0,
     narrowest_hz=35.0,
+    band=(20.0, 100.0),
     broadband=True,
     leaves_spans=True,
     look_ahead_seconds=0.22,
@@ -26,15 +27,16 @@ MUSCLE = Kind(
         "runs only without the guard."
     ),
     appearance="Muscle is largest at the temples, the forehead and the neck.",
-    method=(
-        "Each channel's short-time spectrum was split into the part that the other channels "
-        "predict, under a spherical head model and estimated channel noise, and the residual. "
-        "(Without electrode positions, the whole channel counted as residual.) A neural network "
-        "weighed the spectra of both parts against the other channels and against rest, and gave "
-        "the share of each to subtract, in frames of 0.25 s and eight bands above 14 Hz."
+    estimating_method=(
+        "{network} estimated the muscle activity above 14 Hz, bounded by a detector network that "
+        "compared channels (after Mutanen et al., 2018)."
+    ),
+    detecting_method=(
+        "{network} compared channels (after Mutanen et al., 2018) to select the muscle activity "
+        "above 14 Hz for subtraction."
     ),
     references=(
-        "Mutanen, Metsomaa, Liljander and Ilmoniemi (2018). Automatic and robust noise "
+        "Mutanen TP, Metsomaa J, Liljander S, Ilmoniemi RJ (2018). Automatic and robust noise "
         "suppression in EEG and MEG: the SOUND algorithm. NeuroImage 166, 135-151.",
     ),
 )

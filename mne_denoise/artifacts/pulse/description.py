@@ -11,6 +11,7 @@ PULSE = Kind(
     feature_sets=("pulse-1",),
     shortest_seconds=6.0,
     narrowest_hz=15.0,
+    band=(1.0, 25.0),
     in_scanner=True,
     usual_share=0.99,
     # With more, the end of each beat would be timed by the start of the next.
@@ -26,13 +27,14 @@ PULSE = Kind(
         "gives the share of the remainder to subtract."
     ),
     appearance="The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
-    method=(
-        "Heartbeats were found in the network's estimate of the pulse artifact, and in the ECG "
-        "where there was one and the EEG followed it. The mean beat was fitted by least squares "
-        "in spatial components that set it apart from the rest of the signal, and subtracted "
-        "(after Allen et al., 1998). What varied from beat to beat was attenuated below 28 Hz "
-        "with Wiener gains, which a second network estimated for each component and frequency, "
-        "within a limit on the EEG removed."
+    estimating_method=(
+        "{network} found the heartbeats and estimated the pulse artifact's variation between "
+        "them. That estimate, bounded by a detector network, was subtracted with the mean beat "
+        "(Allen et al., 1998)."
+    ),
+    detecting_method=(
+        "{network} found the heartbeats, their mean was subtracted (Allen et al., 1998), and a "
+        "detector network attenuated the remainder."
     ),
     references=(
         "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). Identification of EEG events "

@@ -56,11 +56,12 @@ def _varying(
 
 
 def _removal(
-    timeline: Timeline, beats: Beats, patterns: np.ndarray, locked: np.ndarray, varying: np.ndarray
+    block: Block, beats: Beats, patterns: np.ndarray, locked: np.ndarray, varying: np.ndarray
 ) -> Removal:
     sizes = np.linalg.norm(patterns, axis=0) * locked.std(1)
     locked[: len(varying)] += varying
-    events, rate = _events(beats, timeline), 60 * timeline.sfreq / beats.period
+    events, rate = _events(beats, block.timeline), 60 * block.timeline.sfreq / beats.period
+    confirmed = {"beats_confirmed_by_ecg_percent": round(100 * beats.by_ecg)}
     logger.info(
         f"Found {len(events)} heartbeats, {rate:.0f} a minute, "
         f"from the {'ECG' if beats.by_ecg > 0.5 else 'network'}."
@@ -72,10 +73,7 @@ def _removal(
             f"pulse {n}": patterns[:, i]
             for n, i in enumerate(np.argsort(-sizes)[:SHOWN_PATTERNS], 1)
         },
-        {
-            "heart_rate_bpm": round(rate),
-            "beats_confirmed_by_ecg_percent": round(100 * beats.by_ecg),
-        },
+        {"heart_rate_bpm": round(rate)} | (confirmed if len(block.ecg) else {}),
     )
 
 
@@ -130,7 +128,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     rest, called = _varying(network, timeline, signals, locked, len(cells.powers))
     size = state["called"] if "called" in state else remainder.relative_size(called, rest, beats)
     varying = remainder.bounded(called, size, timeline, cells, strength)
-    return _removal(timeline, beats, state["patterns"] / scale, locked, varying)
+    return _removal(block, beats, state["patterns"] / scale, locked, varying)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
@@ -139,4 +137,4 @@ def run(block: Block, network: Estimator, strength: float) -> Removal:
     rest, called = _varying(network, timeline, parts.signals, parts.locked, len(cells.powers))
     size = remainder.relative_size(called, rest, beats)
     varying = remainder.bounded(called, size, timeline, cells, strength)
-    return _removal(timeline, beats, parts.patterns, parts.locked, varying)
+    return _removal(block, beats, parts.patterns, parts.locked, varying)

@@ -184,3 +184,9 @@ def test_the_log_names_the_lines_and_their_patterns(brain):
 def test_bursts_of_muscle_are_not_reported_as_a_second_line(seed):
     raw = sim.add_mains(sim.add_muscle(sim.simulate_eeg(60, seed=seed), seed=seed + 2), seed=3)
     assert denoiser("mains").apply(raw, return_log=True)[1].steps[0].facts["lines_hz"] == [50]
+
+
+def test_a_lone_peak_at_a_harmonic_of_the_other_grid_is_no_second_line():
+    brain = sim.simulate_eeg(40, sfreq=500, channels=8, seed=0)
+    noisy = plus(brain, wave(brain, 60) + wave(brain, 150, 1e-6))
+    assert denoiser("mains").apply(noisy, return_log=True)[1].steps[0].facts["lines_hz"] == [60]
