@@ -15,7 +15,7 @@ from .detectors.pulse_recordings import CORPORA, SFREQ, mixture, read_people, se
 
 _WINDOWS_IN_RECORDING = 160
 # The guard's spatial filters raise the pulse over the EEG by up to this factor.
-_SEPARATION = 5.0
+_SEPARATION = 3.0
 
 
 def people_for_components(data: Path, split: str) -> list[Person]:

@@ -59,13 +59,13 @@ def test_epochs_and_report(tmp_path, capsys, suffix):
     assert clean(source, tmp_path / f"out{suffix}", "--report", tmp_path / "r.html") == 0
     assert len(files.read_recording(tmp_path / f"out{suffix}")) == 15
     page = (tmp_path / "r.html").read_text()
-    assert "&lt;b&gt;x-epo.fif" in page and "<b>x" not in page and "Power kept" in page
+    assert "&lt;b&gt;x-epo.fif" in page and "<b>x" not in page and "15 trials" in page
     capsys.readouterr()
     assert clean(source, tmp_path / "out.edf") == 1 and "cannot hold epochs" in error_line(capsys)
 
 
 def test_quiet_prints_one_line(source, tmp_path, capsys):
-    assert clean(source, tmp_path / "out.fif", "--report", tmp_path / "r.html") == 0
+    assert clean(source, tmp_path / "out_raw.fif", "--report", tmp_path / "r.html") == 0
     assert len(capsys.readouterr().out.splitlines()) == 1
 
 
@@ -85,7 +85,7 @@ def test_overwriting(source, tmp_path, capsys):
 
 
 def test_a_failed_write_leaves_the_old_output(source, tmp_path, monkeypatch, capsys):
-    def full_disk(inst, path, announced):
+    def full_disk(inst, path, *_):
         path.write_text("half")
         raise OSError("No space left on device")
 
@@ -115,7 +115,7 @@ def test_the_default_model_its_log_and_its_audit(source, tmp_path, capsys):
     assert main(["clean", str(source), "-q", "--audit", "-o", str(tmp_path / "o.fif")]) == 0
     log = CleaningLog.load(tmp_path / "o.fif.log.json")
     assert [step.artifact for step in log.steps if step.outcome == "removed"] == ["eyes"]
-    assert len(log.steps) > 1 and "alpha" in capsys.readouterr().out
+    assert len(log.steps) > 1 and "of the EEG was kept" in capsys.readouterr().out
 
 
 def test_warnings_reach_quiet_runs_and_the_report(source, tmp_path, capsys):

@@ -23,7 +23,9 @@ def test_figures_by_channel_and_band():
     halved = compare(raw, with_data(raw, raw.get_data() * np.r_[0.5, np.ones(7)][:, None]))
     np.testing.assert_allclose(halved.channels["removed_db"], [6.0206] + [0] * 7, atol=1e-3)
     np.testing.assert_allclose(halved.channels["power_kept"], [0.25] + [1] * 7, atol=1e-5)
-    assert "most at Fp1 (6.0 dB)" in str(halved) and "Power kept: delta" in str(halved)
+    assert "most at Fp1 (6.0 dB)" in str(halved) and "Power left, artifact included: delta" in str(
+        halved
+    )
     bands = compare(raw, raw.copy().filter(None, 15, h_trans_bandwidth=2)).bands
     kept = dict(zip(bands["name"], bands["power_kept"], strict=True))
     assert kept["alpha"] == pytest.approx(1, abs=0.02) and kept["gamma"] < 0.01
@@ -45,7 +47,7 @@ def test_no_change_with_gaps_and_flat_channels():
     raw[0, 100:200], raw[1, :] = np.nan, 0
     comparison = compare(raw, raw)
     assert comparison.changed == 0 and not comparison.channels["removed_db"].any()
-    assert "Power kept, by band" in titles(comparison)[0]
+    assert "Power left, by band" in titles(comparison)[0]
 
 
 def test_different_rates():

@@ -83,7 +83,10 @@ def test_unpaired_fine_tuning_adds_the_sites_pulse_to_its_clean_eeg(tmp_path, mo
     noisy, brain = pair("pulse")
     before = noisy.get_data()
     source = fine_tune("ssrgan", noisy, OTHER, tmp_path, paired=False)
-    mixed, clean = source.draw(np.random.default_rng(0), 400)
+    mixed, clean = source.draw(np.random.default_rng(0), 1200)
+    # The first rows stand for the guard's components, in which the pulse is raised.
+    assert (mixed - clean)[:750].std() > 5 * (mixed - clean)[750:].std()
+    mixed, clean = mixed[750:], clean[750:]
     added = (mixed - clean).std(1)
     assert source.paired and 0.15 < np.mean(added == 0) < 0.35
     pulse = (before[: len(brain.ch_names)] - brain.get_data()).std()

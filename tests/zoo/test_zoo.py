@@ -51,7 +51,7 @@ def server(folder, monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "match"),
     [
-        ({"format_version": 3}, "newer format.*Upgrade"),
+        ({"format_version": 4}, "newer format.*Upgrade"),
         ({"format_version": "1"}, "damaged"),
         ({"window": 10**9}, "'window' must be"),
         ({"sfreq": float("nan")}, "'sfreq' must be"),

@@ -97,7 +97,7 @@ CAUTION = 0.2
 # The least ratio of powers, which keeps logarithms finite.
 FLOOR = 1e-5
 # A waveform network sees each component up to this many Hz, with its mean beat this much larger.
-SHOWN_HZ, RAISED_BEAT = 35.0, 3.0
+SHOWN_HZ, RAISED_BEAT = 35.0, 8.0
 
 # --- What is removed and reported
 
