@@ -109,7 +109,8 @@ def _results(logs: Sequence[Logged], kept: Sequence[float]) -> Iterator[str]:
         after, before = ([getattr(log, x) for log in judged] for x in ("usable", "usable_before"))
         bads = _figure([len(log.bads) for log in judged])
         stayed = f"; {bads} channel{'s' * (bads != '1')} stayed bad" * (bads != "0")
-        yield f"Time free of large artifact went from {_figure(before, '.0%')} to {_figure(after, '.0%')}{stayed}."
+        change = f"from {_figure(before, '.0%')} to {_figure(after, '.0%')}"
+        yield f"Time free of large artifact went {change}{stayed}."
     if len(kept):
         yield f"Of added, simulated brain signal, {_figure(kept, '.0%')} was kept."
 

@@ -79,7 +79,7 @@ class Pipeline:
                 "guard=True, or name a model."
             )
         models = resolve(AUTO_MODELS if self.auto else model)
-        self._threads: int = thread_count(n_jobs)
+        self.threads: int = thread_count(n_jobs)
         info, spatial = self.inst.info, all(model.card.kind.spatial for model in models)
         self._picks: np.ndarray = pick_channels(
             info, picks, SCALP if spatial else SCALP + INTRACRANIAL
@@ -88,7 +88,7 @@ class Pipeline:
         if means_every_electrode(info, picks):
             self._scalp = self._picks[np.isin(np.array(channel_kinds(info))[self._picks], SCALP)]
         self.names: list[str] = [self.inst.ch_names[i] for i in self._picks]
-        options = bool(guard), float(strength), backend, device, self._threads
+        options = bool(guard), float(strength), backend, device, self.threads
         named = picks_by_name(info, picks)
         self._named: bool = named
         self._stages: list[Stage] = [
@@ -137,7 +137,7 @@ class Pipeline:
         source = whole_if_need_be(self.inst) if in_scanner and may_prepare else self.inst
         if in_scanner and may_prepare and self._needs_chain(source):
             return run_chain(
-                source, self._volumes, picks=self.names, n_jobs=self._threads, named=self._named
+                source, self._volumes, picks=self.names, n_jobs=self.threads, named=self._named
             )
         # A denoiser that was fitted through the chain may go on to epochs of prepared data.
         if self._volumes is not None and self._calibrations is None:
@@ -191,7 +191,7 @@ class Pipeline:
                 scalp,
                 steps,
                 removed,
-                self._threads,
+                self.threads,
                 lambda x: progress.advance(_JUDGING_PASSES * x),
             )
         # Only now, since a line would break the bar.

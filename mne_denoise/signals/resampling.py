@@ -8,7 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy import signal, special
 
-from .spans import Span, bridge, row_groups
+from .rows import by_rows
+from .spans import Span, bridge
 
 _HALF_WIDTH = 14  # output samples: flat to 0.4 of the new rate, 90 dB down from 0.6
 _BLOCK = 32  # output samples per matrix product
@@ -137,15 +138,16 @@ def resample(
         return (rows @ whole).reshape(*x.shape[:-1], count)
     if blocks == 1:
         matrix = matrix[: length + 2 * reach, :count]
-    out = np.empty((len(rows), blocks, matrix.shape[1]), x.dtype)
     after = (blocks - 1) * hop + len(matrix) - reach - length
-    for group in row_groups(len(rows), blocks * len(matrix)):
+
+    def of_rows(group: slice) -> np.ndarray:
         padded = mirrored(rows[group], reach, after)
         row, item = padded.strides
         windows = as_strided(padded, (len(padded), blocks, len(matrix)), (row, hop * item, item))
-        result = out[group].reshape(-1, matrix.shape[1])
-        np.matmul(np.ascontiguousarray(windows).reshape(-1, len(matrix)), matrix, out=result)
-    return out.reshape(*x.shape[:-1], blocks * matrix.shape[1])[..., :count]
+        result = np.ascontiguousarray(windows).reshape(-1, len(matrix)) @ matrix
+        return result.reshape(len(padded), blocks * matrix.shape[1])[:, :count]
+
+    return by_rows(of_rows, len(rows), blocks * max(matrix.shape)).reshape(*x.shape[:-1], count)
 
 
 @lru_cache(maxsize=16)

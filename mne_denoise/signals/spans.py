@@ -8,19 +8,13 @@ Span = tuple[int, int]
 # read(start, stop) gives a fresh (channels, stop - start) array.
 Reader = Callable[[int, int], np.ndarray]
 
-_PIECE_VALUES, _CACHED_VALUES = 2**21, 2**18
+_PIECE_VALUES = 2**21
 
 
 def pieces(start: int, stop: int, n_channels: int, multiple: int = 1) -> list[Span]:
     """Cut a span into pieces of bounded memory, each but the last a `multiple` long."""
     step = max(1, _PIECE_VALUES // (n_channels * multiple)) * multiple
     return [(first, min(first + step, stop)) for first in range(start, stop, step)]
-
-
-def row_groups(count: int, length: int) -> list[slice]:
-    """Rows of this `length`, in groups that a core's cache holds. Large temporaries are slow."""
-    step = max(1, _CACHED_VALUES // max(1, length))
-    return [slice(first, first + step) for first in range(0, count, step)]
 
 
 def spans_of(indices: np.ndarray, gap: float = 1) -> list[Span]:

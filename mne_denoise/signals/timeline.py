@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import ndimage, signal
 
 from .resampling import mirrored, reflected, resample
-from .spans import row_groups
+from .rows import by_rows
 
 # Many segments up to this long are filtered by a matrix product.
 _SHORT = 512
@@ -44,6 +44,13 @@ def _both_ways_ragged(x: np.ndarray, edges: np.ndarray, design: Design, longest:
     """The same for many segments, in batches of about one length."""
     rows, all_lengths = x.reshape(-1, x.shape[-1]), np.diff(edges)
     out, batches = np.empty(rows.shape, x.dtype), (3 * np.log2(all_lengths)).astype(int)
+
+    def filtered(laid: np.ndarray, back: np.ndarray, own: np.ndarray, group: slice) -> np.ndarray:
+        y = rows[group]
+        for index in (laid, back):
+            y = _forward(y.take(index, 1).reshape(-1, laid.shape[1]), design).reshape(-1, laid.size)
+        return y.compress(own.ravel(), 1).astype(x.dtype)
+
     for batch in np.unique(batches):
         firsts, lengths = (y[batches == batch, None] for y in (edges[:-1], all_lengths))
         pads = np.minimum(longest, lengths - 1)
@@ -53,13 +60,7 @@ def _both_ways_ragged(x: np.ndarray, edges: np.ndarray, design: Design, longest:
         back = starts + np.maximum(lengths + 2 * pads - 1 - steps, 0)
         own = (steps >= pads) & (steps < pads + lengths)
         targets = (firsts + lengths + pads - 1 - steps)[own]
-        for group in row_groups(len(rows), laid.size):
-            y = rows[group]
-            for index in (laid, back):
-                y = _forward(y.take(index, 1).reshape(-1, len(steps)), design).reshape(
-                    -1, laid.size
-                )
-            out[group, targets] = y.compress(own.ravel(), 1)
+        out[:, targets] = by_rows(partial(filtered, laid, back, own), len(rows), laid.size)
     return out.reshape(x.shape)
 
 
@@ -193,10 +194,10 @@ class Timeline:
             pad, rows = min(longest, length - 1), part.reshape(-1, length)
             if length <= _SHORT and len(rows) > 2 * length:
                 return (rows @ _as_matrix(design, pad, length)).astype(x.dtype).reshape(part.shape)
-            out = np.empty(rows.shape, x.dtype)
-            for group in row_groups(*rows.shape):
-                out[group] = _both_ways(rows[group], design, pad)
-            return out.reshape(part.shape)
+            filtered = by_rows(
+                lambda i: _both_ways(rows[i], design, pad).astype(x.dtype), *rows.shape
+            )
+            return filtered.reshape(part.shape)
 
         return self.map(run, x)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...runtime.estimator import Estimator
-from ...signals.spans import row_groups
+from ...signals.rows import by_rows
 from ...signals.timeline import Timeline
 from .constants import (
     CORE,
@@ -34,22 +34,19 @@ class Carrier:
         self._parts = np.stack([self.wave.real, -self.wave.imag])[:, None]
 
     def down(self, x: np.ndarray) -> np.ndarray:
-        slow = np.empty((len(x), self.slow.n_times), np.complex64)
-        for rows in row_groups(*x.shape):
-            mixed = x[rows] * self._parts
-            slow[rows].real, slow[rows].imag = self.timeline.resample(
-                mixed, self.ratio, FILTER_HALF_WIDTH
-            )
-        return slow
+        def of_rows(rows: slice) -> np.ndarray:
+            parts = self.timeline.resample(x[rows] * self._parts, self.ratio, FILTER_HALF_WIDTH)
+            return parts[0] + 1j * parts[1]
+
+        return by_rows(of_rows, *x.shape)
 
     def up(self, slow: np.ndarray) -> np.ndarray:
-        x = np.empty((len(slow), self.timeline.n_times), np.float32)
-        for rows in row_groups(*x.shape):
+        def of_rows(rows: slice) -> np.ndarray:
             parts = 2 * np.stack([slow[rows].real, slow[rows].imag])
             parts = self.timeline.restore(parts, self.ratio, FILTER_HALF_WIDTH)
-            parts *= self._parts
-            np.add(parts[0], parts[1], out=x[rows])
-        return x
+            return np.einsum("prt,pt->rt", parts, self._parts[:, 0])
+
+        return by_rows(of_rows, len(slow), self.timeline.n_times)
 
 
 def _excess(power: np.ndarray, strength: float) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...signals.block import Block
 from ...signals.montage import Montage
-from ...signals.spans import row_groups
+from ...signals.rows import by_rows
 from ...signals.spatial import residual_filters
 from ..detection import brain_prior, in_order, is_mapped
 from ..guard import State
@@ -62,8 +62,8 @@ def band_power(spectra: np.ndarray, freqs: np.ndarray, lowpass: float) -> np.nda
     weights = members / np.maximum(members.sum(1, keepdims=True), 1) / freqs[-1] ** 2
     parts = np.ascontiguousarray(spectra).view(spectra.real.dtype)
     weights = np.repeat(weights.T, 2, axis=0).astype(np.float32)
-    groups = row_groups(len(parts), parts[0].size)
-    return np.concatenate([np.square(parts[rows]) @ weights for rows in groups]).swapaxes(1, 2)
+    power = by_rows(lambda rows: np.square(parts[rows]) @ weights, len(parts), parts[0].size)
+    return power.swapaxes(1, 2)
 
 
 def _periods(count: int, parts: int) -> list[slice]:

@@ -6,7 +6,8 @@ from scipy import ndimage
 from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
-from ...signals.spans import row_groups, spans
+from ...signals.rows import by_rows
+from ...signals.spans import spans
 from ..detection import gains_of
 from ..estimates import called_share
 from ..guard import CannotClean, NothingToRemove, Removal, State
@@ -28,11 +29,12 @@ def masked(
 ) -> np.ndarray:
     """The muscle in (channel, frame, frequency) spectra, given (channel, OUTPUTS, frame) gains."""
     members = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]).astype(np.float32)
-    muscle = np.empty_like(whole)
-    for rows in row_groups(len(whole), 2 * whole[0].size):
+
+    def of_rows(rows: slice) -> np.ndarray:
         own, shared = (x.swapaxes(1, 2) @ members for x in np.split(gains[rows], 2, axis=1))
-        muscle[rows] = (own - shared) * residual[rows] + shared * whole[rows]
-    return muscle
+        return (own - shared) * residual[rows] + shared * whole[rows]
+
+    return by_rows(of_rows, len(whole), 2 * whole[0].size)
 
 
 def parts_of(block: Block) -> Parts:

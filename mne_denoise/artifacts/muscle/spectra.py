@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...signals.resampling import reflected
-from ...signals.spans import row_groups
+from ...signals.rows import by_rows
 from ...signals.timeline import Timeline, within
 from .constants import FRAME_SECONDS
 
@@ -43,21 +43,19 @@ class Frames:
 
     def spectra(self, x: np.ndarray) -> np.ndarray:
         """(row, frame, frequency)."""
-        spectra = np.empty((len(x), len(self.index), len(self.freqs)), np.result_type(x, 1j))
-        for rows in row_groups(len(x), self.index.size):
-            spectra[rows] = fft.rfft(x[rows].take(self.index, 1) * self.taper)
-        return spectra
+        index, taper = self.index, self.taper
+        return by_rows(lambda rows: fft.rfft(x[rows].take(index, 1) * taper), len(x), index.size)
 
     def signal(self, spectra: np.ndarray) -> np.ndarray:
         """The inverse of `spectra`."""
         hop, own = self.index.shape[1] // 2, np.flatnonzero(self._own)
-        x = np.empty((len(spectra), len(own)), spectra.real.dtype)
-        for rows in row_groups(len(x), self.index.size):
+
+        def of_rows(rows: slice) -> np.ndarray:
             frames = fft.irfft(spectra[rows], 2 * hop) * self.taper
-            x[rows] = (
-                (frames[:, :-1, hop:] + frames[:, 1:, :hop]).reshape(len(frames), -1).take(own, 1)
-            )
-        return x
+            added = frames[:, :-1, hop:] + frames[:, 1:, :hop]
+            return added.reshape(len(frames), -1).take(own, 1)
+
+        return by_rows(of_rows, len(spectra), self.index.size)
 
     @property
     def _own(self) -> np.ndarray:
