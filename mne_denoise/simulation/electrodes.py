@@ -6,17 +6,13 @@ import mne
 import numpy as np
 from scipy import fft
 
-from .parts import bump, plus, scalp, shaped_noise, wander
-
-
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+from .parts import bump, log_uniform, plus, scalp, shaped_noise, wander
 
 
 def _pops(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
     """The contact's potential jumps, and decays."""
-    trace, decay = np.zeros(len(times)), _log_uniform(rng, 0.05, 3)
-    count, side = 1 + rng.poisson(times[-1] * _log_uniform(rng, 0.03, 0.6)), rng.choice([-1, 1])
+    trace, decay = np.zeros(len(times)), log_uniform(rng, 0.05, 3)
+    count, side = 1 + rng.poisson(times[-1] * log_uniform(rng, 0.03, 0.6)), rng.choice([-1, 1])
     for start in rng.integers(len(times), size=count):
         size = side * rng.choice([1, 1, -1]) * rng.uniform(1, 4)
         trace[start:] += size * np.exp(-times[: len(times) - start] / decay)
@@ -29,19 +25,19 @@ def _noise(rng: np.random.Generator, times: np.ndarray, corner: float, slope: fl
 
 
 def _drift(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
-    return _noise(rng, times, _log_uniform(rng, 0.02, 0.5), rng.uniform(0.5, 0.9))
+    return _noise(rng, times, log_uniform(rng, 0.02, 0.5), rng.uniform(0.5, 0.9))
 
 
 def _sweat(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
     freqs = fft.rfftfreq(len(times), times[1])
-    gain = bump(np.log(freqs + 1e-6), np.log(_log_uniform(rng, 0.07, 0.5)), rng.uniform(0.4, 0.8))
+    gain = bump(np.log(freqs + 1e-6), np.log(log_uniform(rng, 0.07, 0.5)), rng.uniform(0.4, 0.8))
     return shaped_noise(rng, 1, len(times), gain)[0]
 
 
 def _loose(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
     """Noise in every band, which swells as the lead moves."""
-    swell = np.exp(rng.uniform(0, 0.8) * wander(rng, times, _log_uniform(rng, 1, 10))[0])
-    return _noise(rng, times, _log_uniform(rng, 0.3, 8), rng.uniform(0, 0.8)) * swell / swell.mean()
+    swell = np.exp(rng.uniform(0, 0.8) * wander(rng, times, log_uniform(rng, 1, 10))[0])
+    return _noise(rng, times, log_uniform(rng, 0.3, 8), rng.uniform(0, 0.8)) * swell / swell.mean()
 
 
 #: Each gives a trace with an RMS of about one while it lasts.

@@ -24,6 +24,10 @@ def wander(
     return sum(np.sin(2 * np.pi * (r * times + rng.random((count, 1)))) for r in rates) / np.sqrt(2)
 
 
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
 def bump(times: np.ndarray, centre: float | np.ndarray, width: float | np.ndarray) -> np.ndarray:
     """A Gaussian of height one."""
     return np.exp(-0.5 * ((times - centre) / width) ** 2)

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from scipy import fft
 
-from .parts import bump, plus, scalp, shaped_noise, wander
+from .parts import bump, log_uniform, plus, scalp, shaped_noise, wander
 
 _MOST_UNREST = 0.6  # of `rocking_pulse`: the relative change of a wave from beat to beat
 
@@ -69,24 +69,20 @@ def pulse_sources(
     return sources / (sources.std(1, keepdims=True) + 1e-30)
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 def _rocking(
     rng: np.random.Generator, beats: np.ndarray, unrest: float, n_times: int, sfreq: float
 ) -> np.ndarray:
     """The head on its cushion: a damped resonator, pushed by each beat and by the body's sway."""
     freqs = fft.rfftfreq(n_times, 1 / sfreq)
-    tuned = freqs / _log_uniform(rng, 1, 10)
-    response = 1j * tuned / (1 - tuned**2 + 2j * _log_uniform(rng, 0.08, 0.7) * tuned)
+    tuned = freqs / log_uniform(rng, 1, 10)
+    response = 1j * tuned / (1 - tuned**2 + 2j * log_uniform(rng, 0.08, 0.7) * tuned)
     # The push comes earlier and later with breathing.
-    delay = _log_uniform(rng, 0.002, 0.025) * wander(rng, beats, 4)[0]
+    delay = log_uniform(rng, 0.002, 0.025) * wander(rng, beats, 4)[0]
     push = pulse_sources(rng, beats + delay, 1, n_times, sfreq, _MOST_UNREST)[0]
     motion = fft.irfft(fft.rfft(push) * response, n_times)
     sway = shaped_noise(rng, 1, n_times, np.abs(response) * (freqs + 1) ** -rng.uniform(0, 2))[0]
     sway *= np.exp(0.4 * wander(rng, np.arange(n_times) / sfreq, 6)[0])
-    return motion / motion.std() + unrest * _log_uniform(rng, 0.5, 2) * sway
+    return motion / motion.std() + unrest * log_uniform(rng, 0.5, 2) * sway
 
 
 def rocking_pulse(
@@ -106,7 +102,7 @@ def rocking_pulse(
     for source in pulse_sources(rng, beats, int(rng.integers(1, 6)), n_times, sfreq, _MOST_UNREST):
         distance = np.linalg.norm(places - places[rng.integers(len(places))], axis=1)
         pattern = bump(distance, 0, rng.uniform(0.1, 0.8)) * rng.normal(1, 1, len(places))
-        artifact += np.outer(_log_uniform(rng, 0.08, 0.8) * pattern, source)
+        artifact += np.outer(log_uniform(rng, 0.08, 0.8) * pattern, source)
     artifact *= np.exp(
         0.4 * rng.standard_normal((len(places), 1))
     )  # no two loops of wire are alike

@@ -20,10 +20,10 @@ from ...signals.timeline import Timeline
 from ...simulation.brain import EVENTS
 from ...simulation.electrodes import FAULTS
 from ...simulation.eyes import blink_trace, gaze_trace
-from ...simulation.parts import bump
+from ...simulation.parts import bump, log_uniform
 from .pathology import on_scalp, patient_activity, read_seizures
 from .people import Person, people_of
-from .scenes import Scene, brain_waves, coloured, draw_scene, log_uniform
+from .scenes import Scene, brain_waves, coloured, draw_scene
 
 Rng = np.random.Generator
 SAMPLES = 32 * int(RATE)

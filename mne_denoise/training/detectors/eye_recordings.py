@@ -23,11 +23,11 @@ from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from ...simulation.brain import EVENTS
 from ...simulation.eyes import blink_trace, gaze_trace
-from ...simulation.parts import bump
+from ...simulation.parts import bump, log_uniform
 from ..corpora import at_rate
 from .pathology import on_scalp, patient_activity, read_seizures
 from .people import Person, people_of, read
-from .scenes import Scene, brain_waves, coloured, draw_scene, log_uniform
+from .scenes import Scene, brain_waves, coloured, draw_scene
 
 SAMPLES = 40 * int(RATE)
 _RECORDINGS_IN_SCENE = 3

@@ -23,7 +23,7 @@ from ...signals.head import spread
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
 from ...simulation.brain import EVENTS
-from ...simulation.parts import bump
+from ...simulation.parts import bump, log_uniform
 from ..corpora import benchmark_segments
 from .fitting import (
     DetectorRecipe,
@@ -35,7 +35,7 @@ from .fitting import (
 )
 from .pathology import on_scalp, patient_activity, read_seizures
 from .people import Person, people_of
-from .scenes import Scene, brain_waves, coloured, draw_scene, log_uniform
+from .scenes import Scene, brain_waves, coloured, draw_scene
 
 _RATE = 256.0
 _SAMPLES = 18 * int(_RATE)

@@ -13,9 +13,9 @@ from scipy import fft
 from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.spatial import covariance, principal
 from ...signals.timeline import Timeline
-from ...simulation.parts import bump
+from ...simulation.parts import bump, log_uniform
 from .people import Person, people_of
-from .scenes import Scene, coloured, log_uniform
+from .scenes import Scene, coloured
 
 _SEIZURE_SOURCES = 3
 # Eyes and muscle are weakest in this band, in Hz.

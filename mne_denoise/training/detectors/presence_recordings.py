@@ -9,13 +9,12 @@ from ...recordings.channels import channel_kinds
 from ...signals.block import Block
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
-from ...simulation.parts import bump, wander
+from ...simulation.parts import bump, log_uniform, wander
 from ...simulation.pulse import ecg_trace, heartbeats, pulse_sources, rocking_pulse
 from ..corpora import at_rate
 from . import pulse_lookalikes as lookalikes
 from .people import Person, files_of, people_of, read
 from .pulse_lookalikes import Rng, Scalp
-from .scenes import log_uniform
 
 #: How often each corpus is drawn.
 CORPORA = {"eegmmidb_people": 0.42, "eegmat": 0.2, "mumtaz": 0.12, "siena": 0.14, "emotiv": 0.12}

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import signal
 
 from ...signals.head import Head, on_skull
-from ...simulation.parts import bump, wander
+from ...simulation.parts import bump, log_uniform, wander
 from ...simulation.pulse import ecg_trace
-from .scenes import brain_waves, log_uniform
+from .scenes import brain_waves
 
 Rng = np.random.Generator
 _LONGEST_WAVE_SECONDS = 1.2

@@ -9,16 +9,12 @@ from scipy.spatial.transform import Rotation
 from ...signals.head import Head, on_skull, spread
 from ...signals.montage import Montage
 from ...simulation.brain import EVENTS
-from ...simulation.parts import bump
+from ...simulation.parts import bump, log_uniform
 
 _EARS = np.array([[-1.0, 0, 0], [1, 0, 0]])
 _FOREHEAD = np.array([0, 0.95, 0.31])
 _HEADBAND = np.array([[-0.95, -0.31, 0], [-0.56, 0.77, 0.31], [0.56, 0.77, 0.31], [0.95, -0.31, 0]])
 _SOURCES = 100
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _nearest(places: np.ndarray, targets: np.ndarray) -> np.ndarray:
