@@ -86,6 +86,15 @@ def test_brainvision_text_as_windows_and_people_save_it(raw, tmp_path, encoding,
     np.testing.assert_array_equal(back.get_data(), plain.get_data())
 
 
+def test_a_marker_with_commas_as_mne_exports_it_is_read_whole(raw, tmp_path):
+    raw.set_annotations(mne.Annotations([5], [2], ["Comment/eyes shut, tired, still"]))
+    raw.export(tmp_path / "a.vhdr", verbose="error")
+    assert main(["clean", str(tmp_path / "a.vhdr"), "-q", "-o", str(tmp_path / "b.vhdr")]) == 0
+    (note,) = mne.io.read_raw(tmp_path / "b.vhdr").annotations
+    assert note["description"] == "Comment/eyes shut, tired, still"
+    assert (note["onset"], note["duration"]) == (5, 2)
+
+
 def test_a_damaged_or_missing_marker_file_is_named(raw, tmp_path):
     out, markers = save(raw, tmp_path / "a.vhdr"), tmp_path / "a.vmrk"
     markers.write_bytes(markers.read_bytes() + b"Mk9=Stimulus;S 1;20;1;0\n")

@@ -11,7 +11,8 @@ _SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Co
 _MARKER_HEAD = (
     "Brain Vision Data Exchange Marker File, Version 1.0\n\n[Common Infos]\nCodepage=UTF-8\n"
 )
-_MARKER = re.compile(r"mk\d+\s*=\s*([^,]*,[^,]*),\s*(-?\d+)\s*(?:,(.*))?", re.IGNORECASE)
+# pybv, and so MNE's export, leaves the commas in a description as they are.
+_MARKER = re.compile(r"mk\d+\s*=\s*([^,]*,.*?),\s*(-?\d+)\s*(?:,(.*))?", re.IGNORECASE)
 _CHANNEL = re.compile(r"(?im)^(ch\d+ *=[^,\n]*,[^,\n]*,[^,\n]*,)([^,\n]*)")
 
 
@@ -85,11 +86,11 @@ def read_markers(path: Path | None) -> list[list[str]]:
             if not (match := _MARKER.fullmatch(line)):
                 raise ValueError(
                     f"line {number} of {path and path.name} is not 'MkN=type,description,sample,"
-                    f"length,channel': {line[:200]!r}. Correct it; a comma within a name is "
-                    "written \\1."
+                    f"length,channel': {line[:200]!r}. Correct it."
                 )
             rest = [field.strip() for field in (match[3] or "1,0").split(",")]
-            markers.append([*match[1].split(","), match[2], *rest])
+            kind, description = match[1].split(",", 1)
+            markers.append([kind, description.replace(",", "\\1"), match[2], *rest])
     return markers
 
 
