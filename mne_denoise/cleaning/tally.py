@@ -73,7 +73,8 @@ class Tally:
             self._aside[kind, name].append(in_seconds(recording, piece, block, spans))
 
     def skip(self, where: str, verdict: NothingToRemove) -> None:
-        self._skipped.append((where, verdict))
+        # A new one, since the traceback would keep the block's arrays alive.
+        self._skipped.append((where, type(verdict)(*verdict.args)))
 
     def measure(
         self,
