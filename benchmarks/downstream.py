@@ -276,29 +276,23 @@ def alpha(data: Path, methods: Methods) -> Iterator[Measure]:
 
 def verdict(better: str, low: float, high: float) -> str:
     if low <= 0 <= high:
-        return "no clear change"
-    return (
-        "changed"
-        if better == "same"
-        else "better"
-        if (low > 0) == (better == "higher")
-        else "worse"
-    )
+        return ""
+    if better == "same":
+        return "changed"
+    return "better" if (low > 0) == (better == "higher") else "worse"
 
 
-def compared(measure: Measure) -> Iterator[list[str]]:
-    """A row for each method: its figure, and its change from no cleaning by a paired bootstrap."""
+def compared(measure: Measure) -> list[str]:
+    """Each method's figure, marked by a paired bootstrap of its change from no cleaning."""
     plain, digits, figure = measure.values[UNCLEANED], measure.decimals, measure.statistic
     draws = np.random.default_rng(0).integers(len(plain), size=(RESAMPLINGS, len(plain)))
     baseline = np.array([figure(plain[draw]) for draw in draws])
-    yield [measure.name, UNCLEANED, f"{figure(plain):.{digits}f}", "", ""]
-    for name, values in measure.values.items():
-        if name != UNCLEANED:
-            changes = np.array([figure(values[draw]) for draw in draws]) - baseline
-            low, high = np.nanpercentile(changes, [2.5, 97.5]).round(digits) + 0.0
-            interval = f"{low:+.{digits}f} to {high:+.{digits}f}"
-            outcome = verdict(measure.better, low, high)
-            yield [measure.name, name, f"{figure(values):.{digits}f}", interval, outcome]
+    row = [measure.name]
+    for values in measure.values.values():
+        changes = np.array([figure(values[draw]) for draw in draws]) - baseline
+        low, high = np.nanpercentile(changes, [2.5, 97.5]).round(digits)
+        row.append(f"{figure(values):.{digits}f} {verdict(measure.better, low, high)}".strip())
+    return row
 
 
 def main() -> None:
@@ -311,17 +305,8 @@ def main() -> None:
     args = arguments(__doc__, add_own=add_own)
     methods = all_methods(args.cache)
     methods = {name: methods[name] for name in [UNCLEANED, *(args.methods or methods)]}
-    everything = []
-    for name in args.analyses:
-        rows = [row for measure in analyses[name](args.data, methods) for row in compared(measure)]
-        everything += rows
-        # A measure is named once, at the head of its rows.
-        shown = [[row[0] * (row[1] == UNCLEANED), *row[1:]] for row in rows]
-        header = ["Measure", "Method", "Value", "Change (95% interval)", "Against no cleaning"]
-        write_table(args.out / f"downstream_{name}.csv", header, shown)
-    lost = [row for row in everything if row[1] == "auto" and row[4] in ("worse", "changed")]
-    print("Rows in which auto is worse than no cleaning, or changes what should stay:")
-    print("\n".join(", ".join(row) for row in lost) or "none")
+    rows = [compared(each) for name in args.analyses for each in analyses[name](args.data, methods)]
+    write_table(args.out / "downstream.csv", ["Measure", *methods], rows)
 
 
 if __name__ == "__main__":

@@ -77,11 +77,19 @@ def main() -> None:
     rows = []
     for name, options in CASES.items():
         scores = np.mean([one_case(raw, options, seed) for seed, raw in enumerate(truths)], axis=0)
-        rows.append([name, *(f"{error:.2f} / {kept:.2f}" for error, kept in scores)])
-    spans = [
-        f"{span}, {who}" for span in ("Whole scan", "Inner volumes") for who in ("ours", "MNE")
-    ]
-    write_table(args.out / "gradient.csv", ["Case", *spans], rows)
+        (error, kept), (whole, _), _, (inner, peer_kept) = scores
+        rows.append(
+            [
+                name,
+                f"{error:.2f}",
+                f"{kept:.0%}",
+                f"{inner:.2f}",
+                f"{peer_kept:.0%}",
+                f"{whole:.1f}",
+            ]
+        )
+    header = ["Case", "Our error", "Kept", "MNE's error", "Kept", "MNE's, with the scan's ends"]
+    write_table(args.out / "gradient.csv", header, rows)
     write_table(
         args.out / "gradient_real.csv",
         ["Removed at 60-120 Hz (dB)", "Kept at 1-10 Hz"],

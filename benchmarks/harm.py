@@ -1,5 +1,6 @@
 """What each guarded model does to recordings without its artifact."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,27 +12,27 @@ from mne_denoise.simulation.brain import EVENTS, add_brain_events
 PATIENT_MODELS = ("auto", "bcg", "ssrgan", "electrode", "eog", "emg")
 
 
-def real_figure(model: str, raws: list[Raw]) -> str:
-    """The worst recording's change and share kept."""
+def real_figures(model: str, raws: list[Raw]) -> tuple[float, float, str]:
+    """The worst recording's change and share kept, and the model."""
     figures = []
     for raw in raws:
         cleaned = DeepDenoiser(model, preprocess=False).apply(raw)
         before, after = (filtered(x)[:, scored(raw)] for x in (raw, cleaned))
-        figures.append((relative(after - before, before), slope(after, before)))
-    return "{:.0%} / {:.0%}".format(*max(figures))
+        figures.append((relative(after - before, before), slope(after, before), model))
+    return max(figures)
 
 
-def simulated_figure(model: str, backgrounds: list[Raw], kind: str) -> str:
-    """The least that is kept of the added events."""
-    denoiser, kept = DeepDenoiser(model, preprocess=False), []
-    for seed, raw in enumerate(backgrounds):
-        added = add_brain_events(raw, kind, seed=seed)
-        given, taken = (
-            filtered(a, 0.5, 100) - filtered(b, 0.5, 100)
-            for a, b in ((added, raw), (denoiser.apply(added), denoiser.apply(raw)))
-        )
-        kept.append(slope(taken, given))
-    return f"{np.min(kept):.0%}"
+def least_kept(models: list[str], backgrounds: list[Raw]) -> dict[str, tuple[float, str]]:
+    """For each kind of event, the least that any model keeps of it, and that model."""
+    kept: dict[str, list[tuple[float, str]]] = {kind: [] for kind in EVENTS}
+    for model, (seed, raw) in product(models, enumerate(backgrounds)):
+        clean = DeepDenoiser(model, preprocess=False).apply
+        plain, cleaned = (filtered(x, 0.5, 100) for x in (raw, clean(raw)))
+        for kind in EVENTS:
+            added = add_brain_events(raw, kind, seed=seed)
+            given, passed = filtered(added, 0.5, 100) - plain, filtered(clean(added), 0.5, 100)
+            kept[kind].append((slope(passed - cleaned, given), model))
+    return {kind: min(shares) for kind, shares in kept.items()}
 
 
 def patients_figures(model: str, data: Path) -> list[str]:
@@ -65,12 +66,15 @@ if __name__ == "__main__":
     header = ["Model", "8 ICU clips, median", "Least", "5 focal seizures, median", "Least"]
     write_table(args.out / "harm_patients.csv", header, rows)
     models = list(list_models())
-    rows = [[f"``{m}``", *(real_figure(m, raws) for raws in real.values())] for m in models]
-    write_table(args.out / "harm_real.csv", ["Model", *real], rows)
+    rows = []
+    for label, raws in real.items():
+        change, kept, model = max(real_figures(m, raws) for m in models)
+        rows.append([label, f"{change:.0%}", f"{kept:.0%}", f"``{model}``" * (change >= 0.005)])
+    write_table(args.out / "harm_real.csv", ["Recording", "Change", "Kept", "Worst model"], rows)
     backgrounds = [rest[0], rest[1].copy().pick(["Fp1", "Cz", "O1"]), rest[2].copy().pick(["Fz"])]
-    rows = [
-        [f"``{m}``", *(simulated_figure(m, backgrounds, kind) for kind in EVENTS)] for m in models
-    ]
-    write_table(
-        args.out / "harm_simulated.csv", ["Model", *(k.replace("_", " ") for k in EVENTS)], rows
-    )
+    alike: dict[tuple[str, str], list[str]] = {}
+    for kind, (kept, model) in least_kept(models, backgrounds).items():
+        cells = f"{kept:.0%}", f"``{model}``" * (kept < 0.995)
+        alike.setdefault(cells, []).append(kind.replace("_", " "))
+    rows = [[", ".join(kinds), *cells] for cells, kinds in alike.items()]
+    write_table(args.out / "harm_simulated.csv", ["Added", "Least kept", "Worst model"], rows)

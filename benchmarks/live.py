@@ -34,7 +34,7 @@ from scipy import signal
 from mne_denoise import DeepDenoiser, remove_gradient
 from mne_denoise import simulation as sim
 
-DELAYS = (0, 0.05, 0.1, 0.25)
+DELAYS = (0, 0.05, 0.25)
 CHUNK_SECONDS = 0.02
 PEOPLE, PERSON_SECONDS = 6, 70
 
@@ -75,7 +75,7 @@ def online_asr(fitted_on: Raw, raw: Raw) -> Raw:
 
 def eyes_and_muscle(data: Path) -> Iterator[list[str]]:
     columns = ["Residual blink", "Residual saccade", "Tension removed (dB)"]
-    columns += ["C3 kept", "Fz kept", "F7 kept", "Beta kept", "Gamma kept"]
+    columns += ["F7 kept", "Gamma kept"]
     results: dict[str, list[dict[str, float]]] = {}
     for paths in list(people(data / "evaluate" / "eegmmidb_people").values())[:PEOPLE]:
         first, raw = (read_person([path]).pick(TEN_TWENTY).set_eeg_reference() for path in paths)
@@ -93,15 +93,19 @@ def eyes_and_muscle(data: Path) -> Iterator[list[str]]:
 
 
 def mains(data: Path) -> Iterator[list[str]]:
-    yield ["Method", *(label for label, _, _ in REAL)]
-    rows: dict[str, list[str]] = {}
-    for _, file, line in REAL:
+    yield [
+        "Recording",
+        "Peak (dB)",
+        *(f"Live, {1000 * d:.0f} ms" for d in DELAYS),
+        "Change to the EEG",
+    ]
+    for label, file, line in REAL:
         raw = read(data, file).pick("eeg")
-        methods = ours(DeepDenoiser("line").fit(raw.copy().crop(0, 30)))
+        denoiser = DeepDenoiser("line").fit(raw.copy().crop(0, 30))
         raw.crop(30, 89)
-        for name, clean in ({"Nothing": lambda raw: raw} | methods).items():
-            rows.setdefault(name, []).append("{} ({})".format(*hum_figures(raw, clean(raw), line)))
-    yield from ([name, *cells] for name, cells in rows.items())
+        outputs = [raw, *(streamed(denoiser, delay, raw) for delay in DELAYS)]
+        peaks, changes = zip(*(hum_figures(raw, x, line) for x in outputs), strict=True)
+        yield [label, *peaks, max(changes)]
 
 
 def pulse(data: Path) -> Iterator[list[str]]:

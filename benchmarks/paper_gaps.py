@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 from common import arguments, write_table
 from paper_protocols import mixtures
-from papers import SNRS, joined, network
+from papers import MEASURES, SNRS, cells, network
 
 from mne_denoise.training import train
 from mne_denoise.training.corpora import benchmark_segments
@@ -33,7 +33,7 @@ def row(label: str, model: Model, noisy: np.ndarray, truth: np.ndarray) -> list[
         label,
         f"{card.parameters / 1000:.0f}k",
         f"{steps * card.training['batch'] / 1000:.0f}k",
-        joined(network(str(model.folder))(noisy), truth),
+        *cells(network(str(model.folder))(noisy), truth),
         f"{card.scores['held_out_clean']['change']:.1%}",
     ]
 
@@ -49,7 +49,7 @@ def main(data: Path, out: Path, cache: Path) -> None:
                 train("pix2pix", data, folder, n_jobs=1)
         rows.append(row(label, Model.open(folder), *scored))
     rows.append(row("``pix2pix``, as shipped", *resolve("pix2pix"), *scored))
-    header = ["Run", "Parameters", "Windows seen", "Validation mixtures", "Change to clean EEG"]
+    header = ["Run", "Parameters", "Windows seen", *MEASURES, "Change to clean EEG"]
     write_table(out / "papers_gaps.csv", header, rows)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from common import arguments, write_table
-from papers import PUBLISHED, SNRS, joined, network
+from papers import MEASURES, SNRS, cells, network
 from scipy import signal
 
 from mne_denoise.evaluation import metrics
@@ -46,19 +46,17 @@ def protocols(data: Path, out: Path) -> None:
         noisy, truth = mixtures(test["eeg"], test[kind], snrs)
         output = network(name)(noisy)
         leaked, leaked_truth = mixtures(seen, test[kind], snrs)
-        rows.append(
-            [
-                f"``{name}``",
-                f"{snrs[0]} to {snrs[-1]}",
-                joined(output, truth),
-                " / ".join(spectral(output, truth, length) for length in (512, 256, 128)),
-                joined(network(name)(leaked), leaked_truth),
-                joined(stretched(output, truth), truth) if name == "pix2pix" else "",
-                PUBLISHED[name],
-            ]
-        )
-    header = ["Model", "SNRs", "Ours", "RRMSE in frequency, Hann windows of 2 / 1 / 0.5 s"]
-    header += ["Leak: EEG seen in training", "Leak: the true range", "Paper"]
+        tests = {
+            f"SNRs of {snrs[0]} to {snrs[-1]}": cells(output, truth),
+            "EEG seen in training": cells(network(name)(leaked), leaked_truth),
+        }
+        if name == "pix2pix":
+            tests["Scaled to the true range"] = cells(stretched(output, truth), truth)
+        if not name.startswith("lstmgan"):
+            tests["Spectra of 0.5 s Hann windows"] = ["", spectral(output, truth, 128), ""]
+        for index, (test_name, figures) in enumerate(tests.items()):
+            rows.append([f"``{name}``" * (not index), test_name, *figures])
+    header = ["Model", "Test", *MEASURES]
     write_table(out / "papers_protocol.csv", header, rows)
 
 

@@ -1,6 +1,5 @@
 """The papers' own tests: bare networks on EEGdenoiseNet mixtures, and on added hum."""
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -26,12 +25,10 @@ MODELS = {
     "emg": ["eegdnet-emg", "pix2pix", "lstmgan-emg", "emg"],
 }
 PUBLISHED = {
-    "eegdnet-eog": "0.459 / 0.476 / 0.885",
-    "eegdnet-emg": "0.642 / 0.597 / 0.743",
-    "pix2pix": "0.580 / 0.360 / 0.865",
-    "lstmgan-eog": "plots only",
-    "lstmgan-emg": "plots only",
-    "lstmgan-line": "0.05 / 0.1 / 0.89",
+    "eegdnet-eog": ("0.459", "0.476", "0.885"),
+    "eegdnet-emg": ("0.642", "0.597", "0.743"),
+    "pix2pix": ("0.580", "0.360", "0.865"),
+    "lstmgan-line": ("0.05", "0.1", "0.89"),
 }
 PUBLISHED_SIMILARITY = {"eog": 0.995, "emg": 0.998}
 
@@ -62,8 +59,8 @@ def other_eeg(data: Path, names: list[str], sfreq: float, length: int) -> np.nda
     return unit(np.vstack(parts))
 
 
-def joined(output: np.ndarray, truth: np.ndarray) -> str:
-    return " / ".join(f"{measure(output, truth).mean():.3f}" for measure in MEASURES.values())
+def cells(output: np.ndarray, truth: np.ndarray) -> list[str]:
+    return [f"{measure(output, truth).mean():.3f}" for measure in MEASURES.values()]
 
 
 def eegdenoisenet(data: Path, out: Path) -> None:
@@ -83,21 +80,12 @@ def eegdenoisenet(data: Path, out: Path) -> None:
             "Linear filter": linear_filter(data, kind),
         }
         for name, method in (methods | {name: network(name) for name in names}).items():
-            start = time.process_time()
-            output = method(noisy)
-            speed, card = len(noisy) / (time.process_time() - start), cards.get(name)
+            output, card = method(noisy), cards.get(name)
             label = [kind.upper() * (name == "Nothing"), f"``{name}``" if card else name]
-            rows.append(
-                [
-                    *label,
-                    joined(output, truth),
-                    PUBLISHED.get(name, ""),
-                    *([f"{card['parameters'] / 1000:.0f}k", f"{speed:.0f}"] if card else ["", ""]),
-                    " / ".join(
-                        f"{metrics.rrmse_temporal(method(x), x).mean():.0%}" for x in others
-                    ),
-                ]
-            )
+            changes = (f"{metrics.rrmse_temporal(method(x), x).mean():.0%}" for x in others)
+            rows.append([*label, *cells(output, truth), *changes])
+            if name in PUBLISHED:
+                rows.append(["", "Its paper", *PUBLISHED[name], "", ""])
             # The LSTM paper's -14 dB is -14 by its own formula, and -7 by the usual one.
             worst = [method(metrics.mix_at_snr(eeg, test[kind], snr)) for snr in (-14, -7)]
             cosines, milder = (metrics.band_power_similarity(x, eeg, 256) for x in worst)
@@ -105,7 +93,7 @@ def eegdenoisenet(data: Path, out: Path) -> None:
                 [
                     *label,
                     f"{cosines.mean():.3f}",
-                    " / ".join(f"{q:.3f}" for q in np.quantile(cosines, [0.1, 0.5, 0.9])),
+                    f"{np.quantile(cosines, 0.9):.3f}",
                     f"{np.mean(cosines >= PUBLISHED_SIMILARITY[kind]):.0%}",
                     f"{milder.mean():.3f}",
                 ]
@@ -126,17 +114,9 @@ def eegdenoisenet(data: Path, out: Path) -> None:
                 panel.set_title(f"{kind.upper()}: {title}")
         panels[-1].legend(fontsize=8)
     figure.supxlabel("SNR (10 log10 of the RMS ratio)")
-    header = [
-        "Task",
-        "Method",
-        "Ours",
-        "Paper",
-        "Parameters",
-        "Windows a second",
-        "Change to clean EEG (rest / sleep)",
-    ]
+    header = ["Task", "Method", *MEASURES, "Change to resting EEG", "To sleep EEG"]
     write_table(out / "papers.csv", header, rows)
-    header = ["Task", "Method", "Mean at -14", "10th / 50th / 90th percentile"]
+    header = ["Task", "Method", "Mean at -14", "Best tenth"]
     header += ["Segments that reach the paper's", "Mean at -7"]
     write_table(out / "band_power.csv", header, band_rows)
     figure.savefig(out / "papers.png", dpi=90)
@@ -150,21 +130,16 @@ def hum(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float) -> np.nd
 
 def mains(data: Path, out: Path) -> None:
     clean = other_eeg(data, ["eegmmidb/S003R01.edf"], 160, 640)
-    noisy, inner = clean + hum(np.random.default_rng(0), clean.shape, 160), np.s_[:, 40:-40]
+    noisy = clean + hum(np.random.default_rng(0), clean.shape, 160)
     methods = {"Nothing": lambda x: x} | {n: network(n, 160, 50) for n in ("lstmgan-line", "line")}
     rows = []
     for name, method in methods.items():
-        output = method(noisy)
-        rows.append(
-            [
-                name if name == "Nothing" else f"``{name}``",
-                joined(output, clean),
-                joined(output[inner], clean[inner]),
-                PUBLISHED.get(name, ""),
-                f"{metrics.rrmse_temporal(method(clean), clean).mean():.1%}",
-            ]
-        )
-    header = ["Method", "Ours", "Without 0.25 s at each end", "Paper", "Change to clean EEG"]
+        label = name if name == "Nothing" else f"``{name}``"
+        change = metrics.rrmse_temporal(method(clean), clean).mean()
+        rows.append([label, *cells(method(noisy), clean), f"{change:.1%}"])
+        if name in PUBLISHED:
+            rows.append(["Its paper", *PUBLISHED[name], ""])
+    header = ["Method", *MEASURES, "Change to clean EEG"]
     write_table(out / "papers_mains.csv", header, rows)
 
 
@@ -191,13 +166,13 @@ def mains_then_eyes(data: Path, out: Path) -> None:
         rows.append(
             [
                 label,
-                joined(segments, truth),
+                cells(segments, truth)[-1],
                 f"{abs(slope(output, real_hum)):.2f}" if added else "",
                 f"{slope(locked(output, blinks, range(-40, 40)), blink):.2f}",
                 f"{slope(output[:, between], real[:, between]):.2f}",
             ]
         )
-    header = ["Method", "Mixtures", "Hum left", "Residual blink", "Kept between blinks"]
+    header = ["Method", "CC on mixtures", "Hum left", "Residual blink", "Kept between blinks"]
     write_table(out / "papers_chain.csv", header, rows)
 
 

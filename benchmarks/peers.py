@@ -68,7 +68,9 @@ def muscle_ica(raw: Raw) -> Raw:
     return ica.apply(raw.copy(), exclude=ica.find_bads_muscle(raw)[0])
 
 
-def fit_iclabel(raw: Raw, cache: Path | None = None) -> tuple[mne.preprocessing.ICA, list[str]]:
+def fit_iclabel(
+    raw: Raw, cache: Path | None = None, tolerance: float = 1e-4
+) -> tuple[mne.preprocessing.ICA, list[str]]:
     """Extended Infomax as ICLabel wants it (above 1 Hz, average reference), and its labels."""
 
     def fit() -> tuple[mne.preprocessing.ICA, list[str]]:
@@ -82,7 +84,7 @@ def fit_iclabel(raw: Raw, cache: Path | None = None) -> tuple[mne.preprocessing.
                 mne.compute_rank(eeg, tol=1e-6, tol_kind="relative")["eeg"],
             ),
             method="picard",
-            fit_params={"ortho": False, "extended": True, "tol": 1e-4},
+            fit_params={"ortho": False, "extended": True, "tol": tolerance},
             random_state=0,
         ).fit(eeg, decim=2)
         return ica, label_components(eeg, ica, "iclabel")["labels"]

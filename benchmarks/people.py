@@ -68,6 +68,10 @@ TRACERS = {
 }
 BANDS = {"eog": (0.3, 40), "emg": (13, 55)}
 REMOVED = {"eog": ["Residual blink", "Residual saccade"], "emg": ["Tension removed (dB)"]}
+COLUMNS = {
+    "eog": [*REMOVED["eog"], "Fz kept", "F7 kept", "AF7 spike kept"],
+    "emg": [*REMOVED["emg"], *TRACERS["emg"]],
+}
 ICLABEL = {"eog": ["eye blink"], "emg": ["muscle artifact"]}
 
 
@@ -247,16 +251,14 @@ def main(data: Path, out: Path, cache: Path | None) -> None:
                 results[model].setdefault(method, []).append(scores)
         for model, methods in results.items():
             for index, (method, scores) in enumerate(methods.items()):
-                cells = [cell(name, scores) for name in [*REMOVED[model], *TRACERS[model]]]
+                cells = [cell(name, scores) for name in COLUMNS[model]]
                 rows[model].append([label * (not index), method, *cells])
-            counts = [
-                sum(name in one for one in scores) for name in [*REMOVED[model], *TRACERS[model]]
-            ]
+            counts = [sum(name in one for one in scores) for name in COLUMNS[model]]
             rows[model].append(["", "People scored", *map(str, counts)])
         if label == "64 channels":
             plot(results, out / "people.png")
     for model, name in (("eog", "people_eyes"), ("emg", "people_muscle")):
-        header = ["Recordings", "Method", *REMOVED[model], *TRACERS[model]]
+        header = ["Recordings", "Method", *COLUMNS[model]]
         write_table(out / f"{name}.csv", header, rows[model])
     changes = {model: change_to_clean_eeg(data, model) for model in TRACERS}
     methods = [*(f"Strength {strength:g}" for strength in STRENGTHS), "No network"]

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import mne
@@ -62,6 +63,7 @@ def rule_of_thumb(features: np.ndarray) -> np.ndarray:
 class NoNetwork:
     """Calls the whole signal artifact, so that the guard works from the EEG alone."""
 
+    card = SimpleNamespace(estimates=False)
     detector = staticmethod(rule_of_thumb)
 
     def __call__(self, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
@@ -118,13 +120,10 @@ def table(path: Path, raw: Raw, other_eeg: np.ndarray, centres: np.ndarray) -> N
     methods: dict[str, Cleaner] = {
         "Nothing": lambda raw: raw,
         "``ssrgan``, bare network": DeepDenoiser("ssrgan", guard=False).apply,
-        "``ssrgan``, network and guard": DeepDenoiser("ssrgan").apply,
+        "``ssrgan``": DeepDenoiser("ssrgan").apply,
         "``bcg``, bare network": DeepDenoiser("bcg", guard=False).apply,
-        "``bcg``, network and guard": DeepDenoiser("bcg").apply,
-        **{
-            f"``bcg``, ``strength={strength:g}``": DeepDenoiser("bcg", strength=strength).apply
-            for strength in (0.25, 2)
-        },
+        "``bcg``": DeepDenoiser("bcg").apply,
+        "``bcg``, ``strength=0.25``": DeepDenoiser("bcg", strength=0.25).apply,
         "The guard without a network": without_network,
         "Average template": partial(peers.average_template, centres=centres),
         "PCA-OBS (MNE)": partial(peers.pca_obs, centres=centres),
@@ -163,9 +162,8 @@ def trade_off(label: str, score: Any, cases: list[tuple[Raw, np.ndarray]]) -> li
     )
     kept, correlation = np.median(ours, axis=0)
     level = np.interp(kept, *plain[np.argsort(plain[:, 0])].T)
-    worst = "{:.0%} / {:.2f}".format(*np.quantile(ours, 0.1, axis=0)) if len(cases) > 4 else ""
-    cells = [f"{k:.0%} / {r:.3f}" for k, r in ((kept, correlation), plain[STRENGTHS.index(1)])]
-    return [label, len(cases), cells[0], worst, cells[1], f"{level:.3f}"]
+    worst = f"{np.quantile(ours[:, 0], 0.1):.0%}" if len(cases) > 4 else ""
+    return [label, len(cases), f"{kept:.0%}", worst, f"{correlation:.2f}", f"{level:.2f}"]
 
 
 def long_simulations(data: Path, count: int) -> list[tuple[Raw, np.ndarray]]:
@@ -183,7 +181,7 @@ def long_simulations(data: Path, count: int) -> list[tuple[Raw, np.ndarray]]:
 
 
 def contribution(data: Path) -> list[list[object]]:
-    """With and without a network, where the true EEG is known: error / EEG kept / left alone."""
+    """With and without a network, where the true EEG is known."""
     rest = [read(data, f"eegmat/s{n}_rest_raw.fif").pick("eeg") for n in range(26, 30)] * 2
     one = [raw.copy().pick(["Cz"]) for raw in rest]
     discharging = [
@@ -195,6 +193,7 @@ def contribution(data: Path) -> list[list[object]]:
         "Pulse, 1 channel": (one, partial(add_pulse, amplitude=50e-6)),
         "Periodic discharges, no pulse": (discharging, lambda raw, seed: raw),
     }
+    names = ("No network", "``ssrgan``", "``bcg``")
     cleaners = (without_network, DeepDenoiser("ssrgan").apply, DeepDenoiser("bcg").apply)
     rows = []
     for label, (brains, spoil) in cases.items():
@@ -205,8 +204,9 @@ def contribution(data: Path) -> list[list[object]]:
             uncleaned = filtered(prepare_fmri(noisy))
             untouched += [np.array_equal(x, uncleaned) for x in outputs]
             scores.append([(relative(x - truth, truth), slope(x, truth)) for x in outputs])
-        cells = zip(np.mean(scores, axis=0), untouched, strict=True)
-        rows.append([label, len(brains), *(f"{e:.2f} / {k:.0%} / {n}" for (e, k), n in cells)])
+        for index, (name, (error, kept)) in enumerate(zip(names, np.mean(scores, 0), strict=True)):
+            alone = f"{untouched[index]} of {len(brains)}"
+            rows.append([label * (not index), name, f"{error:.2f}", f"{kept:.0%}", alone])
     return rows
 
 
@@ -233,7 +233,7 @@ if __name__ == "__main__":
     for count in (32, 8, 2):
         cases = long_simulations(args.data, count)
         rows.append(trade_off(f"Simulated: {count}", true_scores, cases))
-    header = ["Channels", "Cases", "``bcg``", "Its worst tenth", "No networks", "At equal EEG kept"]
+    header = ["Channels", "Cases", "EEG kept", "Worst tenth", "Correlation", "With no network"]
     write_table(args.out / "pulse_caps.csv", header, rows)
-    header = ["Added to real EEG", "Cases", "The guard without a network", "``ssrgan``", "``bcg``"]
+    header = ["Added to real EEG", "Method", "Error", "EEG kept", "Cases left alone"]
     write_table(args.out / "pulse_simulated.csv", header, contribution(args.data))

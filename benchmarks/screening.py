@@ -11,7 +11,7 @@ from mne_denoise.recordings.recording import Recording
 from mne_denoise.training.detectors.people import read as read_run
 
 SECONDS, MOST_PEOPLE = 60, 14
-CAPS = {"64": "eegmmidb_people", "19": "mumtaz", "8": "ssvep", "4": "muse"}
+CAPS = ("eegmmidb_people", "mumtaz", "ssvep", "muse")
 # A mishap gives the spoilt recording, and the mask of what should be set aside.
 Mishap = Callable[[Raw, np.random.Generator], tuple[Raw, np.ndarray]]
 
@@ -86,15 +86,14 @@ if __name__ == "__main__":
     args = arguments(
         __doc__, add_own=lambda p: p.add_argument("--split", default="evaluate", help="or train")
     )
-    columns, header = [], []
-    for count, folder in CAPS.items():
+    scores = []
+    for folder in CAPS:
         runs = list(people(args.data / args.split / folder).values())[:MOST_PEOPLE]
         raws = (read_run(paths[-1]).pick("eeg").filter(0.3, None) for paths in runs)
-        scores = [figures(r.crop(0, min(SECONDS, r.times[-1])), i) for i, r in enumerate(raws)]
-        low, median, high = np.percentile(scores, [10, 50, 90], axis=0)
-        worst = np.where(np.arange(len(median)) < len(MISHAPS), low, high)
-        columns.append([f"{a:.0%} ({b:.0%})" for a, b in zip(median, worst, strict=True)])
-        header.append(f"{count} channels, n = {len(runs)}")
-    rows = list(zip([*MISHAPS, "Nothing", *PHYSIOLOGY], *columns, strict=True))
-    write_table(args.out / "screening_found.csv", ["Added", *header], rows[: len(MISHAPS)])
-    write_table(args.out / "screening_spared.csv", ["Added", *header], rows[len(MISHAPS) :])
+        scores += [figures(r.crop(0, min(SECONDS, r.times[-1])), i) for i, r in enumerate(raws)]
+    rows = []
+    for name, shares in zip([*MISHAPS, "Nothing", *PHYSIOLOGY], np.transpose(scores), strict=True):
+        wanted, levels = ("All", [50, 10, 0]) if name in MISHAPS else ("None", [50, 90, 100])
+        rows.append([name, wanted, *(f"{share:.0%}" for share in np.percentile(shares, levels))])
+    header = ["Added", "Should be set aside", "Median", "Worst tenth", f"Worst of {len(scores)}"]
+    write_table(args.out / "screening.csv", header, rows)

@@ -1,199 +1,178 @@
-"""Time and memory beside the classical methods, on simulated recordings. Memory needs Linux."""
+"""CPU time and memory, beside the classical methods. Memory needs Linux, and 12 GB of disk."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
-from collections.abc import Callable
+from argparse import ArgumentParser
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import mne
 import numpy as np
 import peers
-from common import Raw, arguments, write_table
+from common import Raw, arguments, people, read_person, write_table
+from threadpoolctl import threadpool_limits
 
-from mne_denoise import DeepDenoiser, list_models, prepare_fmri
+from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
 from mne_denoise.recordings.positions import standard_montage
 
-ADD = {
-    "pulse": partial(sim.add_pulse, heart_rate=70),
-    "eyes": sim.add_eyes,
-    "muscle": sim.add_muscle,
-    "mains": sim.add_mains,
-    "electrode": sim.add_electrode_faults,
-}
+Job = Callable[[], object]
+REPEATS = 3
+HEART_RATE = 70
+PICARD_TOLERANCE = 1e-7  # its default
 
 
-def seconds(job: Callable[[], object], repeats: int = 1) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
+def in_turns(*jobs: Job, clock: Callable[[], float] = time.process_time) -> np.ndarray:
+    """Each job's median seconds. Turns let a change in the machine's load meet all of them."""
+
+    def seconds(job: Job) -> float:
+        start = clock()
         job()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        return clock() - start
+
+    return np.median([[seconds(job) for job in jobs] for _ in range(REPEATS)], axis=0)
 
 
-def recording(artifact: str, minutes: float, channels: int, sfreq: float = 250) -> Raw:
-    return ADD[artifact](
-        sim.simulate_eeg(60 * minutes, sfreq=sfreq, channels=channels, seed=0), seed=1
+def ours(model: str, inst: Raw | mne.Epochs, n_jobs: int = 1) -> Job:
+    return partial(DeepDenoiser(model, n_jobs=n_jobs).apply, inst)
+
+
+def cap_recording(data: Path) -> Raw:
+    """Four real minutes of 64 channels at 500 Hz, with simulated hum and amplifier noise."""
+    person = read_person(list(people(data / "evaluate" / "eegmmidb_people").values())[2])
+    x = person.crop(0, 240, include_tmax=False).resample(500).get_data()
+    x += np.random.default_rng(0).normal(0, 1e-6, x.shape)
+    raw = mne.io.RawArray(x, mne.create_info(person.ch_names, 500, "eeg"))
+    return sim.add_mains(raw.set_montage(standard_montage()), freq=60, seed=1)
+
+
+def iclabel(raw: Raw, tolerance: float) -> Raw:
+    ica, labels = peers.fit_iclabel(raw, tolerance=tolerance)
+    dropped = [index for index, label in enumerate(labels) if label in peers.ICLABEL_ARTIFACTS]
+    return ica.apply(raw.copy(), exclude=dropped)
+
+
+def against_peers(data: Path) -> Iterator[list[str]]:
+    yield ["Job", "Ours (s)", "Peer", "Peer (s)", "Speed-up"]
+    cap = cap_recording(data)
+    pulse = sim.add_pulse(sim.simulate_eeg(600, channels=64, seed=0), heart_rate=HEART_RATE, seed=1)
+    scan = sim.add_pulse(
+        sim.simulate_eeg(200, sfreq=5000, channels=32, seed=0), heart_rate=HEART_RATE, seed=1
     )
+    scan = sim.add_gradient(scan, seed=2)
 
-
-def against_peers() -> list[list[str]]:
-    pulse, brain = recording("pulse", 10, 64), sim.simulate_eeg(600, channels=64, seed=0)
-    # FastICA never converges on Gaussian sources, which would flatter us, so these are not.
-    rng = np.random.default_rng(0)
-    sources = rng.normal(size=(64, 29)) @ rng.laplace(size=(29, brain.n_times)) * 2e-6
-    eyes = sim.add_eyes(mne.io.RawArray(sources + 0.2 * brain.get_data(), brain.info), seed=1)
-    both = sim.add_muscle(eyes, seed=2).set_montage(standard_montage())
-    scan = sim.add_gradient(sim.simulate_eeg(300, sfreq=5000, channels=32, seed=0), seed=1)
-    events = mne.events_from_annotations(scan)[0]
-
-    def ica() -> Raw:
-        fitted = mne.preprocessing.ICA(30, method="fastica", random_state=0).fit(eyes)
-        return fitted.apply(eyes.copy(), exclude=[0])
+    def pca_obs(raw: Raw) -> Raw:
+        beats = np.arange(1, raw.times[-1] - 1, 60 / HEART_RATE)
+        return mne.preprocessing.apply_pca_obs(raw, raw.ch_names, qrs_times=beats)
 
     def chain() -> Raw:
+        events = mne.events_from_annotations(scan)[0]
         corrected = mne.preprocessing.remove_fmri_gradient_artifact(scan, events)
-        return corrected.filter(0.1, 70).resample(250)
+        return pca_obs(corrected.filter(0.1, 70).resample(250))
 
-    beats = np.arange(1, 599, 60 / 70)
-    jobs = [
+    icas = {
+        "ICA with ICLabel": partial(iclabel, cap, PICARD_TOLERANCE),
+        "The same, stopped early": partial(iclabel, cap, 1e-4),
+    }
+    for label, job, others in (
+        ("``auto``: 64 channels, 4 min, 500 Hz", ours("auto", cap), icas),
         (
-            "``ssrgan``, 64 channels, 10 min, 250 Hz",
-            partial(DeepDenoiser("ssrgan").apply, pulse),
-            "PCA-OBS",
-            partial(mne.preprocessing.apply_pca_obs, pulse, pulse.ch_names, qrs_times=beats),
+            "``ssrgan``: 64 channels, 10 min, 250 Hz",
+            ours("ssrgan", pulse),
+            {"PCA-OBS": partial(pca_obs, pulse)},
         ),
-        (
-            "``eog``, the same size",
-            partial(DeepDenoiser("eog").apply, eyes),
-            "FastICA, 30 components",
-            ica,
-        ),
-        (
-            "``eog`` and ``emg``, the same size",
-            partial(DeepDenoiser(["eog", "emg"]).apply, both),
-            "ICA with ICLabel",
-            partial(peers.ica_iclabel, both),
-        ),
-        (
-            "``prepare_fmri``, 32 channels, 5 min, 5 kHz",
-            partial(prepare_fmri, scan),
-            "MNE's gradient removal, filter and resample",
-            chain,
-        ),
-    ]
-    rows = []
-    for label, job, peer_label, peer in jobs:
-        # In turns, so that a change in the machine's load meets both sides.
-        ours, theirs = np.median([(seconds(job), seconds(peer)) for _ in range(3)], axis=0)
-        rows.append([label, f"{ours:.2f}", peer_label, f"{theirs:.2f}", f"{theirs / ours:.1f}×"])
-    return rows
+        ("Scanner chain: 32 channels, 200 s, 5 kHz", ours("ssrgan", scan), {"MNE's chain": chain}),
+    ):
+        own, *theirs = in_turns(job, *others.values())
+        for index, (name, peer) in enumerate(zip(others, theirs, strict=True)):
+            first = [label, f"{own:.1f}"] if index == 0 else ["", ""]
+            yield [*first, name, f"{peer:.1f}", f"{peer / own:.1f}×"]
 
 
-def real_time_factors() -> list[list[str]]:
-    rows = []
-    for name, card in list_models().items():
-        raw = recording(card["artifact"], 1, 32)
-        denoisers = [
-            DeepDenoiser(name, backend=b, guard=g) for g in (True, False) for b in ("onnx", "torch")
-        ]
-        rows.append(
-            [f"``{name}``", *(f"{60 / seconds(partial(d.apply, raw), 2):.0f}" for d in denoisers)]
-        )
-    return rows
+def shapes(data: Path) -> Iterator[list[str]]:
+    yield ["The same four minutes", "Cost"]
+    cap = cap_recording(data)
+    joins = np.sort(np.random.default_rng(0).uniform(0, cap.times[-1], 200))
+    variants = {
+        "As epochs of 0.8 s": mne.make_fixed_length_epochs(cap, 0.8, preload=True),
+        "With 200 joins": cap.copy().set_annotations(mne.Annotations(joins, 0, "EDGE boundary")),
+    }
+    plain, *others = in_turns(*(ours("auto", inst) for inst in (cap, *variants.values())))
+    yield from ([name, f"{cost / plain:.1f}×"] for name, cost in zip(variants, others, strict=True))
+    one, two = in_turns(ours("auto", cap), ours("auto", cap, 2), clock=time.perf_counter)
+    yield ["On two threads, by the clock", f"{two / one:.2f}×"]
 
 
-def growth() -> list[list[str]]:
-    rows = []
-    for name, artifact in (("ssrgan", "pulse"), ("eog", "eyes"), ("emg", "muscle")):
-        for minutes, channels, copies in ((10, 64, 1), (10, 64, 10), (10, 256, 1)):
-            raw = recording(artifact, minutes, channels)
-            raw = mne.io.RawArray(np.tile(raw.get_data(), copies), raw.info)
-            job, size = partial(DeepDenoiser(name).apply, raw), raw.n_times * channels * 8
-            elapsed = seconds(job)
-            tracemalloc.start()
-            job()
-            extra = tracemalloc.get_traced_memory()[1] - size
-            tracemalloc.stop()
-            rows.append(
-                [
-                    f"``{name}``",
-                    channels,
-                    minutes * copies,
-                    f"{elapsed:.1f}",
-                    f"{size / 1e6:.0f}",
-                    f"{extra / 1e6:.0f}",
-                ]
-            )
-    return rows
+def growth(_: Path) -> Iterator[list[str]]:
+    yield ["Against 64 channels and 2 min", "Cost"]
+
+    def job(channels: int, copies: int) -> Job:
+        raw = sim.simulate_eeg(120, sfreq=250, channels=channels, seed=0)
+        raw = sim.add_mains(sim.add_muscle(sim.add_eyes(raw, seed=1), seed=2), seed=3)
+        return ours("auto", mne.io.RawArray(np.tile(raw.get_data(), copies), raw.info))
+
+    plain, longer, wider = in_turns(job(64, 1), job(64, 10), job(256, 1))
+    yield ["Ten times the length", f"{longer / plain:.1f}×"]
+    yield ["Four times the channels", f"{wider / plain:.1f}×"]
 
 
-def in_new_process(code: str) -> str:
-    return subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.strip()
-
-
-def hour_on_disk() -> list[str]:
-    """One simulated minute, written sixty times into one BrainVision file."""
-    minute = sim.add_gradient(recording("pulse", 1, 64, 5000), runs=[(0, 30)], drift=0, seed=2)
-    with tempfile.TemporaryDirectory() as folder:
-        header = Path(folder) / "hour.vhdr"
-        minute.set_annotations(None).export(header)
-        samples = header.with_suffix(".eeg").read_bytes()
-        with header.with_suffix(".eeg").open("ab") as file:
-            file.writelines([samples] * 59)
-        elapsed, peak = in_new_process(
-            "import time, mne, numpy, mne_denoise\n"
-            f"raw = mne.io.read_raw({str(header)!r}, verbose='error')\n"
-            "raw.set_annotations(mne.Annotations(numpy.arange(0, 3600, 2.0), 0, 'Response/R128'))\n"
-            "start = time.perf_counter()\n"
-            "mne_denoise.DeepDenoiser('ssrgan').apply(raw, verbose='error')\n"
-            "print(time.perf_counter() - start)\n"
-            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-        ).split()
-    return [
-        "``ssrgan`` on a file of 64 channels, 1 h and 5 kHz, not loaded",
-        f"{float(elapsed):.0f} s, {int(peak) * 1024 / 1e9:.2f} GB at the peak",
-    ]
-
-
-def start_up() -> list[str]:
-    code = (
-        "import time, mne; start = time.perf_counter()\n"
-        "from mne_denoise import DeepDenoiser; DeepDenoiser('ssrgan')\n"
-        "print(time.perf_counter() - start)"
+def repeated_file(raw: Raw, minutes: int, header: Path) -> None:
+    """A BrainVision file of `raw`, written again and again."""
+    raw.export(header, overwrite=True)
+    path = header.with_suffix(".eeg")
+    samples, size = (
+        path.read_bytes(),
+        round(minutes * 60 * raw.info["sfreq"]) * len(raw.ch_names) * 4,
     )
-    return [
-        "Import and build a denoiser, after ``import mne``",
-        f"{min(float(in_new_process(code)) for _ in range(3)):.3f} s",
-    ]
+    with path.open("ab") as file:
+        while file.tell() < size:
+            file.write(samples[: size - file.tell()])
+
+
+def memory(data: Path) -> Iterator[list[str]]:
+    yield ["``mne-denoise clean``", "Samples (GB)", "Peak memory (GB)", "CPU time (s)"]
+    code = (
+        "import sys, time; from mne_denoise.commands.main import main\n"
+        "assert not main(sys.argv[1:])\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], time.process_time())"
+    )
+    cap = cap_recording(data)
+    for label, minutes in (("30 min", 30), ("8 h", 480)):
+        with tempfile.TemporaryDirectory() as folder:
+            header, out = Path(folder) / "long.vhdr", Path(folder) / "clean.vhdr"
+            repeated_file(cap, minutes, header)
+            command = [
+                sys.executable,
+                "-c",
+                code,
+                "clean",
+                header,
+                "-o",
+                out,
+                "-q",
+                "--n-jobs",
+                "1",
+            ]
+            done = subprocess.run(command, capture_output=True, text=True, check=True)
+        peak, seconds = map(float, done.stdout.split()[-2:])
+        size = minutes * 60 * cap.info["sfreq"] * len(cap.ch_names) * 8
+        figures = f"{size / 1e9:.2f}", f"{peak * 1024 / 1e9:.2f}", f"{seconds:.0f}"
+        yield [f"64 channels, {label}, 500 Hz", *figures]
+
+
+TABLES = {"peers": against_peers, "shapes": shapes, "growth": growth, "memory": memory}
+
+
+def add_own(parser: ArgumentParser) -> None:
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="tables to make")
 
 
 if __name__ == "__main__":
-    out = arguments(__doc__, needs_data=False).out
-    print(f"{os.cpu_count()} cores")
-    write_table(
-        out / "speed.csv", ["Job", "Ours (s)", "Peer", "Peer (s)", "Speed-up"], against_peers()
-    )
-    write_table(
-        out / "real_time.csv",
-        ["Model", "ONNX", "Torch", "ONNX, no guard", "Torch, no guard"],
-        real_time_factors(),
-    )
-    header = [
-        "Model",
-        "Channels",
-        "Minutes",
-        "Time (s)",
-        "Input (MB)",
-        "Peak beyond input and output (MB)",
-    ]
-    write_table(out / "growth.csv", header, growth())
-    write_table(out / "footprint.csv", ["Job", "Cost"], [hour_on_disk(), start_up()])
+    args = arguments(__doc__, add_own=add_own)
+    for name in args.only:
+        with threadpool_limits(1):
+            header, *rows = TABLES[name](args.data)
+        write_table(args.out / f"speed_{name}.csv", header, rows)

@@ -23,7 +23,7 @@ from mne_denoise.networks import ssrgan
 from mne_denoise.runtime.torch_runtime import load_network
 from mne_denoise.simulation import add_pulse
 from mne_denoise.simulation.parts import plus, scalp
-from mne_denoise.simulation.pulse import heartbeats
+from mne_denoise.simulation.pulse import ecg_trace, heartbeats
 from mne_denoise.training.lab_data import LabData
 from mne_denoise.training.loop import Trainer
 from mne_denoise.training.objectives import ReversibleGan
@@ -34,6 +34,7 @@ SHORT, LONG, ADAPTATION = 600, 1800, 300  # steps
 RECIPE = replace(
     RECIPES["ssrgan"], options={"width": 32}, batch=16, component_share=0, spectral_weight=0.3
 )
+SITE_DRAWS = 3  # pulses for each person
 PULSE_SIZE = 4.0  # RMS of the pulse over that of the EEG
 SCORES = ["INPS (dB)", "PTPR", "EEG kept", "Error", "Change to clean EEG"]
 
@@ -108,7 +109,7 @@ def usual_scanner(raw: Raw, seed: int) -> Raw:
     return add_pulse(raw, amplitude=PULSE_SIZE * raw.get_data().std(), seed=seed)
 
 
-def unseen_scanner(raw: Raw, seed: int) -> Raw:
+def unseen_scanner(raw: Raw, seed: int, ecg: bool = False) -> Raw:
     """A pulse of a kind that no recipe simulates: two knocks a beat that ring at 9 and 17 Hz."""
     rng, sfreq = np.random.default_rng(seed), raw.info["sfreq"]
     picks, places = scalp(raw)
@@ -122,7 +123,12 @@ def unseen_scanner(raw: Raw, seed: int) -> Raw:
         ring = np.exp(-lag / decay) * np.sin(2 * np.pi * freq * rng.lognormal(0, 0.05) * lag)
         pattern = places @ rng.standard_normal(3) + 0.3 * rng.standard_normal(len(picks))
         artifact += size * np.outer(pattern, np.convolve(knocks, ring)[: raw.n_times])
-    return plus(raw, picks, artifact * PULSE_SIZE * raw.get_data().std() / artifact.std())
+    out = plus(raw, picks, artifact * PULSE_SIZE * raw.get_data().std() / artifact.std())
+    if ecg:
+        info = mne.create_info(["ECG"], sfreq, "ecg")
+        lead = mne.io.RawArray(ecg_trace(beats, raw.n_times, sfreq)[None], info, raw.first_samp)
+        out.add_channels([lead], force_update_info=True)
+    return out
 
 
 def seconds(x: np.ndarray) -> np.ndarray:
@@ -186,7 +192,9 @@ def comparisons(people: list[Raw], unseen: list[Raw], cache: Path, out: Path) ->
                 *zip(*history, strict=True), f"C{list(VARIANTS).index(name)}", label=name
             )
         panel.set_xlabel("Step")
-    rows.append(["``ssrgan``", 8000, "", *bare_scores(load_network(*resolve("ssrgan")), tests)])
+    (model,) = resolve("ssrgan")
+    shipped = bare_scores(load_network(model), tests)
+    rows.append(["``ssrgan``", model.card.training["steps"], "", *shipped])
     write_table(out / "ssrgan.csv", ["Training", "Steps", "Cycle loss", *SCORES], rows)
     panels[0].set_ylabel("Cycle loss on held-out windows")
     panels[0].legend(fontsize=8)
@@ -206,22 +214,27 @@ def adaptation(people: list[Raw], unseen: list[Raw], cache: Path, out: Path) -> 
         given += ["--steps", ADAPTATION, "--n-jobs", 1, "-o", site]
         if command(["train", "ssrgan", *map(str, given)]):
             raise SystemExit("The train command failed.")
+    unseen = unseen * SITE_DRAWS
     shipped, adapted = (load_network(*resolve(model)) for model in ("ssrgan", site))
     tests = [(unseen_scanner(raw, 100 + seed), raw) for seed, raw in enumerate(unseen)]
     rows = [
         ["Bare: as shipped", *bare_scores(shipped, tests)],
         ["Bare: ``train --unpaired``", *bare_scores(adapted, tests)],
     ]
-    for label, model in (
-        ("as shipped", "ssrgan"),
-        ("``train --unpaired``", site),
-        ("``bcg``", "bcg"),
+    rows = [[*row, ""] for row in rows]
+    with_ecg = [(unseen_scanner(raw, 100 + seed, True), raw) for seed, raw in enumerate(unseen)]
+    for label, model, pairs in (
+        ("as shipped", "ssrgan", tests),
+        ("``train --unpaired``", site, tests),
+        ("with an ECG, as shipped", "ssrgan", with_ecg),
+        ("with an ECG, ``train --unpaired``", site, with_ecg),
     ):
         clean = DeepDenoiser(model, preprocess=False, n_jobs=1).apply
-        results = [(noisy, clean(noisy), truth, clean(truth)) for noisy, truth in tests]
-        by_person = [scores(*(seconds(filtered(raw)) for raw in raws)) for raws in results]
-        rows.append([f"Guarded: {label}", *cells(by_person)])
-    write_table(out / "ssrgan_site.csv", ["Model", *SCORES], rows)
+        results = [(noisy, clean(noisy), truth, clean(truth)) for noisy, truth in pairs]
+        figures = [scores(*(seconds(filtered(raw)) for raw in raws)) for raws in results]
+        found = [one for one in figures if one[0] > 0]
+        rows.append([f"Guarded: {label}", *cells(found), f"{len(found)} of {len(pairs)}"])
+    write_table(out / "ssrgan_site.csv", ["Model", *SCORES, "Pulse found in"], rows)
 
 
 def main(data: Path, cache: Path, out: Path, site_only: bool) -> None:

@@ -27,8 +27,7 @@ html_title = project
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 5}
-html_sidebars = {"*": []}
+html_sidebars = {"index": []}
 
 # The example on a public recording is shown everywhere, and run where that recording is present.
 _home = mne.get_config("MNE_DATASETS_EEGBCI_PATH") or mne.get_config("MNE_DATA", "~/mne_data")

@@ -13,8 +13,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import mne
 
-from mne_denoise import DeepDenoiser
-from mne_denoise.evaluation.metrics import rrmse_temporal
+from mne_denoise import compare_models
 from mne_denoise.simulation import add_muscle, simulate_eeg
 from mne_denoise.training import fine_tune
 
@@ -22,7 +21,7 @@ mne.set_log_level("error")
 clean = simulate_eeg(120, channels=8, seed=0)
 scratch = tempfile.TemporaryDirectory()
 noisy = add_muscle(clean, bursts=20, seed=1)
-folder = fine_tune("emg", noisy, clean, Path(scratch.name) / "our-emg", steps=40)
+folder = fine_tune("eegdnet-emg", noisy, clean, Path(scratch.name) / "our-emg", steps=40)
 
 # %%
 # The card records the run.
@@ -34,15 +33,7 @@ plt.ylabel("Validation loss")
 plt.show()
 
 # %%
-# On a new recording, check both the error with the artifact and the change without it. These are
-# the bare networks, which is where fine-tuning shows. Behind the guard they differ far less.
-truth = simulate_eeg(60, channels=8, seed=2)
-for label, model in (("Built in", "emg"), ("Fine-tuned", folder)):
-    error, change = (
-        rrmse_temporal(
-            DeepDenoiser(model, guard=False).apply(raw).get_data(), truth.get_data()
-        ).mean()
-        for raw in (add_muscle(truth, seed=3), truth)
-    )
-    print(f"{label}: error {error:.3f}, change to clean EEG {change:.3f}")
+# Compare the two on a recording that neither has seen.
+other = add_muscle(simulate_eeg(60, channels=8, seed=2), seed=3)
+print(compare_models({"Built in": "eegdnet-emg", "Fine-tuned": folder}, other))
 scratch.cleanup()

@@ -3,7 +3,7 @@ Live cleaning
 =============
 
 A simulated stream with hum, blinks and jaw clenches is cleaned in chunks of 20 ms, at most 100 ms
-late. :doc:`/live` shows the same for a Lab Streaming Layer stream.
+late. :doc:`/guides/live` shows the same for a Lab Streaming Layer stream.
 """
 
 # %%

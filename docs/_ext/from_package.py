@@ -1,17 +1,45 @@
 """Directives that print the model cards and the command-line help, so that neither goes stale."""
 
 import argparse
+import json
+from pathlib import Path
+from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from mne_denoise import list_models
+from mne_denoise.artifacts.pulse import presence
 from mne_denoise.commands.main import build_parser
 
 
 def _heading(text: str) -> list[str]:
     return [text, "~" * len(text), ""]
+
+
+def _made(training: dict[str, Any]) -> str:
+    sources = (
+        f"{key.replace('_', ' ').replace('eeg', 'EEG')}: {'; '.join(names)}"
+        for key, names in training["data"].items()
+        if isinstance(names, list)
+    )
+    data = " ".join(f"{text[0].upper()}{text[1:]}." for text in sources)
+    return f"{training['steps']} steps, seed {training['seed']}. {data}"
+
+
+def _presence() -> str:
+    record = json.loads(Path(presence.__file__).with_name(presence.RECORD_FILE).read_text("utf-8"))
+    pulses, discharges = (
+        "{auto} of {recordings} under ``auto``, and {named} under a named model".format(
+            **record["held_out_taken_for_a_pulse"][kind]["8 or more channels"]
+        )
+        for kind in ("pulse", "discharges")
+    )
+    return (
+        f"It serves every pulse model. {_made(record)} On held-out people with 8 channels or more, "
+        f"simulated pulses are taken for a pulse in {pulses}; discharges in {discharges}."
+    )
 
 
 class ModelCards(SphinxDirective):
@@ -31,6 +59,10 @@ class ModelCards(SphinxDirective):
                     for test, scores in card["scores"].items()
                 },
             }
+            if detector := card["detector"]:
+                fields["Detector"] = f"{detector['parameters']:,} parameters; " + _made(
+                    detector["training"]
+                )
             lines += [*_heading(name), f"{card['description']}. {card['networks']}", ""]
             for key, value in fields.items():
                 label = key.replace("_", " ").capitalize().replace(" eeg", " EEG")
@@ -43,6 +75,7 @@ class ModelCards(SphinxDirective):
                     *(f"- {d}" for d in card["departures"]),
                 ]
             lines.append("")
+        lines += [*_heading("Pulse presence"), _presence(), ""]
         return self.parse_text_to_nodes("\n".join(lines), allow_section_headings=True)
 
 

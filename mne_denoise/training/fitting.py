@@ -138,7 +138,7 @@ def train(
     recipe : str
         The name of a built-in model.
     data : path-like
-        A data folder, laid out as in :doc:`/training`.
+        A data folder, laid out as in :doc:`/reference/data`.
     out : path-like
         The model folder to write. It holds a checkpoint until training ends.
     steps : int | None

@@ -21,7 +21,7 @@ MAX_WEIGHT_BYTES = 2**29
 
 @dataclass(frozen=True)
 class Card:
-    """The contents of card.json. docs/formats.rst describes each field."""
+    """The contents of card.json. docs/reference/formats.rst describes each field."""
 
     name: str
     artifact: str
