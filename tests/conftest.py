@@ -3,6 +3,8 @@ from pathlib import Path
 
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
+# Tests run side by side, and their threads would fight for the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import mne  # noqa: E402
 import pytest  # noqa: E402

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..support.messages import logger, require, warn
 
-# Every call into liblsl returns within about this many seconds, so that Ctrl-C is heard.
+# Waits in liblsl are cut into calls of this many seconds, so that Ctrl-C is heard.
 _PATIENCE_SECONDS = 0.5
+# liblsl asks its known peers only after half a second, and a twin may answer nothing else.
+_TWIN_SECONDS = 1.5
 _CONNECT_SECONDS = 5.0
 # After this long without a sample, a source may have been replaced without a word.
 _SILENT_SECONDS = 3.0
@@ -26,7 +28,7 @@ def _hosts_of(name: str) -> list[str]:
     lib = require("mne_lsl.lsl.load_liblsl", "live", "Cleaning an LSL stream").lib
     found = (ctypes.c_void_p * _MOST_STREAMS)()
     wanted = ctypes.c_char_p(b"name"), ctypes.c_char_p(name.encode()), 2
-    patience = ctypes.c_double(_PATIENCE_SECONDS)
+    patience = ctypes.c_double(_TWIN_SECONDS)
     count = lib.lsl_resolve_byprop(ctypes.byref(found), len(found), *wanted, patience)
     hosts = {}
     for stream in map(ctypes.c_void_p, found[: max(count, 0)]):

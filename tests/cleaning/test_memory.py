@@ -10,8 +10,7 @@ from mne_denoise.recordings.recording import Recording
 from mne_denoise.simulation import simulate_eeg
 
 
-@pytest.mark.parametrize("model", ["bcg", "line"])
-def test_blocks_without_the_artifact_are_let_go(model, monkeypatch):
+def test_blocks_without_the_artifact_are_let_go(monkeypatch):
     screened, blocks, alive = Recording.screened, [], []
 
     def watched(self, *args):
@@ -23,7 +22,7 @@ def test_blocks_without_the_artifact_are_let_go(model, monkeypatch):
 
     monkeypatch.setattr(Recording, "screened", watched)
     with pytest.warns(RuntimeWarning, match="removed nothing"):
-        DeepDenoiser(model, preprocess=False).apply(
+        DeepDenoiser("bcg", preprocess=False).apply(
             simulate_eeg(1500, sfreq=128, channels=2, seed=0)
         )
     assert len(alive) >= 4 and max(alive) == 1

@@ -16,6 +16,8 @@ from helpers import pair
 
 from mne_denoise.commands.main import main
 from mne_denoise.simulation import add_electrode_faults
+from mne_denoise.study import dataset
+from mne_denoise.study.job import run_job
 from mne_denoise.study.summary import outliers, summary_table
 
 
@@ -49,7 +51,7 @@ def stamps(root):
     ]
 
 
-def test_a_study_and_its_reruns(root):
+def test_a_study_and_its_reruns(root, monkeypatch):
     out = root / "derivatives/mne-denoise"
     mne_bids.mark_channels(path_of(root, "01"), ch_names=["Fp2"], status="bad")
     samples = path_of(root, "02").fpath.with_suffix(".eeg")
@@ -75,6 +77,8 @@ def test_a_study_and_its_reruns(root):
         "utf-8"
     )
 
+    # The reruns spare themselves the start of a process for each job.
+    monkeypatch.setattr(dataset, "run_locally", lambda jobs, _: ((j, run_job(j)) for j in jobs))
     (first,) = stamps(root)
     hidden.rename(samples)
     assert run(root)[0] == 0 and stamps(root)[0] == first

@@ -42,6 +42,16 @@ def data(tmp_path_factory):
     return folder
 
 
+def export_once(monkeypatch):
+    graphs = []
+
+    def exported(network, window):
+        graphs[:] = graphs or [export.to_onnx(network, window)]
+        return graphs[0]
+
+    monkeypatch.setattr("mne_denoise.training.fitting.to_onnx", exported)
+
+
 def card_of(folder):
     return json.loads((folder / "card.json").read_text())
 
@@ -64,25 +74,19 @@ def test_the_loss_falls(name, data, tmp_path):
 
 
 def test_a_finish_follows_the_adversarial_steps(data, tmp_path):
-    folder = train("pix2pix", data, tmp_path / "small", steps=5, options={"width": 4, "views": 0})
+    folder = train(
+        "pix2pix", data, tmp_path / "small", steps=5, options={"width": 4, "views": 0, "blocks": 1}
+    )
     card = json.loads((folder / "card.json").read_text())
     assert list(card["training"]["validation_loss"]) == ["0", "5", "6"]
     assert len(list(folder.iterdir())) == 3
 
 
 def test_an_interrupted_run_resumes_exactly(data, tmp_path, monkeypatch):
-    arguments = [
-        "train",
-        "lstmgan-eog",
-        "--data",
-        str(data),
-        "--steps",
-        "10",
-        "--option",
-        "hidden=16",
-        "-q",
-        "-o",
-    ]
+    # Tracing an LSTM takes most of a short run, and the weights do not depend on the graph.
+    export_once(monkeypatch)
+    arguments = ["train", "lstmgan-eog", "--data", str(data), "--steps", "10"]
+    arguments += ["--option", "hidden=16", "-q", "-o"]
     assert main([*arguments, str(tmp_path / "whole")]) == 0
     step, seen = Trainer._step, []
 

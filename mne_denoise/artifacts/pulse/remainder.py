@@ -152,15 +152,14 @@ def relative_size(estimate: np.ndarray, rest: np.ndarray, beats: Beats) -> np.nd
     return np.sqrt(own / (whole + 1e-30))
 
 
-def gains(cells: Cells, strength: float, most: np.ndarray | float = 1.0) -> np.ndarray:
+def gains(cells: Cells, strength: float) -> np.ndarray:
     """The share of each cell to remove: the most artifact for the EEG that `strength` allows.
 
-    These are Wiener gains of up to `most`, lowered by a common price on the EEG until their cost
-    fits the budget.
+    These are Wiener gains, lowered by a common price on the EEG until their cost fits the budget.
     """
     allowed = BUDGET * np.sqrt(strength) - cells.spent
     prices = CAUTION / strength * np.geomspace(1, 1e5, 400)[:, None, None]
-    options = np.clip(cells.shares - prices * cells.costs / (cells.powers + 1e-12), 0, most)
+    options = np.clip(cells.shares - prices * cells.costs / (cells.powers + 1e-12), 0, 1)
     fitting = np.flatnonzero((options * cells.costs).sum((1, 2)) <= allowed)
     return options[fitting[0]] if len(fitting) else np.zeros_like(cells.shares)
 
@@ -192,4 +191,4 @@ def bounded(
     estimate: np.ndarray, size: np.ndarray, timeline: Timeline, cells: Cells, strength: float
 ) -> np.ndarray:
     """An `estimate` of that `relative_size`, turned down in each cell where it exceeds the gain."""
-    return damped(estimate, timeline, gains(cells, strength, size) / (size + 1e-30))
+    return damped(estimate, timeline, np.minimum(gains(cells, strength) / (size + 1e-30), 1))

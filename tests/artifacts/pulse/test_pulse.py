@@ -213,10 +213,15 @@ def test_the_budget_holds_on_any_cap(channels):
 
 def test_strength_trades_eeg_for_artifact():
     noisy, brain = rocking(8)
+    # The EEG in both signs cancels its chance correlation with the pulse, which is worth 6%.
+    flipped = with_data(noisy, noisy.get_data() - 2 * brain.get_data())
     fitted = denoiser("pulse").fit(noisy)
     for model in (denoiser("pulse"), fitted):
         outputs = [model.set_params(strength=s).apply(noisy) for s in (0.25, 1, 4)]
-        shares = [kept(cleaned, brain) for cleaned in outputs]
+        others = [model.set_params(strength=s).apply(flipped) for s in (0.25, 1, 4)]
+        shares = [
+            (kept(a, brain) - kept(b, brain)) / 2 for a, b in zip(outputs, others, strict=True)
+        ]
         assert shares[0] > 0.92 and shares[0] > shares[1] > shares[2]
         assert size(fast(outputs[0])) > size(fast(outputs[1])) > size(fast(outputs[2]))
 
