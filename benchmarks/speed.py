@@ -37,7 +37,11 @@ def in_turns(*jobs: Job, clock: Callable[[], float] = time.process_time) -> np.n
 
 
 def ours(model: str, inst: Raw | mne.Epochs, n_jobs: int = 1) -> Job:
-    return partial(DeepDenoiser(model, n_jobs=n_jobs).apply, inst)
+    def job() -> None:
+        with threadpool_limits(n_jobs):
+            DeepDenoiser(model, n_jobs=n_jobs).apply(inst)
+
+    return job
 
 
 def cap_recording(data: Path) -> Raw:

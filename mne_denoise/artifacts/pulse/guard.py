@@ -46,13 +46,21 @@ def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
 
 
 def _varying(
-    network: Estimator, timeline: Timeline, signals: np.ndarray, locked: np.ndarray, count: int
+    network: Estimator,
+    timeline: Timeline,
+    signals: np.ndarray,
+    locked: np.ndarray,
+    wanted: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The remainder of the first `count` components, and the artifact that may be in it."""
-    rest = signals[:count] - locked[:count]
+    """The remainder of the first components, and the artifact in those that are `wanted`."""
+    locked = locked[: len(wanted)]
+    rest = signals[: len(wanted)] - locked
     if not network.card.estimates:
         return rest, rest
-    return rest, variation(network, locked[:count], rest, timeline)
+    called = np.zeros_like(rest)
+    if wanted.any():
+        called[wanted] = variation(network, locked[wanted], rest[wanted], timeline)
+    return rest, called
 
 
 def _removal(
@@ -81,7 +89,8 @@ def calibrate(block: Block, network: Estimator) -> State:
     beats, parts, cells = _analyse(block, network)
     matching, damping = beat_filters(beats), np.zeros(len(parts.filters), np.float32)
     damping[: len(cells.powers)] = remainder.gains(remainder.broadband(cells), 1.0)[:, 0]
-    rest, called = _varying(network, block.timeline, parts.signals, parts.locked, len(cells.powers))
+    every = np.ones(len(cells.powers), bool)
+    rest, called = _varying(network, block.timeline, parts.signals, parts.locked, every)
     return {
         "called": remainder.relative_size(called, rest, beats),
         "sfreq": np.array(block.timeline.sfreq),
@@ -124,17 +133,18 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
         locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
-    cells = Cells.of(state)
-    rest, called = _varying(network, timeline, signals, locked, len(cells.powers))
+    gains = remainder.gains(Cells.of(state), strength)
+    rest, called = _varying(network, timeline, signals, locked, gains.any(1))
     size = state["called"] if "called" in state else remainder.relative_size(called, rest, beats)
-    varying = remainder.bounded(called, size, timeline, cells, strength)
+    varying = remainder.bounded(called, size, timeline, gains)
     return _removal(block, beats, state["patterns"] / scale, locked, varying)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
     timeline = block.timeline
     beats, parts, cells = _analyse(block, network)
-    rest, called = _varying(network, timeline, parts.signals, parts.locked, len(cells.powers))
+    gains = remainder.gains(cells, strength)
+    rest, called = _varying(network, timeline, parts.signals, parts.locked, gains.any(1))
     size = remainder.relative_size(called, rest, beats)
-    varying = remainder.bounded(called, size, timeline, cells, strength)
+    varying = remainder.bounded(called, size, timeline, gains)
     return _removal(block, beats, parts.patterns, parts.locked, varying)

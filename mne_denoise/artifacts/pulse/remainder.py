@@ -188,7 +188,7 @@ def damped(rest: np.ndarray, timeline: Timeline, cell_gains: np.ndarray) -> np.n
 
 
 def bounded(
-    estimate: np.ndarray, size: np.ndarray, timeline: Timeline, cells: Cells, strength: float
+    estimate: np.ndarray, size: np.ndarray, timeline: Timeline, cell_gains: np.ndarray
 ) -> np.ndarray:
     """An `estimate` of that `relative_size`, turned down in each cell where it exceeds the gain."""
-    return damped(estimate, timeline, np.minimum(gains(cells, strength) / (size + 1e-30), 1))
+    return damped(estimate, timeline, np.minimum(cell_gains / (size + 1e-30), 1))
