@@ -134,7 +134,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     else:
         locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
     gains = remainder.gains(Cells.of(state), strength)
-    rest, called = _varying(network, timeline, signals, locked, gains.any(1))
+    rest, called = _varying(network, timeline, signals, locked, gains.max(1) > 0)
     size = state["called"] if "called" in state else remainder.relative_size(called, rest, beats)
     varying = remainder.bounded(called, size, timeline, gains)
     return _removal(block, beats, state["patterns"] / scale, locked, varying)
@@ -144,7 +144,7 @@ def run(block: Block, network: Estimator, strength: float) -> Removal:
     timeline = block.timeline
     beats, parts, cells = _analyse(block, network)
     gains = remainder.gains(cells, strength)
-    rest, called = _varying(network, timeline, parts.signals, parts.locked, gains.any(1))
+    rest, called = _varying(network, timeline, parts.signals, parts.locked, gains.max(1) > 0)
     size = remainder.relative_size(called, rest, beats)
     varying = remainder.bounded(called, size, timeline, gains)
     return _removal(block, beats, parts.patterns, parts.locked, varying)
