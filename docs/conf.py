@@ -27,7 +27,7 @@ html_title = project
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
 html_show_sourcelink = False
-html_theme_options = {"secondary_sidebar_items": {"**": ["page-toc"], "results/*": []}}
+html_theme_options = {"secondary_sidebar_items": {"reference/*": ["page-toc"]}}
 html_sidebars = {"index": []}
 
 # The example on a public recording is shown everywhere, and run where that recording is present.
