@@ -145,5 +145,10 @@ def with_tracer(raw: Raw, other_eeg: np.ndarray, high: float) -> tuple[Raw, np.n
     return traced, passband(tracer, sfreq, 1, 40)
 
 
+def resting(folder: Path) -> list[Raw]:
+    paths = sorted((folder / "eegmat").glob("*_rest_raw.fif"))
+    return [mne.io.read_raw(path, preload=True).pick("eeg") for path in paths]
+
+
 def resting_eeg(data: Path, people: Sequence[int], channels: list[str]) -> np.ndarray:
     return np.hstack([read(data, f"eegmat/s{n}_rest_raw.fif").get_data(channels) for n in people])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from common import Raw, arguments, filtered, relative, slope, write_table
+from common import Raw, arguments, filtered, relative, resting, slope, write_table
 from scipy import signal
 
 from mne_denoise import DeepDenoiser
@@ -36,11 +36,6 @@ def muffled_muscle(raw: Raw, seed: int) -> Raw:
     return through(sos, add_muscle(raw, bursts=12, seed=seed), raw)
 
 
-def resting(folder: Path) -> list[Raw]:
-    paths = sorted((folder / "eegmat").glob("*_rest_raw.fif"))[:6]
-    return [mne.io.read_raw(path).pick("eeg").crop(0, 55).load_data() for path in paths]
-
-
 def scores(model: str | Path, tests: list[tuple[Raw, Raw]]) -> list[str]:
     """Medians of the error over the error before, and of the EEG kept."""
     clean, found = DeepDenoiser(model, n_jobs=1).apply, []
@@ -52,7 +47,10 @@ def scores(model: str | Path, tests: list[tuple[Raw, Raw]]) -> list[str]:
 
 if __name__ == "__main__":
     args, rows = arguments(__doc__), []
-    people, unseen = (resting(args.data / split) for split in ("train", "evaluate"))
+    people, unseen = (
+        [raw.crop(0, 55) for raw in resting(args.data / split)[:6]]
+        for split in ("train", "evaluate")
+    )
     for name, site in (("eegdnet-eog", ringing_blinks), ("eegdnet-emg", muffled_muscle)):
         noisy = [site(raw, seed) for seed, raw in enumerate(people)]
         tests = [(site(raw, 100 + seed), raw) for seed, raw in enumerate(unseen)]

@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import torch
-from common import Raw, arguments, filtered, slope, write_table
+from common import Raw, arguments, filtered, resting, slope, write_table
 from torch import Tensor, nn
 
 from mne_denoise import DeepDenoiser
@@ -98,11 +98,6 @@ class Objective(ReversibleGan):
 
     def validation_loss(self, network: nn.Module, noisy: Tensor, clean: Tensor) -> Tensor:
         return cycle_loss(network, noisy, clean)
-
-
-def resting(folder: Path) -> list[Raw]:
-    paths = sorted((folder / "eegmat").glob("*_rest_raw.fif"))
-    return [mne.io.read_raw(path, preload=True).pick("eeg") for path in paths]
 
 
 def usual_scanner(raw: Raw, seed: int) -> Raw:

@@ -68,7 +68,7 @@ class NetworkEstimator:
     """Resample, cut, normalise, run the network, overlap-add, and resample the estimate back."""
 
     def __init__(self, model: Model, runtime: Runtime) -> None:
-        self._model, self.card, self.runtime = model, model.card, runtime
+        self.card, self.runtime = model.card, runtime
         # Opened at once, so that a damaged file stops a call before any work.
         self._detector = _open_detector(model, runtime) if model.card.detector else None
 

@@ -63,6 +63,21 @@ def _varying(
     return rest, called
 
 
+def _allowed(
+    network: Estimator,
+    timeline: Timeline,
+    beats: Beats,
+    signals: np.ndarray,
+    locked: np.ndarray,
+    gains: np.ndarray,
+    fitted_size: np.ndarray | None = None,
+) -> np.ndarray:
+    """The artifact in the remainder, as far as the `gains` let it go."""
+    rest, called = _varying(network, timeline, signals, locked, gains.max(1) > 0)
+    size = remainder.relative_size(called, rest, beats) if fitted_size is None else fitted_size
+    return remainder.bounded(called, size, timeline, gains)
+
+
 def _removal(
     block: Block, beats: Beats, patterns: np.ndarray, locked: np.ndarray, varying: np.ndarray
 ) -> Removal:
@@ -134,17 +149,12 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     else:
         locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
     gains = remainder.gains(Cells.of(state), strength)
-    rest, called = _varying(network, timeline, signals, locked, gains.max(1) > 0)
-    size = state["called"] if "called" in state else remainder.relative_size(called, rest, beats)
-    varying = remainder.bounded(called, size, timeline, gains)
+    varying = _allowed(network, timeline, beats, signals, locked, gains, state.get("called"))
     return _removal(block, beats, state["patterns"] / scale, locked, varying)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
-    timeline = block.timeline
     beats, parts, cells = _analyse(block, network)
     gains = remainder.gains(cells, strength)
-    rest, called = _varying(network, timeline, parts.signals, parts.locked, gains.max(1) > 0)
-    size = remainder.relative_size(called, rest, beats)
-    varying = remainder.bounded(called, size, timeline, gains)
+    varying = _allowed(network, block.timeline, beats, parts.signals, parts.locked, gains)
     return _removal(block, beats, parts.patterns, parts.locked, varying)

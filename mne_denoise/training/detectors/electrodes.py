@@ -1,6 +1,5 @@
 """The recipe of the electrode detector."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from ...artifacts.electrode.live import CausalBands, CausalFilters
 from ...artifacts.guard import State
 from ...networks.detector import Network
 from .electrode_recordings import Banks, MadeUp, made_up_recordings, read_banks
-from .fitting import DetectorRecipe, Examples, attach_detector, batch_of, fit_detector, scaled
+from .fitting import DetectorRecipe, Examples, batch_of, train_in_one_round
 
 _SCENES = {"train": 1800, "valid": 120}
 _DATA = {
@@ -196,11 +195,10 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
 
 def make(data: Path, folder: Path, seed: int, scale: float) -> None:
     """Train the detector, and add it to the electrode model in `folder`."""
-    rng, recipe = np.random.default_rng(seed), replace(RECIPE, steps=scaled(RECIPE.steps, scale))
-    train, valid = (
-        examples(rng, read_banks(data, split_name, rng), scaled(scenes, scale))
-        for split_name, scenes in _SCENES.items()
+
+    def drawn(rng: np.random.Generator, split: str, count: int) -> Examples:
+        return examples(rng, read_banks(data, split, rng), count)
+
+    train_in_one_round(
+        RECIPE, drawn, _SCENES, _DATA, _scores, folder=folder, seed=seed, scale=scale
     )
-    network, history = fit_detector(recipe, train, valid, seed, folder)
-    training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": history}
-    attach_detector(folder, network, recipe, training, _scores(network, valid))

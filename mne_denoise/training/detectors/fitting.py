@@ -1,7 +1,7 @@
 """What the recipes of all detectors share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -142,3 +142,22 @@ def attach_detector(
     write_model(folder, model.card, contents, detector=detector)
     for checkpoint in folder.glob(_CHECKPOINT.format("*")):
         checkpoint.unlink()
+
+
+def train_in_one_round(
+    recipe: DetectorRecipe,
+    examples: Callable[[np.random.Generator, str, int], Examples],
+    scenes: dict[str, int],
+    sources: dict[str, list[str]],
+    scores: Callable[[Network, Examples], dict[str, Any]],
+    *,
+    folder: Path,
+    seed: int,
+    scale: float,
+) -> None:
+    """Draw the `scenes` of each split, train, and add the detector to the model in `folder`."""
+    rng, recipe = np.random.default_rng(seed), replace(recipe, steps=scaled(recipe.steps, scale))
+    train, valid = (examples(rng, split, scaled(count, scale)) for split, count in scenes.items())
+    network, history = fit_detector(recipe, train, valid, seed, folder)
+    training = {"seed": seed, "scale": scale, "data": sources, "validation_loss": history}
+    attach_detector(folder, network, recipe, training, scores(network, valid))

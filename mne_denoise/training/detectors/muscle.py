@@ -28,10 +28,8 @@ from ..corpora import benchmark_segments
 from .fitting import (
     DetectorRecipe,
     Examples,
-    attach_detector,
     batch_of,
-    fit_detector,
-    scaled,
+    train_in_one_round,
 )
 from .pathology import on_scalp, patient_activity, read_seizures
 from .people import Person, people_of
@@ -372,11 +370,10 @@ RECIPE = DetectorRecipe(
 
 def make(data: Path, folder: Path, seed: int, scale: float) -> None:
     """Train the detector, and add it to the muscle model in `folder`."""
-    rng, recipe = np.random.default_rng(seed), replace(RECIPE, steps=scaled(RECIPE.steps, scale))
-    train, valid = (
-        examples(rng, read_banks(data, split, rng), scaled(scenes, scale))
-        for split, scenes in _SCENES.items()
+
+    def drawn(rng: np.random.Generator, split: str, count: int) -> Examples:
+        return examples(rng, read_banks(data, split, rng), count)
+
+    train_in_one_round(
+        RECIPE, drawn, _SCENES, _DATA, _scores, folder=folder, seed=seed, scale=scale
     )
-    network, history = fit_detector(recipe, train, valid, seed, folder)
-    training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": history}
-    attach_detector(folder, network, recipe, training, _scores(network, valid))
