@@ -15,7 +15,7 @@ import mne
 import numpy as np
 from scipy import signal
 
-from mne_denoise.recordings.recording import annotated
+from mne_denoise.recordings.container import annotated
 from mne_denoise.training.detectors.people import read as read_run
 
 T = TypeVar("T")

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..denoiser import DeepDenoiser
+from ..recordings.container import annotated
 from ..recordings.instances import Instance, as_instance, loaded_copy
 from ..recordings.picking import pick_channels
 from ..recordings.positions import directions
-from ..recordings.recording import annotated
 from ..signals.timeline import Timeline
 from .audit_result import Audit
 from .comparison import compare

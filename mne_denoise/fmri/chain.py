@@ -9,7 +9,7 @@ from ..recordings.channels import channel_kinds
 from ..recordings.container import check_raw, named_rows, segments, whole_if_need_be, with_samples
 from ..recordings.positions import montage_of
 from ..screening.ecg import EXCERPT_SECONDS, ecg_rows
-from ..signals.resampling import decimate, decimate_triggers, new_index
+from ..signals.resampling import decimate, decimate_triggers
 from ..signals.spans import Span, bridge
 from ..signals.timeline import Timeline
 from ..support.messages import logger, warn
@@ -149,14 +149,12 @@ def _hearts(info: mne.Info, data: np.ndarray, sfreq: float, rows: np.ndarray) ->
 def _resampled(scan: Scan, triggers: np.ndarray) -> tuple[np.ndarray, list[Span]]:
     """The corrected samples at the new rate, and their continuous segments."""
     raw, step = scan.raw, scan.sfreq / _RATE_HZ
-    length = max(int(new_index(raw.n_times, step)), 1)
-    data, places = np.empty((len(raw.ch_names), length)), []
-    for span in segments(raw):
-        start, stop = new_index(np.array(span), step).tolist()
-        stop = length if span[1] == raw.n_times else stop
-        if stop > start:
-            decimate(scan.stream(span), span, step, data, (start, stop))
-            places.append((start, stop))
+    places = segments(raw, _RATE_HZ)
+    length = places[-1][1]
+    data = np.empty((len(raw.ch_names), length))
+    for span, place in zip(segments(raw), places, strict=True):
+        if place[1] > place[0]:
+            decimate(scan.stream(span), span, step, data, place)
     for row in triggers:
         data[row], fits = decimate_triggers(*trigger_changes(raw, row), step, length)
         if not fits:
@@ -164,4 +162,4 @@ def _resampled(scan: Scan, triggers: np.ndarray) -> tuple[np.ndarray, list[Span]
                 f"Channel {raw.ch_names[row]!r} changes too often for {_RATE_HZ:g} Hz, and has "
                 "lost events. Call mne.find_events on the original recording."
             )
-    return data, places
+    return data, [(start, stop) for start, stop in places if stop > start]

@@ -24,7 +24,8 @@ def search(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> tuple[list[Ru
         hits, shown = survey(read, len(rows), part, length, sfreq)
         combs += [(at, at + length) for at in (part[0] + np.flatnonzero(hits) * length).tolist()]
         clarity += shown
-    combs = _outside(combs, annotated(raw, UNCORRECTED))  # reported on an earlier pass
+    reported = annotated(raw, (UNCORRECTED.lower(),)).tolist()  # on an earlier pass
+    combs = _outside(combs, reported)
     scanning = combs or _repeating(raw, rows, hints)
     if not scanning:
         return [], []

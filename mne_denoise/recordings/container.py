@@ -1,6 +1,7 @@
 """Get samples out of a Raw, and new ones into a copy of it."""
 
 import copy
+import re
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,7 +14,10 @@ from ..signals.spans import Reader, Span
 from ..support.messages import logger
 
 _PROBE_SECONDS = 2.7
-_JOINS = ("edge", "bad boundary", "boundary", "new segment", "bad_acq_skip")
+# The end of these is a join too. The duration of the others is that of what was cut out.
+_BREAKS = ("edge", "bad_acq_skip")
+_JOINS = (*_BREAKS, "bad boundary", "boundary", "new segment", "dc correction")
+_ERPLAB_JOIN = re.compile(r"(^|/)S?\s*-99(\.0*)?\s*$")
 
 
 def check_raw(raw: object, caller: str) -> None:
@@ -67,24 +71,34 @@ def reader(raw: mne.io.BaseRaw, rows: np.ndarray) -> Reader:
     return read
 
 
-def segments(raw: mne.io.BaseRaw) -> list[Span]:
-    """The segments that were recorded without a break."""
-    notes, times = raw.annotations, []
-    for onset, duration, name in zip(notes.onset, notes.duration, notes.description, strict=True):
-        if name.lower().startswith(_JOINS):
-            times.append(onset)
-            if name.lower().startswith(("edge", "bad_acq_skip")):
-                times.append(onset + duration)
-    cuts = np.round((np.array(times) - raw.first_time) * raw.info["sfreq"]).astype(int)
-    return list(pairwise(np.unique([0, *np.clip(cuts, 0, raw.n_times), raw.n_times]).tolist()))
+def _nearest(times: np.ndarray, sfreq: float, n_times: int) -> np.ndarray:
+    # EEGLAB's boundaries lie halfway between two samples, and belong to the later one.
+    return np.clip(np.round(times * sfreq + 0.01).astype(int), 0, n_times)
 
 
-def annotated(raw: mne.io.BaseRaw, name: str) -> list[Span]:
-    """The spans under annotations called `name`."""
+def annotated(raw: mne.io.BaseRaw, prefixes: tuple[str, ...]) -> np.ndarray:
+    """(start, stop) in samples of the annotations whose lower-case name has one of `prefixes`."""
     notes = raw.annotations
-    times = np.column_stack([notes.onset, notes.onset + notes.duration]) - raw.first_time
-    samples = np.round(times[notes.description == name] * raw.info["sfreq"]).astype(int)
-    return [(start, stop) for start, stop in samples.tolist()]
+    chosen = np.array([name.lower().startswith(prefixes) for name in notes.description], bool)
+    onsets = notes.onset[chosen] - raw.first_time
+    times = np.column_stack([onsets, onsets + notes.duration[chosen]])
+    return _nearest(times, raw.info["sfreq"], raw.n_times)
+
+
+def segments(raw: mne.io.BaseRaw, sfreq: float | None = None) -> list[Span]:
+    """The spans between joins. With `sfreq`, the same spans after resampling, some maybe empty."""
+    notes, rate = raw.annotations, raw.info["sfreq"]
+    joins = [0.0, raw.n_times / rate]
+    for onset, duration, name in zip(
+        notes.onset - raw.first_time, notes.duration, notes.description, strict=True
+    ):
+        if name.lower().startswith(_JOINS) or _ERPLAB_JOIN.search(name):
+            joins += [onset, onset + duration * name.lower().startswith(_BREAKS)]
+    cuts, first = np.unique(_nearest(np.array(joins), rate, raw.n_times), return_index=True)
+    if sfreq is not None:
+        length = max(int(new_index(raw.n_times, rate / sfreq)), 1)
+        cuts = np.append(_nearest(np.array(joins)[first[:-1]], sfreq, length), length)
+    return list(pairwise(cuts.tolist()))
 
 
 def with_samples(raw: mne.io.BaseRaw, data: np.ndarray, **fields: float) -> mne.io.BaseRaw:

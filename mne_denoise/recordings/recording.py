@@ -18,11 +18,11 @@ from ..screening.sessions import levels
 from ..signals.block import Block
 from ..signals.gaps import spare_missing
 from ..signals.montage import Montage
-from ..signals.spans import spans
 from ..signals.timeline import Timeline
 from ..support.messages import warn
 from .caps import Cap
 from .channels import channel_kinds
+from .container import annotated, segments
 from .instances import Instance
 from .positions import montage_of
 
@@ -35,7 +35,6 @@ _VALUES_AT_ONCE = 2**20
 _DECIMATION_HALF_WIDTH = 12
 # A BAD span up to this long marks a glitch, such as a stimulator pulse, and is bridged.
 _GLITCH_SECONDS = 0.1
-_JOINS = ("edge", "bad boundary", "boundary", "new segment", "dc correction")
 # This many channels are not all exactly zero by chance, however coarse the amplifier.
 _BLANK_CHANNELS = 4
 # A segment's level is measured on a few seconds from several places, in some of the channels.
@@ -59,24 +58,13 @@ class Piece:
     fade_out: int = 0
 
 
-def annotated(raw: mne.io.BaseRaw, prefixes: tuple[str, ...]) -> np.ndarray:
-    """(start, stop) in samples of the annotations whose lower-case name has one of `prefixes`."""
-    notes = raw.annotations
-    chosen = np.array([name.lower().startswith(prefixes) for name in notes.description], bool)
-    onsets = notes.onset[chosen] - raw.first_time
-    times = np.column_stack([onsets, onsets + notes.duration[chosen]])
-    # EEGLAB's boundaries lie halfway between two samples, and belong to the later one.
-    return np.clip(np.round(times * raw.info["sfreq"] + 0.01).astype(int), 0, raw.n_times)
-
-
 def segments_of(raw: mne.io.BaseRaw) -> np.ndarray:
     """(start, stop) of each continuous part, split at joins and without skipped acquisition."""
     recorded = np.ones(raw.n_times, bool)
     for start, stop in annotated(raw, ("bad_acq_skip",)):
         recorded[start:stop] = False
-    joins = annotated(raw, _JOINS)[:, 0]
-    cuts = np.unique(np.concatenate([joins, spans(recorded).ravel(), [0, raw.n_times]]))
-    return np.column_stack([cuts[:-1], cuts[1:]])[recorded[cuts[:-1]]]
+    bounds = np.array(segments(raw))
+    return bounds[recorded[bounds[:, 0]]]
 
 
 def _runs(bounds: np.ndarray) -> np.ndarray:

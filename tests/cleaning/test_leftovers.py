@@ -7,7 +7,7 @@ from helpers import epochs_of, pair, with_data
 
 from mne_denoise import CleaningLog, DeepDenoiser
 from mne_denoise import simulation as sim
-from mne_denoise.recordings.recording import annotated
+from mne_denoise.recordings.container import annotated
 from mne_denoise.simulation.brain import EVENTS
 
 # It finds no hum in these recordings, and so leaves them as they are.

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_denoise import prepare_fmri
 from mne_denoise.fmri.chain import run_chain
 from mne_denoise.fmri.refusal import holds_gradient
+from mne_denoise.recordings.recording import segments_of
 from mne_denoise.signals import spans
 from mne_denoise.signals.resampling import decimate, decimate_triggers
 from mne_denoise.simulation import simulate_eeg
@@ -176,6 +177,38 @@ def test_nothing_crosses_a_join(sfreq):
     assert prepared.get_data()[0, join - 1] != 0
     assert not prepared.get_data()[0, join:].any()
     assert prepared.copy().crop(3.5).n_times == prepared.n_times - 875
+
+
+@pytest.mark.parametrize(
+    ("name", "early"),
+    [("DC Correction/", 0), ("boundary", 0.5), ("-99", 0.5), ("-99.0", 0), ("Stimulus/-99", 0)],
+)
+@pytest.mark.parametrize("sample", [1000, 1001, 1003])
+def test_the_chain_and_the_models_cut_at_the_same_joins(name, early, sample):
+    raw = recording(5e-3 * (np.arange(2000) < sample) * np.ones((2, 1)), 500, kinds=["eeg", "ecg"])
+    raw.annotations.append((sample - early) / 500, 0, name)
+    assert segments_of(raw).tolist() == [[0, sample], [sample, 2000]]
+    prepared = prepare_fmri(raw)
+    eeg, ecg = prepared.get_data()
+    assert np.abs(eeg).max() < 1e-9
+    assert_allclose(ecg, 5e-3 * (np.arange(1000) < segments_of(prepared)[1, 0]), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["-990", "99", "Stimulus/-99.5", "trial-99"])
+def test_other_codes_are_no_joins(name):
+    raw = recording(np.zeros(500), 250).set_annotations(mne.Annotations(1, 0, name))
+    assert segments_of(raw).tolist() == [[0, 500]]
+
+
+@pytest.mark.parametrize("onset", [20.0, 20.137])
+def test_a_scan_is_corrected_on_both_sides_of_a_join(scanned, onset):
+    raw, truth = (each.copy() for each in scanned)
+    for each in (raw, truth):
+        each.annotations.append(onset, 0, "DC Correction/")
+    raw[:, :] = raw.get_data() + 5e-3 * (np.arange(raw.n_times) < round(onset * 5000))
+    wanted = prepare_fmri(truth).get_data()
+    error = (prepare_fmri(raw).get_data() - wanted) / wanted.std()
+    assert error.std() < 0.2 and np.abs(error).max() < 1.5
 
 
 @seeded

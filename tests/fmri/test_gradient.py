@@ -142,7 +142,7 @@ def test_artifact_that_cannot_be_removed_is_annotated():
 def marked(raw):
     """Which of the seconds of `errors` a BAD_gradient annotation touches."""
     bad = np.zeros(raw.n_times, bool)
-    for start, stop in annotated(raw, "BAD_gradient"):
+    for start, stop in annotated(raw, ("bad_gradient",)):
         bad[start:stop] = True
     return np.array([part.any() for part in np.array_split(bad, int(raw.times[-1]))])
 
