@@ -34,7 +34,8 @@ def slope(trace: np.ndarray) -> np.ndarray:
 
 def find_period(trace: np.ndarray, sfreq: float, hint: float | None = None) -> float | None:
     """The shortest lag, near `hint` if given, at which `trace` repeats as well as at any."""
-    signal = slope(trace)
+    # Just under the Nyquist frequency, aliases would favour lags that are whole samples.
+    signal = np.convolve(slope(trace), [1, 4, 6, 4, 1], "same")
     if hint is None:
         low, high = SHORTEST_PERIOD * sfreq, min(LONGEST_PERIOD * sfreq, len(signal) / 2)
     else:

@@ -16,6 +16,7 @@ _SHORTEST_SECONDS = 0.3
 _CHANNELS = 8
 _TOP_HZ = 1000.0
 _FAST_SHARE = 1 / 3
+_RIPPLE = 1e-5  # of the offset: 4 µV at 0.4 V, which is less than any EEG
 _MAINS_HZ = (50.0, 60.0)
 
 
@@ -82,7 +83,8 @@ def survey(
     for start, stop in pieces(0, len(hits) * length, n_channels, length):
         windows = read(span[0] + start, span[0] + stop).reshape(n_channels, -1, length)
         windows[~np.isfinite(windows).all(axis=2)] = 0.0
-        windows -= windows[..., :1].copy()  # so that a flat channel is exactly zero
+        # An amplifier on its rail ripples in the last digits, and may do so regularly.
+        windows[np.ptp(windows, axis=2) <= _RIPPLE * np.abs(windows[..., 0])] = 0.0
         windows -= windows.mean(axis=2, keepdims=True)
         power = np.abs(fft.rfft(windows * taper)[..., : len(freqs)]) ** 2
         found, shares = _combs(power, freqs, sfreq)

@@ -21,8 +21,9 @@ def remove_gradient(
 ) -> mne.io.BaseRaw:
     """Remove the gradient artifact from EEG recorded during fMRI.
 
-    Each volume loses a template made of its neighbours [1]_, aligned to a fraction of a sample
-    and fitted to it above the EEG band [2]_. Samples outside the scans are unchanged.
+    Each slice loses a template made of the other slices [1]_ by time and sampling phase, and
+    fitted to it above 150 Hz [2]_, or above 0.3 of the rate if that is lower. A volume whose slices
+    cannot be told apart counts as one slice. Samples outside the scans are unchanged.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def remove_gradient(
         channels, bad ones included, and other sensors that show the artifact, such as carbon
         wire loops. Trigger channels are never corrected.
     window : int
-        The number of neighbouring volumes in each template.
+        The fewest volumes that are fitted together. A volume under 2 s counts in proportion.
     n_jobs : int | None
         The number of threads. None is one, and -1 is all that the process may use.
     verbose : bool | str | int | None

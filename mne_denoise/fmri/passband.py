@@ -5,6 +5,8 @@ from scipy import fft
 
 from ..signals.spans import bridge
 
+STOP_BAND = 1.25  # times the upper edge; nothing passes from there on
+
 
 def band_pass(
     data: np.ndarray, rows: np.ndarray, sfreq: float, low: float | None, high: float | None
@@ -22,7 +24,7 @@ def band_pass(
     if low:
         response *= freqs**4 / (freqs**4 + (low / 2) ** 4)
     if high:
-        response *= np.cos(np.pi / 2 * np.clip((freqs - high) / (high / 4), 0, 1)) ** 2
+        response *= np.cos(np.pi / 2 * np.clip((freqs / high - 1) / (STOP_BAND - 1), 0, 1)) ** 2
     ramp = np.arange(length) - (length - 1) / 2
     for row in rows:
         trace = data[row : row + 1].copy()

@@ -68,12 +68,13 @@ class Residue:
             np.lib.stride_tricks.sliding_window_view(np.diff(x), length, axis=1)[:, starts]
             for x in (np.where(np.isfinite(cleaned), cleaned, np.nan), artifact)
         )
-        self.peaks = np.maximum(self.peaks, removed.std(axis=2, dtype=float).max(1, keepdims=True))
-        unit = np.where(self.peaks > 0, self.peaks, np.inf)[..., None]
-        rest, removed = ((x / unit).astype(np.float32) for x in (rest, removed))
+        sizes = np.sqrt(np.einsum("ijk,ijk->ij", removed, removed, dtype=float) / length)
+        self.peaks = np.maximum(self.peaks, sizes.max(axis=1, keepdims=True))
+        unit = np.where(self.peaks > 0, self.peaks, np.inf)
+        rest, removed = (np.divide(x, unit[..., None], dtype=np.float32) for x in (rest, removed))
         self.blocks += [(at, at + length + 1) for at in (first + starts).tolist()]
         self.failed.append(np.mean(rest.std(axis=2) > _FAILED, axis=0) > 0.5)
-        sounding = removed.std(axis=2) > _SILENT
+        sounding = sizes / unit > _SILENT
         self.shares.append(np.where(sounding, _left_share(rest, removed, self.sfreq), np.nan))
 
     def spans(self) -> list[Span]:

@@ -1,6 +1,5 @@
 """Stream the samples of a Raw with the artifact removed, and report what could not be."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -10,9 +9,10 @@ import numpy as np
 
 from ..recordings.channels import channel_kinds
 from ..recordings.container import reader, segments
+from ..runtime.base import thread_count
 from ..screening.clipping import clipped_samples
 from ..signals.spans import Span, merged, pieces, spans_of
-from ..support.messages import logger, warn
+from ..support.messages import listed, logger, warn
 from .detection import spread
 from .leads import induced_rows, lead_rows
 from .markers import Volumes, read_hints
@@ -20,16 +20,17 @@ from .residue import Residue
 from .search import UNCORRECTED, search
 from .templates import estimate_artifact
 from .tracking import Run
-from .transients import interpolate_edges
+from .transients import mend_edges
 
 WINDOW = 30
+_GAMMA_HZ = 150.0
 
 
 class Scan:
     """The gradient artifact of one recording: where it is, and the samples without it.
 
     `rows` are corrected; None means the leads. With `sensors`, so is any other sensor that shows
-    the artifact.
+    the artifact. `kept` is the top of the band that will be kept, if not all of it is.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Scan:
         window: int,
         n_jobs: int | None,
         sensors: bool,
+        kept: float | None = None,
     ) -> None:
         if not isinstance(window, int | np.integer) or window < 2:
             raise ValueError(f"window must be a number of volumes, 2 or more, got {window!r}.")
@@ -51,7 +53,9 @@ class Scan:
                 "raw.set_channel_types, or name the channels in picks."
             )
         self.raw, self.sfreq, self.window = raw, raw.info["sfreq"], int(window)
-        self.threads = _threads(n_jobs)
+        self.threads = 1 if n_jobs is None else thread_count(n_jobs)
+        # Some of the band must be left to fit on.
+        self.kept = min(kept, 0.45 * self.sfreq) if kept else min(_GAMMA_HZ, 0.3 * self.sfreq)
         self.clipped: dict[int, list[Span]] = {}
         self.good = [row for row in self.rows if raw.ch_names[row] not in raw.info["bads"]]
         measured = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
@@ -67,15 +71,18 @@ class Scan:
 
     def stream(self, span: Span) -> Iterator[np.ndarray]:
         """Consecutive pieces of all channels over a continuous `span`, corrected."""
-        edges = [edge - span[0] for run in self.runs for edge in (run.start, run.stop)]
-        inner = [edge for edge in edges if 0 < edge < span[1] - span[0]]
-        return interpolate_edges(self._subtracted(span), inner, self.rows, self.sfreq)
+        edges = [edge for run in self._runs_in(span) for edge in (run.start, run.stop)]
+        corrected = self._subtracted(span)
+        return mend_edges(corrected, span[0], edges, self.rows, self.sfreq, self.uncorrected)
+
+    def _runs_in(self, span: Span) -> list[Run]:
+        return [run for run in self.runs if span[0] <= run.start < span[1]]
 
     def _subtracted(self, span: Span) -> Iterator[np.ndarray]:
         n_channels, done = len(self.raw.ch_names), span[0]
         read = reader(self.raw, np.arange(n_channels))
         with ThreadPoolExecutor(self.threads) as pool:
-            for run in (run for run in self.runs if span[0] <= run.start < span[1]):
+            for run in self._runs_in(span):
                 yield from (read(*piece) for piece in pieces(done, run.start, n_channels))
                 for first, artifact in estimate_artifact(
                     reader(self.raw, self.rows),
@@ -83,6 +90,7 @@ class Scan:
                     run,
                     self.sfreq,
                     self.window,
+                    self.kept,
                     pool.map if self.threads > 1 else map,
                 ):
                     for start, stop in pieces(0, artifact.shape[1], n_channels):
@@ -119,6 +127,7 @@ class Scan:
         runs = [
             {
                 "volumes": len(run.onsets),
+                "slices": len(run.slices),
                 "tr": float(run.period / self.sfreq) if run.regular else None,
                 "start": float(run.start / self.sfreq),
                 "stop": float(run.stop / self.sfreq),
@@ -129,9 +138,14 @@ class Scan:
         return {
             "channels": len(self.rows),
             "window": self.window,
+            "fitted_above": float(self.kept),
             "runs": runs,
             "marked_seconds": float(marked / self.sfreq),
         }
+
+    def onsets(self) -> list[float]:
+        """When each volume began, in seconds from the first sample."""
+        return [float(at / self.sfreq) for run in self.runs for at in run.volume_onsets()]
 
     def report(self, out: mne.io.BaseRaw) -> None:
         """Once streamed: warn of what is not clean, and annotate it on `out`."""
@@ -143,15 +157,15 @@ class Scan:
         if short := [self._say(run) for run in self.runs if len(run.onsets) < self.window]:
             warn(
                 f"Fewer volumes than window={self.window} in a short run or preparation scan: "
-                f"{_some(short)}. The templates use what there is, and are noisier."
+                f"{listed(short)}. The templates use what there is, and are noisier."
             )
         if left := self._left():
             for span in left:
                 annotate(span, UNCORRECTED)
             warn(
                 "Scanner artifact that does not repeat with the volumes, as in a preparation "
-                "scan or a head movement, was left at "
-                f"{_some([self._when(*span) for span in left])}. It is annotated {UNCORRECTED}."
+                "scan, a head movement or the start of a run, was left at "
+                f"{listed([self._when(*span) for span in left])}. It is annotated {UNCORRECTED}."
             )
         scanned = sum(run.stop - run.start for run in self.runs)
         for row, spans in self.clipped.items():
@@ -160,8 +174,9 @@ class Scan:
             for span in spans:
                 annotate(span, "BAD_saturation" if brief else "saturation", (out.ch_names[row],))
         if self.clipped:
+            names = listed([out.ch_names[row] for row in self.clipped])
             warn(
-                f"The amplifier saturated on {_some([out.ch_names[row] for row in self.clipped])}, "
+                f"The amplifier saturated on {names}, "
                 "and the EEG is lost where it did. Brief spans are annotated BAD_saturation. "
                 "Channels annotated 'saturation' clip for much of the scan: mark them as bad."
             )
@@ -172,19 +187,6 @@ class Scan:
     def _say(self, run: Run) -> str:
         spacing = f"of {run.period / self.sfreq:.5f} s" if run.regular else "at uneven intervals"
         return f"{len(run.onsets)} volumes {spacing} at {self._when(run.start, run.stop)}"
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
-
-
-def _threads(n_jobs: int | None) -> int:
-    if n_jobs is None:
-        return 1
-    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be None, a number of threads or -1 for all, got {n_jobs!r}.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(n_jobs) if n_jobs > 0 else max((cores or 1) + 1 + int(n_jobs), 1)
 
 
 def corrected_samples(scan: Scan) -> np.ndarray:

@@ -14,6 +14,10 @@ from .volumes import find_runs, volume_markers
 UNCORRECTED = "BAD_gradient"
 
 
+class NoVolumes(ValueError):
+    """There seems to be gradient artifact, but nothing in it repeats as volumes do."""
+
+
 def search(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> tuple[list[Run], list[Span]]:
     """The runs that `rows` show, and the spans of artifact that belong to none."""
     sfreq, read, parts = raw.info["sfreq"], reader(raw, rows), segments(raw)
@@ -44,7 +48,7 @@ def search(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> tuple[list[Ru
         left += [(a + start, b + start) for a, b in missed]
     # A few bad seconds, as a correction elsewhere can leave, are annotated instead.
     if not runs and sum(b - a for a, b in scanning) > 0.1 * raw.n_times:
-        raise ValueError(
+        raise NoVolumes(
             f"There is gradient artifact from {scanning[0][0] / sfreq:.0f} s on, but no volumes "
             f"that repeat could be found in it. {advice(raw)} The data must be at their original "
             "rate and hold at least two volumes."

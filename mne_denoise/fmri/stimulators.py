@@ -53,14 +53,15 @@ def is_stimulator(window: np.ndarray, sfreq: float, off_mains: np.ndarray) -> bo
     lines = np.flatnonzero(is_peak & clear & (power > _LINE_OVER_FLOOR * floor))
     if not len(lines):
         return False
-    lines = lines[np.argsort(-(power * weight)[lines])]
-    shares = (power * weight)[lines] / (power * weight)[lines].sum()
+    weighted = power * weight
+    lines = lines[np.argsort(-weighted[lines])]
+    shares = weighted[lines] / weighted[lines].sum()
     # The rate is a line itself, or the distance between two if the EEG or the hum hides it.
     rates = np.concatenate([lines[:_CANDIDATES], np.abs(lines[1:_CANDIDATES] - lines[0])])
     for rate in rates[freqs[rates] >= _SLOWEST_HZ]:
         orders = np.arange(1, min(_MOST_HARMONICS, 8 + int(3 * size / rate)) + 1)
         near = rate + np.linspace(-1.5, 1.5, 61)
-        rate = near[(power * weight)[_folded(np.outer(near, orders), size)].sum(1).argmax()]
+        rate = near[weighted[_folded(np.outer(near, orders), size)].sum(1).argmax()]
         bins = _folded(rate * orders, size)
         # A line belongs to the lowest harmonic that falls on it.
         own = ~np.tril(np.abs(bins[:, None] - bins) <= 2 * _PADDING, -1).any(1)
@@ -75,8 +76,10 @@ def is_stimulator(window: np.ndarray, sfreq: float, off_mains: np.ndarray) -> bo
         if not (own & clear[bins]).any():
             continue
         harmonics = np.zeros((len(window), len(orders)), complex)
-        waves = np.exp(-2j * np.pi * np.outer(np.arange(length), rate * orders[own]) / size)
-        harmonics[:, own] = tapered @ waves / np.sqrt(np.where(totals > 0, totals, np.inf))[:, None]
+        cycles = np.outer(np.arange(length), rate * orders[own] / size)
+        angles = (2 * np.pi * (cycles - cycles.round())).astype(np.float32)
+        harmonics[:, own] = tapered @ np.cos(angles) - 1j * (tapered @ np.sin(angles))
+        harmonics /= np.sqrt(np.where(totals > 0, totals, np.inf))[:, None]
         # Hum may add to a harmonic, which then counts as no larger than the others.
         sizes = np.sum(np.abs(harmonics) ** 2, axis=0)
         harmonics *= np.sqrt(np.minimum(1, sizes[clear[bins]].max() / (sizes + 1e-300)))

@@ -1,6 +1,6 @@
 """Follow one run of volumes through a trace, from its first sample to its last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,10 +17,20 @@ class Run:
     start: int
     stop: int
     regular: bool = True
+    # Where each slice begins within a volume, and each part that is no slice.
+    slices: np.ndarray = field(default_factory=lambda: np.empty(0))
+    others: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    # From `onsets` to where the volumes truly begin, as in a run that was entered midway.
+    lag: float = 0.0
 
     def moved(self, by: int) -> "Run":
         """The same run, `by` samples later."""
-        return Run(self.onsets + by, self.period, self.start + by, self.stop + by, self.regular)
+        return replace(self, onsets=self.onsets + by, start=self.start + by, stop=self.stop + by)
+
+    def volume_onsets(self) -> np.ndarray:
+        """The true onsets that lie within the run."""
+        onsets = self.onsets + self.lag
+        return onsets[onsets < self.stop]
 
 
 def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Span) -> Run | None:
@@ -98,7 +108,7 @@ def follow_markers(trace: np.ndarray, sfreq: float, markers: np.ndarray, free: S
         return None  # regular after all, with the pauses between runs among the intervals
     period = float(intervals[0])
     start, stop = max(int(onsets[0]), free[0]), min(int(onsets[-1] + period), free[1])
-    return Run(onsets, period, start, stop, regular=False)
+    return Run(onsets, period, start, stop, regular=False, lag=lead)
 
 
 def _levels(trace: np.ndarray, start: int, length: int, sfreq: float) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Split a continuous trace into runs of volumes. Markers suggest; the data decide."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..signals.spans import Span, pieces, spans_of
 from .alignment import LONGEST_PERIOD, SHORTEST_PERIOD, find_period, slope
+from .slices import with_slices
 from .tracking import Run, follow_markers, track
 
 _BLOCK_SECONDS = 0.05
@@ -14,10 +16,16 @@ _SAMPLE_SECONDS = 30.0
 
 
 def volume_markers(markers: np.ndarray, sfreq: float) -> np.ndarray:
-    """`markers` without the doubled ones; none if they mark slices."""
-    first = np.diff(markers, prepend=-np.inf) > 0.02 * sfreq
-    apart = np.diff(markers[first], prepend=-np.inf) > 0.8 * SHORTEST_PERIOD * sfreq
-    return markers[first][apart] if apart.sum() >= 0.4 * len(apart) else markers[:0]
+    """`markers` without the doubled ones. Of slice markers, those after a pause that recurs."""
+    markers = markers[np.diff(markers, prepend=-np.inf) > 0.02 * sfreq]
+    intervals = np.diff(markers, prepend=-np.inf)
+    apart = intervals > 0.8 * SHORTEST_PERIOD * sfreq
+    if apart.sum() >= 0.4 * len(apart):
+        return markers[apart]
+    firsts = markers[intervals > np.median(intervals) + 2.5]
+    volumes = np.diff(firsts)
+    steady = np.sum(np.abs(np.diff(volumes)) <= 2.5) > len(volumes) / 2
+    return firsts if steady and np.median(volumes) > SHORTEST_PERIOD * sfreq else markers[:0]
 
 
 def find_runs(
@@ -33,7 +41,7 @@ def find_runs(
     """
     block = round(_BLOCK_SECONDS * sfreq)
     loud, suspect = _loud_blocks(trace, block, scanning)
-    markers = volume_markers(markers, sfreq)
+    given, markers = markers, volume_markers(markers, sfreq)
     runs: list[Run] = []
     pending, pause = loud.copy(), _PAUSE_SECONDS / _BLOCK_SECONDS
     while bursts := [
@@ -65,7 +73,8 @@ def find_runs(
         if best is None:
             pending[first:last] = False
             continue
-        runs.append(best)
+        best = with_slices(best, trace, sfreq, given)
+        runs.append(_entered_midway(best, markers) if best.regular and not best.start else best)
         inside = slice(best.start // block, -(-best.stop // block))
         pending[inside] = loud[inside] = False
     left = [
@@ -74,6 +83,18 @@ def find_runs(
         if b - a > 2
     ]
     return sorted(runs, key=lambda run: run.start), left
+
+
+def _entered_midway(run: Run, markers: np.ndarray) -> Run:
+    """`run`, with where its volumes begin: at the markers, or else after the slices' pause."""
+    markers = markers[(markers >= 0) & (markers < run.stop)]
+    intervals = np.diff(run.slices, append=run.slices[:1] + run.period)
+    if len(markers):
+        lags = markers - run.onsets[np.searchsorted(run.onsets, markers, "right") - 1]
+        return replace(run, lag=float(np.percentile(lags, 50, method="lower")))
+    if len(intervals) and np.ptp(intervals) > 2:
+        return replace(run, lag=float(np.roll(run.slices, -1)[intervals.argmax()]))
+    return run
 
 
 def _between(runs: list[Run], blocks: np.ndarray, block: int, pause: float) -> list[Span]:

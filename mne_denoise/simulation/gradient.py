@@ -26,6 +26,7 @@ def add_gradient(
     drift: float = 0.01,
     movements: Sequence[float] = (),
     saturation: float | None = None,
+    lowpass: float | None = None,
     preparation: bool = False,
     markers: str | None = "volume",
     marker_name: str = "Response/R128",
@@ -38,7 +39,7 @@ def add_gradient(
     """Add simulated MR gradient artifact, and the scanner's markers.
 
     Each lead picks up its own mixture of the time derivatives of three gradient waveforms, seen
-    through an amplifier with a 250 Hz low-pass (or 0.3 of the rate, if that is lower).
+    through the amplifier's low-pass.
 
     Parameters
     ----------
@@ -66,6 +67,10 @@ def add_gradient(
         Times in seconds at which the head moves, changing each lead's mixture by about 10%.
     saturation : float | None
         Clip at this fraction of the largest value on any lead.
+    lowpass : float | None
+        The amplifier's low-pass in Hz. None is 250 Hz, or 0.3 of the rate if that is lower. Near
+        or above half the rate the artifact is aliased, so that the shape of a slice that is out of
+        step with the samples depends on where they fall. Clipping has the same effect.
     preparation : bool
         Put three marked scans of another sequence in the 3 s before each run.
     markers : 'volume' | 'slice' | None
@@ -94,6 +99,8 @@ def add_gradient(
             f"{slices} slices at multiband={multiband} do not fit tr={tr} with gap={gap}: each "
             "excitation needs 0.02 s. Use fewer slices, a higher multiband or a longer tr."
         )
+    if lowpass is not None and not 10 <= lowpass <= _GRID_HZ / 10:
+        raise ValueError(f"lowpass must be None or 10 to {_GRID_HZ // 10} Hz, got {lowpass!r}.")
     rows = np.flatnonzero(np.isin(channel_kinds(raw.info), _LEADS))
     if not len(rows):
         raise ValueError("The recording has no EEG channel. Set one with raw.set_channel_types.")
@@ -102,7 +109,7 @@ def add_gradient(
         first = 4.0 if preparation else 1.0
         runs = [(first, max(int((times[-1] - first - 1) / (tr + gating)), 1))]
 
-    shot, cutoff = (tr - gap) / shots, min(250.0, 0.3 * sfreq)
+    shot, cutoff = (tr - gap) / shots, lowpass or min(250.0, 0.3 * sfreq)
     volume = _volume(shots, shot, cutoff, rng)
     fields, marks = np.zeros((3, len(times))), []
     for start, count in runs:
