@@ -5,7 +5,7 @@ the lines as well, so they do not count.
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..signals.spans import Span
 
@@ -20,6 +20,32 @@ _MOST_LEFT = 0.15
 _FAILED = 0.4  # share of the artifact's size above which a template does not fit at all
 # Under this share of it the gradients pause, as in a sparse scan, and the template holds only EEG.
 _SILENT = 0.05
+# Power over the usual one, of a misfit and of a change in the templates, that shows a jolt.
+_SUDDEN = 10.0
+
+
+def jolted(spectra: np.ndarray, templates: np.ndarray, places: int, fast: slice) -> np.ndarray:
+    """The rows of (epochs, bins) `spectra` within which the artifact changed, so that none fits.
+
+    One epoch shows no lines. It differs from muscle in that the templates beside it change too,
+    against those of the volume before, which is `places` rows back.
+    """
+
+    def power(x: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->i", x.view(np.float32), x.view(np.float32))
+
+    slow = slice(fast.start)
+    misfit = power(spectra[:, fast] - templates[:, fast])
+    eeg = np.median(power(spectra[:, slow] - templates[:, slow]))
+    mean = templates.mean(axis=0, keepdims=True)
+    # A misfit above the EEG band implies one within it, as the artifact's spectrum does.
+    implied = misfit * min(power(mean[:, slow])[0] / (power(mean[:, fast])[0] + 1e-20), 1)
+    unfit = (misfit > _SUDDEN * np.median(misfit)) & (implied > _MOST_LEFT * eeg)
+    if unfit.any():
+        change = power(templates[:, fast] - np.roll(templates[:, fast], places, axis=0))
+        usual = np.median(change)
+        unfit &= ndimage.maximum_filter1d(change, 5) > np.maximum(misfit, _SUDDEN * usual)
+    return np.flatnonzero(unfit)
 
 
 def _left_share(cleaned: np.ndarray, artifact: np.ndarray, sfreq: float) -> np.ndarray:

@@ -84,7 +84,7 @@ class Scan:
         with ThreadPoolExecutor(self.threads) as pool:
             for run in self._runs_in(span):
                 yield from (read(*piece) for piece in pieces(done, run.start, n_channels))
-                for first, artifact in estimate_artifact(
+                for first, artifact, jolts in estimate_artifact(
                     reader(self.raw, self.rows),
                     len(self.rows),
                     run,
@@ -93,6 +93,7 @@ class Scan:
                     self.kept,
                     pool.map if self.threads > 1 else map,
                 ):
+                    self.uncorrected += [self._with_volume(*span) for span in jolts]
                     for start, stop in pieces(0, artifact.shape[1], n_channels):
                         data = read(first + start, first + stop)
                         self._subtract(data, artifact[:, start:stop], first + start)

@@ -31,10 +31,12 @@ def with_slices(run: Run, trace: np.ndarray, sfreq: float, markers: np.ndarray) 
     steps = _spacing(volume, int(shortest * _UPSAMPLING))
     if len(intervals) > 1.5 * len(run.onsets):
         steps.append(np.median(intervals) * _UPSAMPLING)
+    # A low-pass leaves a wave or two of each slice, which show no beginning.
+    wavelength = 2 * np.pi * volume.std() / (np.diff(volume).std() + 1e-300)
     found = [
         (_repeats(volume, round(first), int(step)) / _UPSAMPLING - margin, step / _UPSAMPLING)
         for step in steps
-        if shortest <= step / _UPSAMPLING <= run.period / 2 + 1
+        if step >= max(shortest * _UPSAMPLING, 2 * wavelength)
         for first in spread(margin * _UPSAMPLING + step * np.arange(len(volume) // step - 1))
     ]
     starts, step = max(found, key=lambda pair: len(pair[0]), default=(np.empty(0), 0.0))

@@ -5,7 +5,9 @@ domain, predicted from each other, and added back up. The slices are one set of 
 other part of a volume, or a volume that cannot be divided, is like only itself in other volumes.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +17,7 @@ from ..signals.spans import Reader, Span, bridge, pieces
 from ..support.messages import progress
 from .alignment import HALF_TAPS, excerpt
 from .regression import held_out_fit, regressors
+from .residue import jolted
 from .tracking import Run
 
 _FIT_TOP_HZ = 1250.0
@@ -31,8 +34,8 @@ def estimate_artifact(
     window: int,
     kept: float,
     each: Callable = map,
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield (first sample, artifact) for consecutive segments that make up `run`.
+) -> Iterator[tuple[int, np.ndarray, list[Span]]]:
+    """Yield (first sample, artifact, jolts) for consecutive segments that make up `run`.
 
     At least `window` volumes are fitted together, and no epoch is fitted below `kept` Hz. `each`
     maps a function over the channels, in threads if it likes.
@@ -46,14 +49,19 @@ def estimate_artifact(
     if run.regular:
         ends[:-1] = onsets[1:]
     together = window * max(_USUAL_TR * sfreq / run.period, 1)
-    blocks = np.array_split(np.arange(len(onsets)), max(len(run.onsets) // together, 1))
+    blocks = np.array_split(np.arange(len(onsets)), max(int(len(run.onsets) / together), 1))
     # The first slice inherits no ringing, and nothing follows the last: those ends would mislead.
     steady = run.start + round(1.5 * ramp), run.stop - round(ramp / 2)
     done, carried = run.start, np.zeros((n_channels, 0), np.float32)
     for volumes in progress(blocks, "Gradient artifact"):
         block = _Block(onsets[volumes], ends[volumes], run, ramp, sfreq, kept)
         data = _load(read, n_channels, block.origin, block.length, steady)
-        list(each(block.estimate, data))
+        seen = Counter(chain.from_iterable(each(block.estimate, data)))
+        jolts = [
+            (block.origin + start, block.origin + stop)
+            for (start, stop), count in seen.items()
+            if 3 * count >= n_channels
+        ]
         data[:, : carried.shape[1]] += carried[:, : block.length]
         last = volumes is blocks[-1]
         stop = run.stop if last else round(onsets[volumes[-1] + 1]) - block.lead
@@ -61,7 +69,7 @@ def estimate_artifact(
         if (pause := stop - block.origin - block.length) > 0:
             data = np.pad(data, ((0, 0), (0, pause)))
         carried, stop = data[:, stop - block.origin :].copy(), min(stop, run.stop)
-        yield done, data[:, done - block.origin : stop - block.origin]
+        yield done, data[:, done - block.origin : stop - block.origin], jolts
         done = stop
 
 
@@ -82,9 +90,8 @@ class _Epochs:
     """Like spans of a block, from (volumes, places) `onsets` to `ends`, in fractional samples."""
 
     def __init__(self, onsets: np.ndarray, ends: np.ndarray, ramp: float, lead: int) -> None:
-        places = np.indices(onsets.shape)[1].ravel()
-        self.onsets, self.ends = onsets.ravel(), ends.ravel()
-        self.design = regressors(self.onsets, places)
+        self.onsets, self.ends, self.places = onsets.ravel(), ends.ravel(), onsets.shape[1]
+        self.design = regressors(self.onsets, np.arange(onsets.size) % self.places)
         self.starts = np.round(self.onsets).astype(int) - lead
         self.size = fft.next_fast_len(int((ends - onsets).max()) + lead + HALF_TAPS, real=True)
         times = self.starts[:, None] + np.arange(self.size)
@@ -123,18 +130,20 @@ class _Block:
         self.volumes = _Epochs(edges[:, :1], edges[:, -1:], ramp, self.lead)
         self.length = max(each.starts[-1] + each.size for each in (self.volumes, *self.sets))
 
-    def estimate(self, trace: np.ndarray) -> None:
-        """Replace one channel's samples by their artifact."""
+    def estimate(self, trace: np.ndarray) -> list[Span]:
+        """Replace one channel's samples by their artifact. Gives the epochs that were jolted."""
         holes, artifact = np.flatnonzero(~np.isfinite(trace)), np.zeros_like(trace)
         if len(holes):
             self._fill(trace, holes)
+        jolts = []
         # Keeps single precision in range, whatever the data's unit.
         if unit := np.ptp(trace):
             trace /= unit
             means = self._means(trace)
             for epochs in self.sets:
-                self._add(artifact, trace, means, epochs, epochs.recorded(holes))
+                jolts += self._add(artifact, trace, means, epochs, epochs.recorded(holes))
         np.multiply(artifact, unit, out=trace)
+        return jolts
 
     def _fill(self, trace: np.ndarray, holes: np.ndarray) -> None:
         """Complete `trace` from volumes near in sampling phase and time."""
@@ -164,10 +173,10 @@ class _Block:
         means: np.ndarray,
         epochs: _Epochs,
         recorded: np.ndarray,
-    ) -> None:
-        """Add the templates of one set of `epochs` to `artifact`."""
+    ) -> list[Span]:
+        """Add the templates of one set of `epochs` to `artifact`. Gives the jolted epochs."""
         if np.count_nonzero(recorded) < 2:
-            return
+            return []
         centres = (self.volumes.onsets + self.volumes.ends - self.ramp) / 2
         drift = np.interp(epochs.starts[:, None] + [0, epochs.size], centres, means)
         along = np.linspace([1, 0], [0, 1], epochs.size, endpoint=False, dtype=np.float32)
@@ -177,9 +186,11 @@ class _Block:
         spectra = fft.rfft(cut)
         spectra *= epochs.shift
         fast = slice(*np.ceil(self.band * epochs.size).astype(int).tolist())
-        spectra = held_out_fit(spectra, epochs.design, recorded, fast)
-        spectra *= epochs.unshift
-        templates = fft.irfft(spectra, epochs.size)
+        fitted = held_out_fit(spectra, epochs.design, recorded, fast)
+        jolts = jolted(spectra, fitted, epochs.places, fast)
+        fitted *= epochs.unshift
+        templates = fft.irfft(fitted, epochs.size)
         templates *= epochs.fade
         for template, start in zip(templates, epochs.starts.tolist(), strict=True):
             artifact[start : start + epochs.size] += template
+        return [(int(epochs.onsets[i]), int(epochs.ends[i])) for i in jolts if recorded[i] == 1]

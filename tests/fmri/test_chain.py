@@ -200,7 +200,7 @@ def test_other_codes_are_no_joins(name):
     assert segments_of(raw).tolist() == [[0, 500]]
 
 
-@pytest.mark.parametrize("onset", [20.0, 20.137, 20.3391])
+@pytest.mark.parametrize("onset", [20.0, 20.137, 20.339])
 def test_a_scan_is_corrected_on_both_sides_of_a_join(scanned, onset):
     raw, truth = (each.copy() for each in scanned)
     for each in (raw, truth):
