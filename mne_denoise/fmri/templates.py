@@ -60,7 +60,7 @@ def estimate_artifact(
         jolts = [
             (block.origin + start, block.origin + stop)
             for (start, stop), count in seen.items()
-            if 3 * count >= n_channels
+            if count >= max(n_channels / 3, min(n_channels, 2))  # one lead's fault is its own
         ]
         data[:, : carried.shape[1]] += carried[:, : block.length]
         last = volumes is blocks[-1]

@@ -96,9 +96,11 @@ def follow_markers(trace: np.ndarray, sfreq: float, markers: np.ndarray, free: S
     if len(markers) < 3:
         return None
     lead = round(0.01 * sfreq)  # a marker can come just after the first gradient
-    starts, length = np.round(markers).astype(int) - lead, int(np.diff(markers).min()) - lead
-    matcher = Matcher(trace, int(starts[(len(starts) - 1) // 2]), length)
-    found = np.array([matcher.find(start, max(2, lead)) for start in starts])
+    starts = np.round(markers).astype(int) - lead
+    for _ in range(2):  # the second time from the data's own timing, which markers only approach
+        matcher = Matcher(trace, starts[(len(starts) - 1) // 2], int(np.diff(starts).min()) - lead)
+        found = np.array([matcher.find(start, max(2, lead)) for start in starts])
+        starts = np.where(found[:, 1] > MATCH, found[:, 0].round(), starts).astype(int)
     # Only the last volume may fail to match, by being cut off.
     if (found[:-1, 1] <= MATCH).any():
         return None

@@ -13,6 +13,7 @@ from .tracking import Run, follow_markers, track
 _BLOCK_SECONDS = 0.05
 _PAUSE_SECONDS = 0.5  # longer silences end a run, unless they recur with every volume
 _SAMPLE_SECONDS = 30.0
+_EARLY_SECONDS = 0.1  # how far a marker may be from the first gradient of its volume
 
 
 def volume_markers(markers: np.ndarray, sfreq: float) -> np.ndarray:
@@ -74,7 +75,9 @@ def find_runs(
             pending[first:last] = False
             continue
         best = with_slices(best, trace, sfreq, given)
-        runs.append(_entered_midway(best, markers) if best.regular and not best.start else best)
+        if best.regular and best.start < best.period:
+            best = replace(best, lag=_lag(best, markers, sfreq))
+        runs.append(best)
         inside = slice(best.start // block, -(-best.stop // block))
         pending[inside] = loud[inside] = False
     left = [
@@ -85,16 +88,19 @@ def find_runs(
     return sorted(runs, key=lambda run: run.start), left
 
 
-def _entered_midway(run: Run, markers: np.ndarray) -> Run:
-    """`run`, with where its volumes begin: at the markers, or else after the slices' pause."""
-    markers = markers[(markers >= 0) & (markers < run.stop)]
-    intervals = np.diff(run.slices, append=run.slices[:1] + run.period)
-    if len(markers):
-        lags = markers - run.onsets[np.searchsorted(run.onsets, markers, "right") - 1]
-        return replace(run, lag=float(np.percentile(lags, 50, method="lower")))
-    if len(intervals) and np.ptp(intervals) > 2:
-        return replace(run, lag=float(np.roll(run.slices, -1)[intervals.argmax()]))
-    return run
+def _lag(run: Run, markers: np.ndarray, sfreq: float) -> float:
+    """How far into a run that may have been entered midway its first volume begins."""
+    markers, early = markers[(markers >= run.start) & (markers < run.stop)], _EARLY_SECONDS * sfreq
+    lags = markers - run.onsets[np.searchsorted(run.onsets, markers + early) - 1]
+    if len(lags) and np.median(np.abs(lags - (lag := float(np.median(lags))))) < early:
+        return lag if lag > early else 0.0
+    if not len(run.slices):
+        return 0.0
+    # After the slices' pause. Where the run was entered a slice may be missing, which is none.
+    intervals = np.diff(run.slices, append=run.slices[0] + run.period)
+    pauses = np.where(np.abs(intervals - 2 * np.median(intervals)) > 2, intervals, 0)
+    paused = pauses.max() > np.median(intervals) + 2
+    return float(np.roll(run.slices, -1)[pauses.argmax()]) if paused else 0.0
 
 
 def _between(runs: list[Run], blocks: np.ndarray, block: int, pause: float) -> list[Span]:
@@ -147,7 +153,9 @@ def _proposals(
     # A short burst may be a single volume of a sequence with long silences.
     sparse = burst != series and burst[1] - burst[0] < LONGEST_PERIOD / 2 * sfreq
     spans = [burst, series] if sparse else [burst]
-    marked = [markers[(markers > a - 0.1 * sfreq) & (markers < b)] for a, b in (burst, series)]
+    marked = [
+        markers[(markers > a - _EARLY_SECONDS * sfreq) & (markers < b)] for a, b in (burst, series)
+    ]
     for span, own in zip(spans, marked, strict=False):
         if period is not None:
             yield attempt(span, period)

@@ -64,6 +64,70 @@ def test_only_the_steps_that_ran_are_reported(scanned):
     assert [holds_gradient(raw, raw.ch_names) for raw in (*scanned, prepared)] == [1, 0, 0]
 
 
+@pytest.mark.parametrize(
+    ("options", "first", "within"),
+    [
+        ({}, 1.0, 0.01),
+        ({"markers": "slice"}, 1.0, 0.01),
+        ({"markers": None}, 1.0, 0.01),
+        ({"runs": [(0.0, 30)]}, 0.0, 0.01),
+        ({"runs": [(-0.2, 31)]}, 0.30001, 0.01),
+        ({"runs": [(-0.2, 31)], "markers": "slice"}, 0.30001, 0.01),
+        ({"runs": [(-0.2, 31)], "markers": None}, 0.30001, 0.06),
+        ({"gating": 0.1}, None, 0.001),
+    ],
+    ids=str,
+)
+def test_the_onsets_are_volumes_and_can_be_passed_back(options, first, within):
+    options = {"tr": 0.50001, "slices": 8, "gap": 0.02, "runs": [(1.0, 30)]} | options
+    raw = add_gradient(simulate_eeg(20, sfreq=2000, channels=2, seed=0), seed=0, **options)
+    prepared, (step, *_) = run_chain(raw)
+    wanted = raw.annotations.onset if first is None else first + 0.50001 * np.arange(30)
+    assert_allclose(step["onsets"], wanted, atol=within)
+    assert "Each slice was" in step["method"] and "above 87.5 Hz" in step["method"]
+    again = prepare_fmri(raw.set_annotations(None), step["onsets"]).get_data()
+    assert_allclose(again, prepared.get_data(), atol=0.01 * again.std())
+
+
+def test_another_rate_and_band_keep_gamma(scanned):
+    raw, options = scanned[0], {"sfreq": 500, "band": (1, 120)}
+    plain = prepare_fmri(raw, **options)
+    assert [plain.info[key] for key in ("sfreq", "highpass", "lowpass")] == [500, 1, 120]
+    added = raw.copy().apply_function(lambda x: x + 5e-6 * tone(91.3, 5000, 40))
+    passed = prepare_fmri(added, **options).get_data() - plain.get_data()
+    assert_allclose(2 * np.mean(passed * tone(91.3, 500, 40), axis=1), 5e-6, rtol=0.03)
+
+
+def test_a_side_of_the_band_can_stay_open():
+    prepared = prepare_fmri(recording(1 + tone(90, 1000, 4), 1000), band=(None, 30))
+    assert_allclose(prepared.get_data()[0, 100:-100], 1, atol=0.01)
+    assert (prepared.info["highpass"], prepared.info["lowpass"]) == (0, 30)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"sfreq": "500"}, TypeError, "sfreq must be a number.*sfreq=500"),
+        ({"sfreq": True}, TypeError, "sfreq must be a number"),
+        ({"sfreq": np.nan}, ValueError, "sfreq must be finite"),
+        ({"sfreq": -250}, ValueError, "above 0 Hz"),
+        ({"sfreq": 100}, ValueError, "Nyquist frequency, 50 Hz.*raise sfreq to 175"),
+        ({"band": 70}, TypeError, r"pair.*band=\(low, high\)"),
+        ({"band": (1, 2, 3)}, TypeError, "pair"),
+        ({"band": ("1", 70)}, TypeError, "edge of band must be a number"),
+        ({"band": (-1, 70)}, ValueError, "above 0 Hz"),
+        ({"band": (1, np.inf)}, ValueError, "finite"),
+        ({"band": (70, 1)}, ValueError, "must be the lower"),
+        ({"band": (0.1, 125)}, ValueError, "Nyquist frequency, 125 Hz"),
+        ({"band": (60, 70)}, ValueError, "begins at 60 Hz.*50 Hz"),
+    ],
+    ids=str,
+)
+def test_a_bad_rate_or_band(options, error, message):
+    with pytest.raises(error, match=message):
+        prepare_fmri(recording(np.zeros(100), 100), **options)
+
+
 def test_a_file_read_in_pieces_gives_the_same(scanned, tmp_path, monkeypatch):
     scanned[0].save(tmp_path / "scan_raw.fif")
     lazy = mne.io.read_raw(tmp_path / "scan_raw.fif").crop(0.3)

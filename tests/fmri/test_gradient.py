@@ -1,5 +1,7 @@
 """remove_gradient on simulated scans, and has_gradient on what it must not mistake for one."""
 
+import gzip
+import io
 import warnings
 from functools import cache
 
@@ -11,8 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from mne_denoise import remove_gradient
+from mne_denoise import prepare_fmri, remove_gradient
 from mne_denoise.fmri.detection import has_gradient
+from mne_denoise.fmri.search import NoVolumes
 from mne_denoise.fmri.volumes import find_runs
 from mne_denoise.recordings.container import annotated
 from mne_denoise.simulation import add_mains, add_muscle, add_pulse, simulate_eeg
@@ -86,6 +89,50 @@ def test_every_volume_is_corrected(options):
     assert_clean(remove_gradient(raw))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"markers": "slice"},
+        {"markers": None},
+        {"runs": [(-0.43, 40)]},
+        {"movements": [12.3, 25.9], "saturation": None},
+        {"tr": 0.80031, "gap": 0.2, "slices": 10, "gating": 0.3},
+    ],
+    ids=str,
+)
+def test_slices_that_are_clipped_aliased_and_out_of_step(options):
+    faults = {"tr": 1.00031, "gap": 0.005, "size": 200, "lowpass": 700, "saturation": 0.7}
+    with warnings.catch_warnings(action="ignore"):
+        cleaned = remove_gradient(scan(**faults | options))
+    assert_clean(cleaned, limit=0.25)
+    assert marked(cleaned).sum() <= 4
+
+
+@pytest.mark.parametrize("markers", [True, False])
+def test_real_slices_leave_no_false_spikes(recordings, markers):
+    content = gzip.decompress((recordings / "evaluate" / "scanner_slices.edf.gz").read_bytes())
+    raw = mne.io.read_raw_edf(io.BytesIO(content), preload=True)
+    prepared = prepare_fmri(raw if markers else raw.set_annotations(None)).filter(20, None)
+    idle = prepared.get_data(tmin=8, tmax=20).std(axis=1, keepdims=True)
+    scanning = prepared.get_data(tmin=29, tmax=148) / idle
+    assert np.mean([len(signal.find_peaks(np.abs(x), 7, distance=12)[0]) for x in scanning]) < 5
+    assert np.median(scanning.std(axis=1)) < 1.2
+
+
+@pytest.mark.parametrize("kind", ["gamma", "spikes"])
+def test_fast_brain_activity_is_kept(kind):
+    raw, times = scan(), brain().times
+    spikes = 2e-4 * np.maximum(1 - np.abs(times % 0.913 - 0.4) / 0.01, 0)
+    added = (
+        spikes * (np.abs(times - 20) < 16)
+        if kind == "spikes"
+        else 5e-6 * np.sin(2 * np.pi * 91.3 * times)
+    )
+    without = remove_gradient(raw).get_data()
+    passed = remove_gradient(raw.apply_function(lambda x: x + added)).get_data() - without
+    assert_allclose(passed @ added / (added @ added), 1, atol=0.03)
+
+
 def test_only_the_scan_changes():
     raw = with_channel(scan(), "STI", "stim", np.arange(brain().n_times) % 977 == 0)
     before = raw.get_data()
@@ -154,15 +201,37 @@ def test_templates_recover_after_a_movement():
     assert not np.delete(marked(cleaned), [19, 20, 21]).any()
 
 
-@pytest.mark.parametrize(("start", "stop"), [(20.0, 21.0), (11.3, 11.9), (35.2, 36.8)])
-def test_a_jolt_is_marked(start, stop):
+def jolt(start, stop, size):
     raw = scan()
     other = scan(seed=2).get_data() - brain().get_data()
-    raw[:, :] = raw.get_data() + 0.2 * other * ((raw.times > start) & (raw.times < stop))
+    raw[:, :] = raw.get_data() + size * other * ((raw.times > start) & (raw.times < stop))
+    return raw
+
+
+@pytest.mark.parametrize("span", [(20.0, 21.0, 1), (11.3, 11.9, 0.2), (35.2, 36.8, 0.2)])
+def test_a_jolt_is_marked(span):
     with pytest.warns(RuntimeWarning, match="head movement"):
-        cleaned = remove_gradient(raw)
+        cleaned = remove_gradient(jolt(*span))
     assert errors(cleaned)[~marked(cleaned)].max() < 0.5
-    assert marked(cleaned).sum() <= stop - start + 3
+    assert marked(cleaned).sum() <= span[1] - span[0] + 3
+
+
+def test_a_jolt_of_whole_slices_is_corrected():
+    assert_clean(remove_gradient(jolt(20.0, 21.0, 0.2)))
+
+
+def test_a_run_that_starts_with_the_file_has_no_spike():
+    error = remove_gradient(scan(runs=[(0.0, 34)], size=500)).get_data() - brain().get_data()
+    assert np.abs(error[:, :400]).max() < 3 * brain().get_data().std()
+
+
+@pytest.mark.parametrize("start", [0.0, 3.0])
+def test_leads_that_swing_as_a_run_starts_are_marked(start):
+    raw, since = scan(runs=[(start, 34)]), np.maximum(brain().times - start, 0)
+    raw[:, :] = raw.get_data() + 2e-4 * np.sin(2 * np.pi * 42 * since) * np.exp(-since / 0.1)
+    with pytest.warns(RuntimeWarning, match="start of a run"):
+        ((first, last),) = annotated(remove_gradient(raw), ("bad",)) / RATE
+    assert start - 0.15 < first <= start and start + 0.2 < last < start + 0.7
 
 
 def test_muscle_hum_and_pulse_are_not_marked():
@@ -265,7 +334,7 @@ def test_artifact_without_volumes_is_an_error():
     raw = brain().copy()
     raw[:, :] = raw.get_data() + restless_comb(raw.n_times)
     raw.annotations.append(1, 0, "Stimulus/S  1")
-    with pytest.raises(ValueError, match=r"no volumes.*'Stimulus/S  1' \(1\).*Pass volumes="):
+    with pytest.raises(NoVolumes, match=r"no volumes.*'Stimulus/S  1' \(1\).*Pass volumes="):
         remove_gradient(raw)
 
 
@@ -410,6 +479,12 @@ def test_nothing_else_is_detected(sfreq):
             assert not has_gradient(epochs, sfreq), (name, length)
 
 
+def test_ripple_on_the_rail_is_no_scanner():
+    ripple = 1e-7 * np.tile(np.random.default_rng(0).integers(0, 2, 120), (1, 200))
+    assert has_gradient(ripple, RATE)
+    assert not has_gradient(0.4 + ripple, RATE)
+
+
 def test_real_recordings(recordings):
     for path in sorted((recordings / "evaluate").rglob("*_raw.fif")):
         with warnings.catch_warnings(action="ignore"):
@@ -424,6 +499,8 @@ def test_the_simulator_is_seeded_and_checks_its_arguments():
         scan(slices=100)
     with pytest.raises(ValueError, match="markers must be"):
         scan(markers="volumes")
+    with pytest.raises(ValueError, match="lowpass must be"):
+        scan(lowpass=0)
 
 
 @pytest.mark.filterwarnings("ignore:Fewer volumes")
