@@ -45,6 +45,13 @@ class DeepDenoiser:
     volumes : None | str | float | array-like
         For :func:`prepare_fmri`: the TR in seconds, or the name of the volume marker, as in
         :func:`remove_gradient`.
+    heartbeats : None | str | array-like
+        For a pulse model: the name of an annotation or of an ECG channel, or times in seconds
+        from a Raw's first sample (for Epochs, on the clock of their events). These beats are
+        believed, and no others are sought. None finds them.
+    loops : None | list of str
+        For a pulse model: carbon wire loops, on which the EEG is regressed first. None takes the
+        good channels whose names begin with ``CWL``, and ``[]`` takes none.
     mark : bool
         Whether the result gains the log's ``leftovers`` as annotations, and its ``bads`` in
         ``info["bads"]``.
@@ -71,6 +78,8 @@ class DeepDenoiser:
     # For denoisers that were pickled before these options existed.
     strength: float = 1.0
     volumes: Any = None
+    heartbeats: Any = None
+    loops: Any = None
     mark: bool = False
 
     def __init__(
@@ -82,6 +91,8 @@ class DeepDenoiser:
         strength: float = 1.0,
         preprocess: bool = True,
         volumes: Any = None,
+        heartbeats: Any = None,
+        loops: Any = None,
         mark: bool = False,
         backend: str = "auto",
         device: str = "auto",
@@ -93,6 +104,8 @@ class DeepDenoiser:
         self.strength = strength
         self.preprocess = preprocess
         self.volumes = volumes
+        self.heartbeats = heartbeats
+        self.loops = loops
         self.mark = mark
         self.backend = backend
         self.device = device
@@ -154,7 +167,7 @@ class DeepDenoiser:
         with mne.use_log_level(verbose), transcribed() as transcript:
             pipeline = self._pipeline(inst)
             if hasattr(self, "ch_names_"):
-                pipeline.adopt(self.ch_names_, self._calibrations)
+                pipeline.adopt(self.ch_names_, self._calibrations, getattr(self, "_layout", {}))
             with on_threads(pipeline.threads):
                 cleaned, chain, steps, left = pipeline.clean(bool(return_log or self.mark))
         log = None

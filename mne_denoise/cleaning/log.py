@@ -41,7 +41,7 @@ class CleaningLog:
         What each model did, in order.
     chain : list of dict
         The scanner steps that ran before the models, each with its ``step``, ``settings``,
-        ``method`` and ``references``.
+        ``method`` and ``references``. The gradient's also has the ``onsets`` of the volumes.
     auto : bool
         Whether the models were chosen by ``"auto"``.
     notes, warnings : list of str
@@ -99,8 +99,9 @@ class CleaningLog:
 
     @property
     def annotations(self) -> mne.Annotations:
-        """Blinks, saccades, muscle bursts, heartbeats and faults, ready to set on the input."""
+        """Blinks, saccades, muscle, heartbeats, volumes and faults, ready to set on the input."""
         found = [(kind, spans) for step in self.steps for kind, spans in step.events.items()]
+        found += [("volume", np.outer(step.get("onsets", []), [1, 1])) for step in self.chain]
         return self._clock.annotations(
             np.concatenate([np.empty((0, 2)), *(spans for _, spans in found)]),
             [kind for kind, spans in found for _ in spans],

@@ -80,6 +80,19 @@ def _chain(chain: list[dict[str, Any]]) -> Iterator[str]:
         ]
     if done:
         yield f"The data were {_in_prose(done)}."
+    if loops := settings.get("loops"):
+        yield (
+            f"The EEG was regressed on {len(loops['channels'])} carbon wire loops, at lags of up "
+            f"to {1000 * loops['lag_seconds']:g} ms (Masterton et al., 2007)."
+        )
+    if "pump" in settings:
+        yield "The spectral lines of the helium pump were subtracted."
+
+
+def _given(steps: list[Step]) -> Iterator[str]:
+    for given in filter(None, (step.facts.get("heartbeats_given") for step in steps)):
+        source = "supplied by us" if given is True else f"taken from the channel {given}"
+        yield f"The heartbeats were {source}."
 
 
 def _weights(steps: list[Step]) -> Iterator[str]:
@@ -133,7 +146,7 @@ def methods_text(logs: Sequence[Logged], kept: Sequence[float] = ()) -> str:
     methods = _shared([[step.method for step in own if step.method] for own in acted])
     sentences = [
         f"The EEG was cleaned with mne_denoise in MNE-Python (Gramfort et al., 2013){strength}.",
-        *_shared([list(_chain(log.chain)) for log in logs]).values(),
+        *_shared([[*_chain(log.chain), *_given(log.steps)] for log in logs]).values(),
         *(methods[method] for method in sorted(methods, key=places.__getitem__)),
         *(_weights(steps) if steps else ["Its models removed nothing."]),
         *_results(logs, kept),

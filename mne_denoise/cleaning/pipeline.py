@@ -9,7 +9,8 @@ import numpy as np
 
 from ..fmri.chain import run_chain
 from ..fmri.markers import has_volume_markers
-from ..fmri.refusal import holds_gradient, refuse_gradient
+from ..fmri.refusal import holds_gradient
+from ..fmri.search import NoVolumes
 from ..recordings.channels import channel_kinds
 from ..recordings.container import whole_if_need_be
 from ..recordings.instances import Instance, as_instance
@@ -23,20 +24,26 @@ from ..recordings.picking import (
 )
 from ..recordings.projection import projected_out, projector
 from ..recordings.provenance import has_step, record, record_chain
+from ..recordings.scanner_sensors import GivenBeats, Heartbeats, Loops, read_heartbeats, read_loops
 from ..recordings.spool import working_copy
 from ..runtime.base import thread_count
 from ..signals.context import Context
-from ..support.messages import Progress, note, warn
+from ..support.messages import Progress, listed, muted, note, warn
 from ..zoo.names import ModelSpec, resolve
 from .auto import AUTO_MODELS, as_fitted, is_auto
 from .calibration import Calibration, read_calibrations
 from .leftovers import Leftovers, Spoilt, find_leftovers
+from .movement import regress_loops, remove_pump
 from .stage import Stage, Work, announce
 from .step import Step
 
 MAX_STRENGTH = 10.0
 # Judging the result takes about as long as this many models.
 _JUDGING_PASSES = 3
+_UNCORRECTED = (
+    "uncorrected gradient artifact, which the pulse model cannot remove. Run prepare_fmri or "
+    "remove_gradient on the Raw first, or pass the Raw with preprocess=True."
+)
 
 Chain = list[dict[str, Any]]
 
@@ -60,6 +67,8 @@ class Pipeline:
         backend: str,
         device: str,
         n_jobs: int | None,
+        heartbeats: Heartbeats = None,
+        loops: Loops = None,
     ) -> None:
         self.inst, self._preprocess, self._volumes = as_instance(inst), preprocess, volumes
         if (
@@ -81,23 +90,58 @@ class Pipeline:
         models = resolve(AUTO_MODELS if self.auto else model)
         self.threads: int = thread_count(n_jobs)
         info, spatial = self.inst.info, all(model.card.kind.spatial for model in models)
+        self._in_scanner: bool = any(model.card.kind.in_scanner for model in models)
+        self._guarded: bool = bool(guard)
+        self._named: bool = picks_by_name(info, picks)
         self._picks: np.ndarray = pick_channels(
             info, picks, SCALP if spatial else SCALP + INTRACRANIAL
         )
+        self._heartbeats: GivenBeats = read_heartbeats(self.inst, heartbeats)
+        self._loops: list[str] = read_loops(info, loops)
+        self._set_sensors_aside(loops_given=loops is not None)
         self._scalp: np.ndarray = self._picks
         if means_every_electrode(info, picks):
             self._scalp = self._picks[np.isin(np.array(channel_kinds(info))[self._picks], SCALP)]
         self.names: list[str] = [self.inst.ch_names[i] for i in self._picks]
         options = bool(guard), float(strength), backend, device, self.threads
-        named = picks_by_name(info, picks)
-        self._named: bool = named
         self._stages: list[Stage] = [
-            Stage(m, *options, alone=len(models) == 1, named=named) for m in models
+            Stage(m, *options, alone=len(models) == 1, named=self._named) for m in models
         ]
         self._calibrations: list[Calibration] | None = None
 
-    def adopt(self, names: list[str], stored: list[dict[str, Any]]) -> None:
-        """Use calibrations that were made on the channels `names`."""
+    def _set_sensors_aside(self, loops_given: bool) -> None:
+        """The loops and a named ECG are not cleaned. They serve a guarded pulse model alone."""
+        names, ecg = np.array(self.inst.ch_names), self._heartbeats.ecg
+        picked = names[self._picks].tolist()
+        if not loops_given:
+            self._loops = [name for name in self._loops if name not in picked]
+        sensors = [*self._loops, *filter(None, [ecg])]
+        if ecg in self._loops:
+            raise ValueError(f"{ecg!r} is given as heartbeats and in loops. Leave it out of one.")
+        if set(picked) <= set(sensors):
+            raise ValueError(
+                f"No channel is left to clean: {listed(picked)} are given as loops or heartbeats. "
+                "Name only the wire loops and the ECG there."
+            )
+        self._sensors = [name for name in sensors if name in picked]
+        self._picks = self._picks[~np.isin(picked, sensors)]
+        if not (self._in_scanner and self._guarded):
+            if self._heartbeats or (loops_given and self._loops):
+                warn(
+                    "heartbeats and loops have no effect here: they are for a pulse model or "
+                    "'auto', with guard=True."
+                )
+            self._heartbeats, self._loops = GivenBeats(), []
+
+    def adopt(self, names: list[str], stored: list[dict[str, Any]], layout: dict[str, Any]) -> None:
+        """Use calibrations that were made on the channels `names`, in a recording of `layout`."""
+        if not layout.get("loops"):
+            self._loops = []
+        elif missing := set(layout["loops"]) - set(self._loops):
+            raise ValueError(
+                f"This denoiser was fitted with the wire loops {sorted(missing)}, which the "
+                "recording lacks or marks bad. Fit again without them."
+            )
         # An earlier release took more sensors for EEG. The stages leave those as they are.
         kinds = dict(zip(self.inst.ch_names, channel_kinds(self.inst.info), strict=True))
         names = [n for n in names if n in self.names or kinds.get(n) not in ("misc", "emg")]
@@ -132,13 +176,19 @@ class Pipeline:
         return needed
 
     def _working_copy(self) -> tuple[Instance, Chain]:
-        in_scanner = any(stage.kind.in_scanner for stage in self._stages)
+        in_scanner = self._in_scanner
         may_prepare = self._preprocess and isinstance(self.inst, mne.io.BaseRaw)
         source = whole_if_need_be(self.inst) if in_scanner and may_prepare else self.inst
         if in_scanner and may_prepare and self._needs_chain(source):
-            return run_chain(
-                source, self._volumes, picks=self.names, n_jobs=self.threads, named=self._named
-            )
+            picks = self.names + self._sensors
+            try:
+                return run_chain(
+                    source, self._volumes, picks=picks, n_jobs=self.threads, named=self._named
+                )
+            except NoVolumes as error:
+                if not self.auto or self._volumes is not None:
+                    raise
+                warn(f"auto: cleaning without the scanner chain. If this is a scan: {error}")
         # A denoiser that was fitted through the chain may go on to epochs of prepared data.
         if self._volumes is not None and self._calibrations is None:
             warn(
@@ -146,21 +196,32 @@ class Pipeline:
                 "with a pulse model or 'auto', and preprocess=True."
             )
         work = working_copy(source)
-        if in_scanner and not may_prepare:
-            refuse_gradient(work, self.names)
+        if in_scanner and not may_prepare and holds_gradient(work, self.names):
+            if not self.auto:
+                raise ValueError(f"The data hold {_UNCORRECTED}")
+            warn(f"auto: the data seem to hold {_UNCORRECTED}")
         return work, []
 
-    def _prepared(self, progress: Progress, removed: Spoilt | None) -> tuple[Instance, Chain]:
+    def _prepared(
+        self, progress: Progress, removed: Spoilt | None, with_loops: bool = True
+    ) -> tuple[Instance, Chain]:
         """A working copy. The stages learn what it says of a scanner."""
         work, chain = self._working_copy()
-        record_chain(work.info, chain)
         marked = isinstance(work, mne.io.BaseRaw) and has_volume_markers(work)
         context = Context(
             named=not self.auto,
             volume_markers=marked or self._volumes is not None,
-            gradient=has_step(work.info, "gradient"),
+            gradient=bool(_runs(chain) or self._loops) or has_step(work.info, "gradient"),
+            ecg=self._heartbeats.ecg,
         )
-        shared = Work(context, progress, removed=removed)
+        scanned = context.named or context.volume_markers or context.gradient or self._heartbeats
+        if self._in_scanner and self._guarded and scanned and len(self._scalp):
+            patterns = projected_out(work, self._picks)
+            if loops := self._loops * with_loops:
+                chain += regress_loops(work, self._scalp, patterns, loops)
+            chain += remove_pump(work, self._scalp, patterns)
+        record_chain(work.info, chain)
+        shared = Work(context, progress, removed=removed, heartbeats=self._heartbeats)
         for stage in self._stages:
             stage.work = shared
         return work, chain
@@ -200,9 +261,9 @@ class Pipeline:
             announce(step, alarming, steps[:place])
         return work, chain, steps, left
 
-    def calibrate(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    def calibrate(self, with_loops: bool = True) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Calibrate each guard on what the models before it leave, and describe the recording."""
-        work, chain = self._prepared(Progress("", 0), None)
+        work, chain = self._prepared(Progress("", 0), None, with_loops)
         patterns, stored = projected_out(work, self._picks), []
         for place, stage in enumerate(self._stages):
             calibrations = stage.calibrate(work, self._served(stage), place)
@@ -210,7 +271,13 @@ class Pipeline:
             if any(c.state is not None for c in calibrations) and stage is not self._stages[-1]:
                 stage.clean(work, self._served(stage), patterns, calibrations)
         runs, info = _runs(chain), self.inst.info
+        loops = {}
+        if self._loops and with_loops:
+            # Live cleaning does not use the loops, so it needs the pulse as it was recorded.
+            with muted(), mne.use_log_level("error"):
+                loops = {"loops": self._loops, "without_loops": self.calibrate(False)[0]}
         return stored, {
+            **loops,
             "ch_names": list(info["ch_names"]),
             "kinds": channel_kinds(info),
             "bads": list(info["bads"]),

@@ -11,6 +11,7 @@ from ..compat.calibrations import upgraded
 from ..recordings.caps import Cap, caps_of
 from ..recordings.instances import Instance
 from ..recordings.recording import Piece, Recording
+from ..recordings.scanner_sensors import GivenBeats
 from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..screening.block import Finding, Layout
 from ..screening.sessions import level_ratio, sessions
@@ -49,6 +50,7 @@ class Work:
     of_one_session: set[str] = field(default_factory=set)
     #: Where large artifact was removed, if the result is to be judged.
     removed: Spoilt | None = None
+    heartbeats: GivenBeats = GivenBeats()
 
 
 def _layout(calibration: Calibration, names: list[str]) -> Layout:
@@ -87,7 +89,7 @@ class Stage:
         rate = self.kind.working_rate
         rate = rate if self.guarded else max(rate, 2 * self.card.sfreq)
         spatial, repairs = (self.guarded and x for x in (self.kind.spatial, self.kind.repairs))
-        whole = Recording(inst, cap, rate, spatial, self.named, repairs)
+        whole = Recording(inst, cap, rate, spatial, self.named, repairs, self.work.context.ecg)
         label = f"the cap {cap.tag}" if cap.tag else ""
         if not len(whole.segments):
             return
@@ -129,6 +131,11 @@ class Stage:
                 "fit on one"
             )
 
+    def _told(self, block: Block, recording: Recording, piece: Piece) -> Block:
+        """`block` with what is known beside its samples."""
+        beats = self.work.heartbeats.within(recording.inst, piece.bounds, block.timeline.sfreq)
+        return replace(block, context=self.work.context, heartbeats=beats)
+
     def _bare(self, block: Block) -> np.ndarray:
         line = self.kind.guard.line_frequency(block) if self.kind.is_line else None
         return np.concatenate(
@@ -167,10 +174,10 @@ class Stage:
         if not parts:
             return replace(empty, reason="nothing was recorded", unable=True)
         part = max(parts, key=lambda part: np.diff(part.recording.segments).sum())
-        block, found = part.recording.screened(part.recording.excerpt())
+        block, found = part.recording.screened(piece := part.recording.excerpt())
         try:
             self._check(block, self.kind.shortest_seconds)
-            state = self.guard.calibrate(replace(block, context=self.work.context), self.network)
+            state = self.guard.calibrate(self._told(block, part.recording, piece), self.network)
         except NothingToRemove as verdict:
             return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotClean))
         rows = found.layout.rows
@@ -228,7 +235,7 @@ class Stage:
             whole = np.array([[0, block.timeline.n_times]])
             earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]
             tally.set_aside(recording, piece, block, found.findings + earlier)
-            given = replace(block, unit=block.unit / gain, context=self.work.context)
+            given = self._told(replace(block, unit=block.unit / gain), recording, piece)
             try:
                 removal = self._estimate(given, calibration)
                 if not removal.artifact.any():

@@ -63,6 +63,19 @@ def add_denoiser_options(parser: ArgumentParser, repeated: str = _RUN_IN_ORDER) 
         "the data); write marker:128 for a name that is a number",
     )
     parser.add_argument(
+        "--heartbeats",
+        metavar="MARKER|ECG",
+        help="for a pulse model, the marker or channel whose beats are believed (default: found "
+        "in the data)",
+    )
+    parser.add_argument(
+        "--loops",
+        nargs="*",
+        metavar="CHANNEL",
+        help="for a pulse model, the carbon wire loops (default: channels named CWL...); alone, it "
+        "means none",
+    )
+    parser.add_argument(
         "--picks", nargs="+", metavar="CHANNEL", help="channels to clean (default: good EEG)"
     )
     parser.add_argument(
@@ -96,7 +109,7 @@ def add_mark_option(parser: ArgumentParser) -> None:
 
 
 def denoiser_options(args: Namespace) -> dict[str, Any]:
-    shared = ("picks", "strength", "volumes", "backend", "device", "n_jobs")
+    shared = ("picks", "strength", "volumes", "heartbeats", "loops", "backend", "device", "n_jobs")
     return {key: getattr(args, key) for key in shared} | {
         "model": args.model or ["auto"],
         "guard": not args.no_guard,

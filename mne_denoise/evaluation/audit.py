@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -105,6 +106,9 @@ def audit_cleaning(
         names, (part, start) = _picked(inst, denoiser.picks), middle_of(inst)
         if part is inst:
             return _audit(denoiser, inst, cleaned, log, names, seed)
+        if isinstance(inst, mne.io.BaseRaw) and np.ndim(denoiser.heartbeats):
+            # Times count from the first sample.
+            denoiser = copy(denoiser).set_params(heartbeats=np.subtract(denoiser.heartbeats, start))
         result = _audit(denoiser, part, *_clean(denoiser, part), names, seed)
         return replace(result, span=(start, start + result.span[1]))
 

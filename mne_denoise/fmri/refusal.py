@@ -18,13 +18,3 @@ def holds_gradient(inst: Instance, names: list[str]) -> bool:
         step = max(1, int(_SECONDS_AT_ONCE * sfreq / len(inst.times)))
         parts = (inst.get_data(some, slice(i, i + step)) for i in range(0, len(inst), step))
     return any(has_gradient(part, sfreq) for part in parts)
-
-
-def refuse_gradient(inst: Instance, names: list[str]) -> None:
-    """Raise if uncorrected gradient artifact is about to go into a pulse network."""
-    if holds_gradient(inst, names):
-        raise ValueError(
-            "The data hold uncorrected gradient artifact, which the pulse model cannot remove. "
-            "Run prepare_fmri or remove_gradient on the Raw first, or pass the Raw with "
-            "preprocess=True."
-        )

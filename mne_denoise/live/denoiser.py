@@ -70,7 +70,11 @@ class LiveDenoiser:
             raise ValueError(
                 f"strength must be above 0 and up to {MAX_STRENGTH:g}, not {strength!r}."
             )
-        calibrations = read_calibrations(denoiser._calibrations)
+        calibrations = read_calibrations(
+            denoiser._layout.get("without_loops", denoiser._calibrations)
+        )
+        if any(denoiser._options()[name] is not None for name in ("heartbeats", "loops")):
+            warn("Live cleaning follows the heartbeats by itself, and does not use wire loops.")
         plan = Plan(calibrations, denoiser._layout, denoiser.ch_names_, denoiser._options())
         self.ch_names: list[str] = list(denoiser._layout["ch_names"])
         self.sfreq: float = plan.ticker.sfreq

@@ -92,6 +92,7 @@ class Recording:
     `spatial` says whether the guard mixes channels, and so must be spared the faulty ones.
     Channels that the user `named` are taken for EEG, even if they look like an ECG or a sensor.
     A guard that `repairs` electrodes sees their own faults as they were recorded.
+    A channel named as the `ecg` takes the place of any other.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class Recording:
         spatial: bool = True,
         named: bool = False,
         repairs: bool = False,
+        ecg: str | None = None,
     ) -> None:
         cap = picks if isinstance(picks, Cap) else Cap("", picks, [inst.ch_names[i] for i in picks])
         self.inst, self.picks, self.spatial, self.named = inst, cap.picks, spatial, named
@@ -123,6 +125,9 @@ class Recording:
         self._electrodes = max(len(self.picks), np.count_nonzero(kinds == "eeg"))
         good = ~np.isin(inst.ch_names, [*inst.info["bads"], *cap.foreign])
         self._ecg, self._eog = (np.flatnonzero((kinds == kind) & good) for kind in ("ecg", "eog"))
+        self._only_ecg = ecg is not None
+        if ecg is not None:
+            self._ecg = np.array([inst.ch_names.index(ecg)])
         self._montage = cap_montage(inst.info, cap)
         fitting = _BLOCK_VALUES / (len(self.picks) * self.sfreq * self.ratio)
         self._block = int(np.clip(fitting, _SHORTEST_BLOCK, _BLOCK_SECONDS) * self.sfreq)
@@ -321,7 +326,7 @@ class Recording:
             timeline,
             found.usable,
             montage,
-            np.vstack([ecg[0][ecg[1] > 0], leads]),
+            np.vstack([ecg[0][ecg[1] > 0], leads[: 0 if self._only_ecg else None]]),
             eog[0][eog[1] > 0],
             self.inst.info["line_freq"],
             min(stated, edge) if edge < timeline.sfreq / 2 else stated,

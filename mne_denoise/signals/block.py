@@ -29,3 +29,5 @@ class Block:
     unit: float
     interpolated: np.ndarray | None = None
     context: Context = Context()
+    #: The user's own: rows of a segment and the samples from its start, which may be negative.
+    heartbeats: np.ndarray | None = None

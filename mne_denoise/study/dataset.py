@@ -23,7 +23,13 @@ _DESCRIPTION = "dataset_description.json"
 _EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set")
 _NOT_BIDS = ("provenance", "reports", "summary.tsv", "overview.html", "methods.txt", "*_log.json")
 # Settings name these options only where they differ, so that older records still match.
-_LATER_DEFAULTS = {"strength": 1.0, "volumes": None, "mark": False}
+_LATER_DEFAULTS = {
+    "strength": 1.0,
+    "volumes": None,
+    "heartbeats": None,
+    "loops": None,
+    "mark": False,
+}
 
 
 def find_recordings(root: Path) -> list[Path]:

@@ -78,6 +78,7 @@ def _verdict(log: CleaningLog, record: Record) -> Html:
 def _removed(log: CleaningLog) -> Html:
     volumes = sum(run["volumes"] for run in _settings(log, "gradient").get("runs", []))
     lines = [f"MR gradient artifact: {volumes} volumes."] * bool(volumes)
+    lines += [step["method"] for step in log.chain if step["step"] in ("loops", "pump")]
     lines += [
         f"{KINDS[s.artifact].title}, by {s.summary()}" for s in log.steps if s.outcome != "unable"
     ]
@@ -104,6 +105,11 @@ def _settings(log: CleaningLog, step: str) -> dict[str, Any]:
     return next((one["settings"] for one in log.chain if one["step"] == step), {})
 
 
+def _chained(log: CleaningLog) -> bool:
+    """Whether `prepare_fmri` ran. What the loops and the pump took is shown as the models' work."""
+    return any(_settings(log, step) for step in ("gradient", "resample", "filter"))
+
+
 def _changes(log: CleaningLog, comparison: Comparison, shown: Shown) -> Iterator[Html]:
     data, removed, cleaned = comparison._data, comparison.channels["rms_removed"], shown.after
     events = shown.within(logged_events(log))
@@ -123,7 +129,7 @@ def _changes(log: CleaningLog, comparison: Comparison, shown: Shown) -> Iterator
         )
     locked = artifact_averages(data, events, comparison.changed, hum) if acted else []
     artifacts = dict.fromkeys(step.artifact for step in log.steps if step.outcome == "removed")
-    chained = " “Before” is after the scanner chain." * bool(log.chain)
+    chained = " “Before” is after the scanner chain." * _chained(log)
     if removed.any():
         yield figure_section(
             "Where and when it was removed",
@@ -168,7 +174,7 @@ def _spectra(log: CleaningLog, whole: Comparison, by_models: Comparison) -> Html
         "The cleaned spectrum falls smoothly, keeps any alpha peak near 10 Hz, and has no "
         "notch. The orange area is what the models removed."
         + " The gap to the dotted line is the scanner chain's work."
-        * bool(log.chain),
+        * _chained(log),
     )
 
 
@@ -205,7 +211,7 @@ def write_report(
     """Write one page that needs no other file. `volumes` is what the denoiser was given."""
     with mne.use_log_level("error"):
         by_models, names = shown.comparison, shown.comparison.channels["name"].tolist()
-        if log.chain:
+        if _chained(log):
             # The gradient artifact would hide what the models did, and filtering would pass for it.
             with warnings.catch_warnings(action="ignore"):
                 prepared = prepare_fmri(shown.before, volumes, picks=names)

@@ -296,8 +296,9 @@ def test_auto_runs_the_chain_on_scanner_data_and_records_it():
     lines = [line.split()[2] for line in cleaned.info["description"].splitlines()]
     assert lines[:4] == ["step=gradient", "step=resample", "step=filter", "model=line"]
     assert CleaningLog.from_dict(json.loads(json.dumps(log.to_dict()))).methods() == log.methods()
-    with pytest.raises(ValueError, match="uncorrected gradient"):
+    with pytest.warns(RuntimeWarning) as caught:
         DeepDenoiser("auto", preprocess=False).apply(scan)
+    assert "seem to hold uncorrected gradient" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(

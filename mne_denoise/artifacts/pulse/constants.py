@@ -6,6 +6,8 @@ import numpy as np
 
 # Each guess finds periods within about a quarter of it: 35 to 150 beats a minute in all.
 PERIOD_GUESSES_SECONDS = (0.48, 0.64, 0.85, 1.12, 1.45)
+# A heart's intervals lie within these, in seconds.
+INTERVALS_SECONDS = (0.36, 1.8)
 # The period is sought in this much of a block, which bounds the cost.
 SEARCH_SECONDS = 60.0
 # The silence laid between segments, which is longer than any beat.
@@ -36,25 +38,42 @@ BAND_HZ = (1.0, 25.0)
 PRINCIPAL_COMPONENTS = 3
 # Fewer show no rhythm.
 FEWEST_BEATS = 4
-LOUDER = 3.0  # in power over a second
-# The share of the mean beat that the network must call artifact for a failed search to be repeated.
-SURE = 0.6
+# A second with this many times the power that is usual in so many seconds around it is a movement.
+LOUDER, USUAL_SECONDS = 3.0, 21
+# Beats are matched on a signal that is levelled over this time, so that small ones count too.
+LEVEL_SECONDS = 3.0
 # At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
 AS_CLEAR_AS_ECG = 0.3
 LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
 
+# --- Whether anything repeats beyond chance
+
+# A signal is predicted from this much of its past, taken at about this rate. White noise of this
+# share of its power keeps an empty band from being amplified.
+MEMORY_SECONDS, GRID_HZ, FLOOR_SHARE = 0.13, 62.5, 0.01
+# The test is on the components that show the beats best among this many principal ones. Filters
+# over more, or with fewer beats for each, would find something that repeats in any EEG.
+TESTED_COMPONENTS, BEATS_PER_COMPONENT = 8, 6
+# Lags that are past a beat's own peak, and too short for the next heartbeat.
+RIVAL_SECONDS = (0.1, 0.38)
+# What the search gains on the rivals by chance: the mean gap between a sample's two largest values.
+CHANCE_NATS = 1.0
+# No beat counts for more than this, nor any second, so that it takes a rhythm and not a few blinks.
+MOST_NATS_PER_BEAT, MOST_NATS_PER_SECOND = 2.5, 3.0
+# The spread of the logarithm of a heart's intervals, as the scale of a Cauchy distribution.
+INTERVAL_SPREAD = 0.12
+# The evidence that it takes in all, and the price of each start or stop within a block.
+LEAST_NATS, SWITCH_NATS = 8.0, 15.0
+# Outside a scanner the heart's own field repeats in the EEG too, but with less of its power.
+LEAST_SHARE = 0.2
+
 # --- Whether what repeats is a pulse
 
 # The odds of a pulse before the signal is seen. Few recordings that `auto` is given were made in a
-# scanner. Most that a pulse model is named for were, but erasing discharges is the worse error.
-AUTO_ODDS, NAMED_ODDS = 0.1, 0.8
-# The factors by which a scanner's traces raise them. A task's markers may have a volume's name.
-MARKERS_FACTOR, GRADIENT_FACTOR = 10.0, 40.0
+# scanner. A task's markers may have a volume's name, so they raise the odds less than a gradient.
+AUTO_ODDS, MARKERS_FACTOR, GRADIENT_FACTOR = 0.1, 10.0, 40.0
 # Even in a scanner the pulse may have been removed already, and the patient's discharges not.
 HIGHEST_ODDS = 2.0
-# The odds fall with this power of the number of channels. A real pulse is the plainer the more
-# there are, and real discharges have more detail than simulated ones.
-CHANNELS_POWER = 0.9
 # Shorter segments seldom hold two beats, and so show no rhythm.
 RHYTHM_SECONDS = 1.5
 # The edges in Hz of the bands in which the mean beat's power is given: slow waves to spikes.
@@ -75,6 +94,14 @@ DRIFT_HZ = 0.4
 SHRINKAGE = 0.01  # of the channels' correlation matrix, so that filters do not fit its noise
 # A frequency must stand this far above the EEG that is left in the average.
 NOISE_MARGIN = 2.0
+# The beats' size is the median of this many, which follows a step and costs little EEG.
+SIZED_BEATS = 7
+# A change of size counts as far as it exceeds this many standard errors of that median.
+SIZE_ERRORS = 3.0
+# From this size on, a beat's remainder is damped in full.
+FULL_SIZE = 0.7
+# The least length of a beat's waveform, which a fast heart does not shorten.
+WAVEFORM_SECONDS = 1.0
 # The waveform may change once in about a minute.
 BEATS_PER_KNOT = 60
 DRIFTING_COMPONENTS = 8  # components whose waveform may change through a block
@@ -94,6 +121,8 @@ BUDGET = 0.12
 TIMING_COST = 0.07
 # Even within the budget, EEG that is lost counts this much more than artifact that is left.
 CAUTION = 0.2
+# EEG whose log power, in this band and time, is this many SDs above the usual is a transient.
+TRANSIENT_SDS, TRANSIENT_HZ, TRANSIENT_SECONDS = 2.5, (2.0, 30.0), 0.04
 # The least ratio of powers, which keeps logarithms finite.
 FLOOR = 1e-5
 # A waveform network sees each component up to this many Hz, with its mean beat this much larger.
@@ -103,7 +132,9 @@ SHOWN_HZ, RAISED_BEAT = 35.0, 8.0
 
 # The mean of fewer beats holds so much EEG that it is warned of.
 FEW_BEATS = 12
-OWN_WAVEFORM_BEATS = 50  # in one segment, from which a recording can show its own waveform
+# After `fit`, a segment of this many beats shows when the pulse is there, and of this many its
+# own waveform.
+FOLLOWED_BEATS, OWN_WAVEFORM_BEATS = 20, 50
 # Scalp patterns in the log.
 SHOWN_PATTERNS = 3
 

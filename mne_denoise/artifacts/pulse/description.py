@@ -19,22 +19,22 @@ PULSE = Kind(
     live_ecg=True,
     events=(Event("heartbeat", "heartbeat", "C4", (0.1, 0.9)),),
     when_estimating=(
-        "Its network finds the beats, and estimates what varies from beat to beat in the guard's "
-        "components. The guard fits the mean beat, and the detector of bcg bounds the estimate."
+        "Its network helps to find the beats, and estimates what varies from beat to beat in the "
+        "guard's components. The guard fits the mean beat, and the detector of bcg bounds the "
+        "estimate."
     ),
     when_detecting=(
-        "Its waveform network finds the beats. The guard fits the mean beat, and its detector "
-        "gives the share of the remainder to subtract."
+        "Its waveform network helps to find the beats. The guard fits the mean beat, and its "
+        "detector gives the share of the remainder to subtract."
     ),
     appearance="The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
     estimating_method=(
-        "{network} found the heartbeats and estimated the pulse artifact's variation between "
-        "them. That estimate, bounded by a detector network, was subtracted with the mean beat "
-        "(Allen et al., 1998)."
+        "{network} estimated the pulse artifact's variation between heartbeats. That estimate, "
+        "bounded by a detector network, was subtracted with the mean beat (Allen et al., 1998)."
     ),
     detecting_method=(
-        "{network} found the heartbeats, their mean was subtracted (Allen et al., 1998), and a "
-        "detector network attenuated the remainder."
+        "{network} attenuated what remained of the pulse artifact once the mean heartbeat was "
+        "subtracted (Allen et al., 1998)."
     ),
     references=(
         "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). Identification of EEG events "

@@ -6,6 +6,8 @@ much of the remainder is artifact in each spatial component and frequency, and h
 within a budget of EEG. That bounds the network's estimate of the remainder, where it gives one.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import signal
 
@@ -15,18 +17,27 @@ from ...signals.timeline import Timeline
 from ...support.messages import logger, warn
 from ..guard import NothingToRemove, Removal, State
 from . import remainder
-from .constants import BAND_HZ, DRIFT_HZ, FEW_BEATS, OWN_WAVEFORM_BEATS, SHOWN_PATTERNS
-from .heartbeats import Beats
-from .leads import lead_beats
+from .constants import (
+    DRIFT_HZ,
+    FEW_BEATS,
+    FOLLOWED_BEATS,
+    FULL_SIZE,
+    OWN_WAVEFORM_BEATS,
+    SHOWN_PATTERNS,
+)
+from .heartbeats import Beats, beat_filters
+from .leads import given_beats
 from .locked import Components, fit_locked, separate
 from .presence import find_beats
 from .remainder import Cells
-from .search import beat_filters, calm_track, matched, network_estimate
+from .repetition import beyond_chance, innovations
+from .search import Search
+from .timing import delayed, matched, sized
 from .variation import variation
 
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
-    beats = find_beats(block, network)
+    beats = sized(find_beats(block, network))
     parts = separate(block.data, block.timeline, beats)
     spectra = remainder.BeatSpectra(parts, beats)
     if spectra.beats < FEW_BEATS:
@@ -39,7 +50,8 @@ def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells
 
 def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
     """The first half of each beat whose artifact begins within a segment."""
-    index, onsets = beats.track.index, beats.starts + beats.period // 8
+    index = beats.track.index
+    onsets = beats.starts + beats.period // 8 if beats.marks is None else beats.marks
     starts = np.searchsorted(index, onsets[np.isin(onsets, index)])
     ends = timeline.edges[timeline.segment_of(starts) + 1]
     return np.column_stack([starts, np.minimum(starts + beats.period // 2, ends)])
@@ -63,19 +75,34 @@ def _varying(
     return rest, called
 
 
+def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:
+    """From 0 to 1 at each sample: how much of the pulse is there."""
+    index, envelope = beats.track.index, np.ones(timeline.n_times, np.float32)
+    if beats.sizes is not None:
+        middles = beats.starts + beats.period // 2
+        envelope *= np.interp(index, middles, np.minimum(beats.sizes / FULL_SIZE, 1))
+    if beats.during is not None:
+        during = beats.during[index].astype(np.float32)
+        envelope *= np.clip(2 * timeline.smooth(during, 0.1) - 1, 0, 1) * during
+    return envelope
+
+
 def _allowed(
     network: Estimator,
     timeline: Timeline,
     beats: Beats,
     signals: np.ndarray,
     locked: np.ndarray,
-    gains: np.ndarray,
+    cells: Cells,
+    strength: float,
     fitted_size: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The artifact in the remainder, as far as the `gains` let it go."""
+    """The artifact in the remainder, as far as `strength` lets it go."""
+    gains = remainder.gains(cells, strength)
     rest, called = _varying(network, timeline, signals, locked, gains.max(1) > 0)
     size = remainder.relative_size(called, rest, beats) if fitted_size is None else fitted_size
-    return remainder.bounded(called, size, timeline, gains)
+    calm = remainder.calm_share(signals - locked, timeline, remainder.broadband(cells).shares[:, 0])
+    return remainder.bounded(called, size, timeline, gains) * calm * _envelope(beats, timeline)
 
 
 def _removal(
@@ -83,12 +110,14 @@ def _removal(
 ) -> Removal:
     sizes = np.linalg.norm(patterns, axis=0) * locked.std(1)
     locked[: len(varying)] += varying
-    events, rate = _events(beats, block.timeline), 60 * block.timeline.sfreq / beats.period
-    confirmed = {"beats_confirmed_by_ecg_percent": round(100 * beats.by_ecg)}
-    logger.info(
-        f"Found {len(events)} heartbeats, {rate:.0f} a minute, "
-        f"from the {'ECG' if beats.by_ecg > 0.5 else 'network'}."
-    )
+    events, rate = _events(beats, block.timeline), beats.rate
+    facts: dict[str, Any] = {"heart_rate_bpm": round(rate)}
+    source = "from the ECG" if beats.by_ecg > 0.5 else "from the EEG"
+    if beats.marks is not None:
+        source, facts["heartbeats_given"] = "as given", block.context.ecg or True
+    elif len(block.ecg):
+        facts["beats_confirmed_by_ecg_percent"] = round(100 * beats.by_ecg)
+    logger.info(f"Found {len(events)} heartbeats, {rate:.0f} a minute, {source}.")
     return Removal(
         patterns @ locked,
         {"heartbeat": events},
@@ -96,7 +125,7 @@ def _removal(
             f"pulse {n}": patterns[:, i]
             for n, i in enumerate(np.argsort(-sizes)[:SHOWN_PATTERNS], 1)
         },
-        {"heart_rate_bpm": round(rate)} | (confirmed if len(block.ecg) else {}),
+        facts,
     )
 
 
@@ -123,38 +152,51 @@ def calibrate(block: Block, network: Estimator) -> State:
     }
 
 
+def _followed(beats: Beats, components: np.ndarray) -> Beats:
+    """Only where the fitted pulse is there, and at its size. Given beats are all believed."""
+    if beats.marks is None:
+        found = beyond_chance(innovations(components, beats.track), beats)
+        if found is None:
+            raise NothingToRemove("the fitted heartbeat does not repeat beyond chance")
+        beats = found
+    return sized(beats)
+
+
 def estimate(block: Block, network: Estimator, state: State, strength: float) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
-    banded = timeline.band(block.data, *BAND_HZ) * scale
-    track = calm_track(block, banded)
-    data = track.lay(banded)
-    network_estimate(block, network, track, state["matching"][:1], data / scale)
+    search = Search.of(block)
+    track, data = search.track, search.data * scale
     beat, waveform = state["beat"], state["waveform"]
-    period = round(beat.shape[1] * timeline.sfreq / float(state["sfreq"]))
-    if period != beat.shape[1]:
-        beat = signal.resample(beat, period, axis=1)
-        waveform = signal.resample(waveform, int(1.3 * period), axis=1)
+    if (ratio := timeline.sfreq / float(state["sfreq"])) != 1:
+        beat, waveform = (
+            signal.resample(x, round(x.shape[1] * ratio), axis=1) for x in (beat, waveform)
+        )
+    period, components = beat.shape[1], state["matching"] @ data
     # Continuous data can show their own waveform and rhythm. Epochs keep the fitted ones, which
     # then serve each trial alike and cannot carry one trial's signal into another.
     continuous = timeline.lengths.max() > OWN_WAVEFORM_BEATS * period
-    unknown = Beats(track, np.empty(0, int), period, data)
-    beats = matched(
-        unknown, state["matching"] @ data, beat, lead_beats(block) if continuous else []
-    )
+    if (marks := given_beats(block, track)) is not None:
+        beats = delayed(Beats(track, marks, period, data, marks=marks), components, beat)
+    else:
+        unknown = Beats(track, np.empty(0, int), period, data)
+        beats = matched(unknown, components, beat, search.leads if continuous else [])
     if not len(beats.starts):
         raise NothingToRemove("nothing matches the fitted heartbeat")
+    if timeline.lengths.max() > FOLLOWED_BEATS * period:
+        beats = _followed(beats, components)
     signals = state["filters"] @ timeline.band(block.data, DRIFT_HZ, None) * scale
     if continuous and len(beats.starts) > OWN_WAVEFORM_BEATS:
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
-        locked = timeline.band(beats.model().place(waveform)[:, track.index], DRIFT_HZ, None)
-    gains = remainder.gains(Cells.of(state), strength)
-    varying = _allowed(network, timeline, beats, signals, locked, gains, state.get("called"))
+        placed = beats.model(waveform.shape[1]).place(waveform)
+        locked = timeline.band(placed[:, track.index], DRIFT_HZ, None)
+    varying = _allowed(
+        network, timeline, beats, signals, locked, Cells.of(state), strength, state.get("called")
+    )
     return _removal(block, beats, state["patterns"] / scale, locked, varying)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
     beats, parts, cells = _analyse(block, network)
-    gains = remainder.gains(cells, strength)
-    varying = _allowed(network, block.timeline, beats, parts.signals, parts.locked, gains)
+    varying = _allowed(network, block.timeline, beats, parts.signals, parts.locked, cells, strength)
     return _removal(block, beats, parts.patterns, parts.locked, varying)

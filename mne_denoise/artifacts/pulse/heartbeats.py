@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage, signal, sparse
 
+from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from .constants import (
     CAPPED_UNSTEADY,
     FREE_VALUES,
     GAP_SECONDS,
+    INTERVALS_SECONDS,
+    LEVEL_SECONDS,
     NEAR_TIE,
     PERIOD_GUESSES_SECONDS,
     SEARCH_SECONDS,
     UNSTEADY_COST,
+    WAVEFORM_SECONDS,
 )
 
 
@@ -41,6 +45,15 @@ class Track:
         out = np.zeros((len(x), len(self.seen)), np.float32)
         out[:, self.index] = x
         return out * self.seen
+
+    def level(self, power: np.ndarray) -> np.ndarray:
+        """The root of the mean of (..., time) `power` over the seen samples of some seconds."""
+        total, count = (
+            ndimage.uniform_filter1d(x.astype(float), round(LEVEL_SECONDS * self.sfreq))
+            for x in (power, self.seen)
+        )
+        mean = np.abs(total) / np.maximum(count, 0.01)
+        return np.sqrt(mean + 1e-6 * mean.mean() + 1e-30).astype(np.float32)
 
 
 def cut(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -119,7 +132,7 @@ def usual_interval(starts: np.ndarray, track: Track, guess: int) -> int:
     """The median interval, or `guess` in epochs too short to show one."""
     intervals = intervals_of(starts, track)
     typical = np.median(intervals) if len(intervals) else guess
-    return int(np.clip(typical, 0.36 * track.sfreq, 1.75 * track.sfreq))
+    return int(np.clip(typical, *np.multiply(INTERVALS_SECONDS, track.sfreq)))
 
 
 class _Trial(NamedTuple):
@@ -166,12 +179,24 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
     )
 
 
+def _loudest(x: np.ndarray, track: Track, step: int) -> slice:
+    """The minute of seen samples in which a pulse is, if it is in only part of `x`."""
+    seen, count = np.flatnonzero(track.seen), round(SEARCH_SECONDS * track.sfreq)
+    if len(seen) <= count:
+        return slice(0, None, step)
+    total = np.cumsum(np.log(track.level(np.square(x).sum(0))[seen]), dtype=float)
+    first = int((total[count:] - total[:-count]).argmax())
+    return slice(seen[first], seen[first + count], step)
+
+
 def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
     """The starts and the period of whatever repeats best in `x`, with no template to go by."""
-    stop = np.searchsorted(np.cumsum(track.seen), SEARCH_SECONDS * track.sfreq)
-    step = max(1, int(track.sfreq // 80))
-    seen = np.pad(track.seen[:stop:step], (0, 1))
-    excerpt = np.pad(x[:, :stop:step], ((0, 0), (0, 1)))
+    part = _loudest(x, track, max(1, int(track.sfreq // 80)))
+    step, seen, excerpt = (
+        part.step,
+        np.pad(track.seen[part], 1),
+        np.pad(x[:, part], ((0, 0), (1, 1))),
+    )
     coarse = Track(track.sfreq / step, np.flatnonzero(seen), seen)
     trials = [
         _try_period(excerpt, coarse, int(guess * coarse.sfreq)) for guess in PERIOD_GUESSES_SECONDS
@@ -229,6 +254,17 @@ class Beats:
     data: np.ndarray
     #: The share of the beats that an ECG vouches for.
     by_ecg: float = 0.0
+    #: Where the user put each beat, if they were given.
+    marks: np.ndarray | None = None
+    #: Each beat's size, where they are not all alike.
+    sizes: np.ndarray | None = None
+    #: The samples of the track in which the pulse is there, if not in all.
+    during: np.ndarray | None = None
+
+    @property
+    def rate(self) -> float:
+        """Beats a minute."""
+        return 60 * self.track.sfreq / self.period
 
     @property
     def chance(self) -> float:
@@ -238,6 +274,15 @@ class Beats:
     def mean(self, x: np.ndarray) -> np.ndarray:
         return mean_beat(x, self.track, self.starts, self.period)
 
-    def model(self) -> Waveform:
+    def model(self, length: int | None = None) -> Waveform:
         """A waveform that begins a little before each beat and reaches into the next."""
-        return Waveform(self.track, self.starts - self.period // 10, int(1.3 * self.period))
+        usual = int(1.3 * self.period)
+        length = length or max(usual, round(WAVEFORM_SECONDS * self.track.sfreq))
+        lead = self.period // 10 + (length - usual) // 3
+        return Waveform(self.track, self.starts - lead, length, self.sizes)
+
+
+def beat_filters(beats: Beats) -> np.ndarray:
+    """The four spatial filters in which the beat stands out most."""
+    whole = covariance(beats.data[:, np.flatnonzero(beats.track.seen)[::3]])
+    return contrast(covariance(beats.mean(beats.data)), whole, 0.01)[1][:4].astype(np.float32)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...signals.block import Block
+from ...support.messages import warn
 from .constants import (
     COMPARED_BEATS,
     DELAY_CHANGE_SECONDS,
@@ -13,7 +14,8 @@ from .constants import (
     JITTER_SECONDS,
     LEAST_REPEATING,
 )
-from .heartbeats import Track, discover, locked_share
+from .heartbeats import Beats, Track, discover, locked_share
+from .repetition import beyond_chance, innovations
 
 #: For each lead, where its beats start on the track, and their period.
 Leads = list[tuple[np.ndarray, int]]
@@ -62,3 +64,24 @@ def support(trust: np.ndarray, sfreq: float) -> np.ndarray:
     """What `trust` adds to the match: as much as a perfect beat, where the ECG expects one."""
     width = JITTER_SECONDS * sfreq
     return ndimage.gaussian_filter1d(trust, width) * width * np.sqrt(2 * np.pi)
+
+
+def given_beats(block: Block, track: Track) -> np.ndarray | None:
+    """Where on `track` the user says that the heart beats, if they do."""
+    if block.heartbeats is not None:
+        segment, offset = block.heartbeats.T
+        return np.unique(track.index[block.timeline.edges[segment]] + offset)
+    if block.context.ecg is None:
+        return None
+    whole = Track.of(block.timeline, np.ones(block.timeline.n_times, bool))
+    for starts, period in lead_beats(block):
+        trace = whole.lay(block.timeline.band(block.ecg, *ECG_BAND_HZ))
+        beats = beyond_chance(innovations(trace, whole), Beats(whole, starts, period, trace))
+        if beats is not None and beats.during is None:
+            return starts + np.abs(beats.mean(trace)[0]).argmax()
+    warn(
+        f"The channel {block.context.ecg!r}, given as heartbeats, does not show them throughout. "
+        "They were sought in the EEG as well.",
+        once=True,
+    )
+    return None

@@ -1,8 +1,9 @@
-"""Decide whether what repeats is a pulse artifact.
+"""Decide which beats are the pulse artifact's.
 
-A small network turns the features of each proposal into the logarithm of a likelihood ratio: pulse
-against anything else that repeats. What is known of the recording gives the prior odds. The network
-serves every pulse model. `presence.json` says how it was trained.
+Beats that the user gave are believed. Any others must repeat beyond chance, and that is enough for
+a model that the user named. A small network then turns the features of each proposal into the
+logarithm of a likelihood ratio: pulse against anything else that repeats. Where it doubts, `auto`
+leaves the signal, and a named model warns. `presence.json` says how the network was trained.
 """
 
 import json
@@ -15,20 +16,23 @@ from scipy import special
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.context import Context
+from ...support.messages import warn
 from ..guard import CannotClean, NothingToRemove
 from .constants import (
     AUTO_ODDS,
-    CHANNELS_POWER,
+    FEWEST_BEATS,
     GRADIENT_FACTOR,
     HIGHEST_ODDS,
+    LEAST_SHARE,
     MARKERS_FACTOR,
-    NAMED_ODDS,
     RHYTHM_SECONDS,
 )
 from .description import PULSE
-from .heartbeats import Beats
+from .heartbeats import Beats, locked_share
+from .leads import given_beats
 from .presence_features import features
-from .search import Search, from_onset, sharpened
+from .search import Search
+from .timing import following, from_onset, sharpened
 
 WEIGHTS_FILE, RECORD_FILE = "presence_weights.json", "presence.json"
 Weights = dict[str, np.ndarray]
@@ -49,46 +53,61 @@ def log_ratio(values: np.ndarray, weights: Weights) -> np.ndarray:
     return ((hidden * special.expit(hidden)) @ weights["last"] + weights["last_bias"]).mean((0, 2))
 
 
-def prior_odds(context: Context, named: bool, channels: int) -> float:
-    odds = NAMED_ODDS if named else AUTO_ODDS
-    odds *= MARKERS_FACTOR**context.volume_markers * GRADIENT_FACTOR**context.gradient
-    return min(odds, HIGHEST_ODDS) / channels**CHANNELS_POWER
+def prior_odds(context: Context) -> float:
+    odds = AUTO_ODDS * MARKERS_FACTOR**context.volume_markers * GRADIENT_FACTOR**context.gradient
+    return min(odds, HIGHEST_ODDS)
 
 
-def _rated(search: Search, proposals: list[Beats]) -> list[float]:
-    return [float(log_ratio(features(search, b)[None], read_weights())[0]) for b in proposals]
+def _is_large(search: Search, beats: Beats) -> bool:
+    leading = search.axes @ beats.data
+    return locked_share(leading, beats.track, beats.starts, beats.period) > LEAST_SHARE
+
+
+def _chosen(search: Search, proposals: list[Beats]) -> Beats:
+    """The proposal that is likeliest to be the pulse and explains most, if it may be removed."""
+    context = search.block.context
+    ratios = log_ratio(np.array([features(search, b) for b in proposals]), read_weights())
+    chances = special.expit(ratios + np.log(prior_odds(context)))
+    allowed = [
+        (beats, chance)
+        for beats, ratio, chance in zip(proposals, ratios, chances, strict=True)
+        if chance > 0.5 or (context.named and (ratio > 0 or _is_large(search, beats)))
+    ]
+    if not allowed and ratios.max() < 0:
+        raise NothingToRemove("nothing repeats with the size, waveform and pattern of a pulse")
+    if not allowed:
+        raise CannotClean(
+            f"what repeats {proposals[ratios.argmax()].rate:.0f} times a minute may be a pulse "
+            f"artifact, but also discharges, steps or stimuli (probability of a pulse "
+            f"{chances.max():.0%}). If this was recorded in an MR scanner, name the model "
+            f"{PULSE.model!r} to remove it"
+        )
+    # Among proposals that the network doubts alike, what they explain decides.
+    beats = max(allowed, key=lambda pair: (pair[1] + 0.1) * search.explained(pair[0]))[0]
+    if chances.max() <= 0.5:
+        warn(
+            f"What repeats {beats.rate:.0f} times a minute was removed as the pulse artifact, but "
+            "it may be epileptic discharges, blinks, steps or responses to stimuli. Look at what "
+            "was removed. Give heartbeats= if you have them, or use 'auto' outside a scanner.",
+            once=True,
+        )
+    return beats
 
 
 def find_beats(block: Block, network: Estimator) -> Beats:
-    """The beats of the pulse artifact. Raises `NothingToRemove` unless it is likelier than not."""
-    search, context = Search.of(block, network), block.context
-    prior, if_named = (
-        np.log(prior_odds(context, named, len(block.data))) for named in (context.named, True)
-    )
-    proposals = search.proposals()
-    ratios = _rated(search, proposals)
-    for second in search.second_proposals(proposals[0]) if proposals else []:
-        # Beats that are timed well look more like a pulse, though they may explain less power.
-        if (ratio := _rated(search, [second])[0]) > ratios[0]:
-            proposals[0], ratios[0] = second, ratio
-    chances = special.expit(np.array(ratios) + prior)
-
-    if likely := [(b, p) for b, p in zip(proposals, chances, strict=True) if p > 0.5]:
-        beats = likely[0][0]
-        if len(likely) > 1:
-            beats = max(likely, key=lambda pair: pair[1] * search.explained(pair[0]))[0]
+    """The beats of the pulse artifact. Raises `NothingToRemove` if there is none."""
+    search = Search.of(block)
+    if (marks := given_beats(block, search.track)) is not None:
+        if len(marks) < FEWEST_BEATS:
+            raise CannotClean(
+                f"only {len(marks)} of the heartbeats given fall there, and it takes {FEWEST_BEATS}"
+            )
+        return following(marks, search.track, search.data)
+    if proposals := search.proposals(network):
+        beats = _chosen(search, proposals)
         return from_onset(sharpened(beats, search.leads)) if search.leads else beats
     if not search.leads and block.timeline.lengths.max() < block.timeline.samples(RHYTHM_SECONDS):
         raise CannotClean(
             "the epochs are too short to show a heart's rhythm. Clean the Raw, or fit on it"
         )
-    if not proposals:
-        raise NothingToRemove("the network's estimate holds no repeating beat")
-    if max(ratios) + if_named > 0:
-        rate = 60 * block.timeline.sfreq / proposals[int(np.argmax(ratios))].period
-        raise CannotClean(
-            f"what repeats {rate:.0f} times a minute may be a pulse artifact, but also discharges, "
-            f"steps or stimuli (probability of a pulse {chances.max():.0%}). If this was recorded "
-            f"in an MR scanner, name the model {PULSE.model!r} to remove it"
-        )
-    raise NothingToRemove("nothing repeats with the waveform, pattern and rhythm of a heartbeat")
+    raise NothingToRemove("nothing repeats beyond chance at the rate of a heart")

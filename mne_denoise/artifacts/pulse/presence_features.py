@@ -13,8 +13,9 @@ from .constants import (
     IN_STEP_SECONDS,
     ODD_INTERVAL,
 )
-from .heartbeats import Beats, cut, intervals_of, locked_share
-from .search import Search, beat_filters
+from .heartbeats import Beats, beat_filters, cut, intervals_of, locked_share
+from .leads import Leads
+from .search import Search
 
 #: What the presence estimate reads, in order. None depends on the data's unit or sign. Those that
 #: a recording cannot show, for want of an ECG, positions, channels or long segments, are constant.
@@ -22,10 +23,9 @@ FEATURES = {
     "channels": "the logarithm of their number",
     "several_channels": "one over their number",
     "beats": "one over the root of their number",
-    "agreement": "the share of the mean beat that the network calls artifact",
+    "part": "the share of the block in which it repeats",
     # Rhythm
     "has_rhythm": "whether the segments are long enough to show intervals",
-    "period": "the logarithm of the usual interval in seconds",
     "covered": "the share of the time that the beats fill; a heart never pauses",
     "unsteady": "the logarithm of the usual change from one interval to the next",
     "spread": "the logarithm of the intervals' usual distance from their median",
@@ -112,12 +112,12 @@ def in_step(starts: np.ndarray, others: np.ndarray, tolerance: float) -> float:
     return float(np.clip((together.max() / len(starts) - chance) / (1 - chance), 0, 1))
 
 
-def _ecg(search: Search, beats: Beats) -> Values:
+def _ecg(leading: np.ndarray, leads: Leads, beats: Beats) -> Values:
     """A lead that is out of step gives the same as none, since it may just be faulty."""
     track, best = beats.track, (0.0, 0.0)
-    for starts, period in search.leads:
+    for starts, period in leads:
         share = in_step(beats.starts, starts, IN_STEP_SECONDS * track.sfreq)
-        best = max(best, (share, share * locked_share(search.leading, track, starts, period)))
+        best = max(best, (share, share * locked_share(leading, track, starts, period)))
     return {"in_step": best[0], "ecg_locked": best[1]}
 
 
@@ -146,7 +146,6 @@ def _beat_by_beat(components: np.ndarray, beats: Beats) -> Values:
     )
     values = {
         "covered": min(len(starts) * period / track.seen.sum(), 1.3),
-        "period": np.log(period / track.sfreq),
         "size_spread": np.log(sizes.std() + 0.03),
         "size_serial": _correlation(sizes[:-1], sizes[1:]),
         "weakest": np.quantile(sizes, 0.1),
@@ -244,7 +243,7 @@ def _on_the_head(mean: np.ndarray, rest: np.ndarray, montage: Montage) -> Values
 
 def features(search: Search, beats: Beats) -> np.ndarray:
     """The values of `FEATURES` for one proposal."""
-    track, count = beats.track, len(beats.starts)
+    track, count, leading = beats.track, len(beats.starts), search.axes @ beats.data
     mean, components = beats.mean(beats.data).astype(float), beat_filters(beats) @ beats.data
     shares = np.array([_share(row[None], beats) for row in components])
     # Filters for many channels find something that repeats in any EEG.
@@ -268,15 +267,15 @@ def features(search: Search, beats: Beats) -> np.ndarray:
         "channels": np.log(len(mean)),
         "several_channels": 1 / len(mean),
         "beats": count**-0.5,
-        "agreement": np.clip(search.agreement(beats), 0, 1),
-        "locked": _share(search.leading, beats),
-        "detail": _share(_slopes(search.leading, beats), beats),
+        "part": track.seen.sum() / search.track.seen.sum(),
+        "locked": _share(leading, beats),
+        "detail": _share(_slopes(leading, beats), beats),
         **dict(zip(("clearest", "second", "third", "fourth"), np.sqrt(shares), strict=False)),
         "clear_detail": _share(_slopes(components, beats), beats),
-        **_ecg(search, beats),
+        **_ecg(leading, search.leads, beats),
         **_beat_by_beat(components, beats),
         **_waveform(waves, beats.mean(components), track.sfreq),
         **_patterns(beat, rest, waves, noise),
-        **_on_the_head(mean, rest, search.montage),
+        **_on_the_head(mean, rest, search.block.montage),
     }
     return np.nan_to_num([found.get(name, 0.0) for name in FEATURES]).astype(np.float32)

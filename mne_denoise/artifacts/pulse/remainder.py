@@ -6,9 +6,10 @@ scalp, a share that is artifact, and a cost, which is the share of all the EEG t
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import fft, signal, special
+from scipy import fft, ndimage, signal, special
 
 from ...signals.timeline import Timeline
 from ..detection import in_order
@@ -22,6 +23,9 @@ from .constants import (
     FLOOR,
     MOST_DAMPED,
     TIMING_COST,
+    TRANSIENT_HZ,
+    TRANSIENT_SDS,
+    TRANSIENT_SECONDS,
     USUAL_EEG,
 )
 from .heartbeats import Beats, cut
@@ -192,3 +196,19 @@ def bounded(
 ) -> np.ndarray:
     """An `estimate` of that `relative_size`, turned down in each cell where it exceeds the gain."""
     return damped(estimate, timeline, np.minimum(cell_gains / (size + 1e-30), 1))
+
+
+def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.ndarray:
+    """From 0 to 1 at each sample: min(1, limit / e(t))^2, which spares a spike or a sharp wave.
+
+    The gains suit the usual EEG. e(t) is how far the EEG exceeds that: the power of the
+    components of `rest` over their median, weighted by what their `shares` of artifact leave.
+    """
+    power = timeline.smooth(np.square(timeline.band(rest, *TRANSIENT_HZ)), TRANSIENT_SECONDS)
+    weights = np.square(1.01 - np.pad(shares, (0, len(rest) - len(shares))))
+    excess = np.abs((weights / (np.median(power[:, ::5], axis=1) + 1e-30)) @ power) + 1e-30
+    low, middle = np.quantile(excess, [0.16, 0.5])
+    limit = middle * (middle / low) ** TRANSIENT_SDS
+    # A spike's slow wave follows it.
+    excess = timeline.map(partial(ndimage.maximum_filter1d, size=timeline.samples(0.3)), excess)
+    return timeline.smooth(np.minimum(limit / excess, 1), 0.05) ** 2

@@ -13,37 +13,24 @@ import torch
 from torch import Tensor, nn
 
 from ..._version import __version__
-from ...artifacts.guard import NothingToRemove
-from ...artifacts.pulse.constants import AUTO_ODDS, CHANNELS_POWER, NAMED_ODDS
+from ...artifacts.pulse.constants import AUTO_ODDS
 from ...artifacts.pulse.presence import RECORD_FILE, WEIGHTS_FILE, Weights, log_ratio
 from ...artifacts.pulse.presence_features import FEATURES, features, in_step
 from ...artifacts.pulse.search import Search
-from ...runtime.estimator import Estimator, NetworkEstimator, open_runtime
 from ...support.messages import progress
-from ...zoo.card import Model
-from ...zoo.names import WEIGHTS
 from .fitting import DetectorRecipe, Examples, fit_detector, scaled
 from .presence_recordings import CORPORA, KINDS, Source, draw, read_sources
 
-_RECORDINGS, _HELD_OUT, _STEPS = 12000, 2000, 3000
+_RECORDINGS, _HELD_OUT, _STEPS = 6000, 900, 3000
 _MOST_PEOPLE = 50  # in a corpus, which a shortened run scales down
 _MEMBERS, _WIDTHS = 5, (32, 16)
 # Noise on the features, in SDs, so that no fine detail of a simulator decides.
 _NOISE = 0.3
 # A proposal has found the pulse if this share of its beats is this near the true ones, in seconds.
 _FOUND, _NEAR_SECONDS = 0.4, 0.06
-# How often the search runs on the estimate of each model. A user's network may know no better
-# than to call everything artifact, which None stands for.
-_NETWORKS = {"bcg": 0.35, "ssrgan": 0.2, None: 0.45}
-_SECOND_SEARCH = 0.3  # the share of the training recordings that get one, which is slow
+# Between these rates, in beats a minute, pulses and lookalikes are weighted to even odds.
+_RATE_EDGES = (50, 65, 80, 95, 110, 125)
 _CAP_SIZES = {"1 channel": (1, 1), "2-7 channels": (2, 7), "8 or more channels": (8, 64)}
-
-
-def _network(name: str | None) -> Estimator:
-    if name is None:
-        return cast(Estimator, lambda x, timeline: x)
-    model = Model.open(WEIGHTS / name)
-    return NetworkEstimator(model, open_runtime(model, "onnx", "cpu", 1))
 
 
 def examples(
@@ -53,28 +40,21 @@ def examples(
 
     `label` is NaN for a proposal that missed a pulse which is there.
     """
-    networks, rows = [_network(name) for name in _NETWORKS], []
+    rows = []
     for number in progress(numbers, "Recordings"):
-        rng = np.random.default_rng([seed, held_out, number])
-        recording = draw(rng, sources)
-        network = networks[rng.choice(len(networks), p=list(_NETWORKS.values()))]
+        recording = draw(np.random.default_rng([seed, held_out, number]), sources)
         about = number, list(KINDS).index(recording.kind), len(recording.block.data)
-        try:
-            search = Search.of(recording.block, network)
-            proposals = search.proposals()
-        except NothingToRemove:
-            proposals = []
+        # With no network, since the estimate serves every model and must not lean on one.
+        proposals = (search := Search.of(recording.block)).proposals(None)
         if not proposals:
-            rows.append((np.full(len(FEATURES), np.nan), np.nan, *about))
-        elif held_out or rng.random() < _SECOND_SEARCH:
-            proposals += search.second_proposals(proposals[0])
+            rows.append((np.full(len(FEATURES), np.nan), np.nan, np.nan, *about))
         for beats in proposals:
             label = 0.0
             if recording.beats is not None:
                 true, near = beats.track.index[recording.beats], _NEAR_SECONDS * beats.track.sfreq
                 label = 1.0 if in_step(beats.starts, true, near) > _FOUND else np.nan
-            rows.append((features(search, beats), label, *about))
-    names = ("features", "label", "recording", "kind", "channels")
+            rows.append((features(search, beats), label, beats.rate, *about))
+    names = ("features", "label", "rate", "recording", "kind", "channels")
     return {n: np.array(x, np.float32) for n, x in zip(names, zip(*rows, strict=True), strict=True)}
 
 
@@ -112,23 +92,24 @@ RECIPE = DetectorRecipe("presence", {}, _loss, _STEPS, batch=256, learning_rate=
 
 
 def _labelled(rows: Examples) -> Examples:
-    """Weighted to even odds, so that a logit is a likelihood ratio."""
+    """Weighted to even odds at each rate: a logit is a likelihood ratio, given the rate."""
     known = np.isfinite(rows["label"])
     label = rows["label"][known]
-    weight = 0.5 / np.where(label > 0, label.mean(), 1 - label.mean())
+    group = 2 * np.digitize(rows["rate"][known], _RATE_EDGES) + label.astype(int)
+    weight = 1 / np.bincount(group)[group]
+    weight /= weight.mean()
     return {"features": rows["features"][known], "label": label, "weight": weight}
 
 
 def scores(rows: Examples, weights: Weights) -> dict[str, Any]:
-    """By kind and cap: the recordings, and how many `auto` and a named model would clean."""
+    """By kind and cap: the recordings, those in which anything repeats, and those `auto` takes."""
     ratios = np.nan_to_num(log_ratio(rows["features"], weights), nan=-np.inf)
     firsts = np.unique(rows["recording"], return_index=True)[1]
     best, channels = np.maximum.reduceat(ratios, firsts), rows["channels"][firsts]
-    best = best - CHANNELS_POWER * np.log(channels)
 
     def counts(chosen: np.ndarray) -> dict[str, int]:
-        auto, named = (int(np.sum(best[chosen] > -np.log(x))) for x in (AUTO_ODDS, NAMED_ODDS))
-        return {"recordings": int(chosen.sum()), "auto": auto, "named": named}
+        repeating, auto = (int(np.sum(best[chosen] > x)) for x in (-np.inf, -np.log(AUTO_ODDS)))
+        return {"recordings": int(chosen.sum()), "repeating": repeating, "auto": auto}
 
     return {
         kind: {

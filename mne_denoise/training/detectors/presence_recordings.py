@@ -1,5 +1,6 @@
 """Real EEG on a random cap, with a simulated pulse artifact or something that resembles one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from ...recordings.channels import channel_kinds
 from ...signals.block import Block
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
-from ...simulation.parts import bump, log_uniform, wander
+from ...simulation.parts import bump, log_uniform, shaped_noise, wander
 from ...simulation.pulse import ecg_trace, heartbeats, pulse_sources, rocking_pulse
 from ..corpora import at_rate
 from . import pulse_lookalikes as lookalikes
@@ -71,50 +72,69 @@ def read_sources(data: Path, split: str, most: int | None) -> dict[str, list[Sou
 
 
 def _heart(rng: Rng, duration: float) -> np.ndarray:
-    """Mostly a resting sinus rhythm. Some hearts race, fibrillate or are paced."""
-    rate = 68 * np.exp(rng.normal(0, 0.17)) if rng.random() < 0.85 else rng.uniform(38, 135)
-    variability = log_uniform(rng, 0.012, 0.11) * (rng.random() > 0.04)
-    beats = heartbeats(rng, duration, rate, variability, rng.choice([0, 0, 0, 0.01, 0.03, 0.15]))
-    if rng.random() < 0.2:
-        beats = np.sort(beats + np.cumsum(rng.normal(0, log_uniform(rng, 0.005, 0.06), len(beats))))
+    """A heart at any rate. It follows the breath or not, and may fibrillate or be paced."""
+    rate = rng.uniform(36, 148)
+    variability = log_uniform(rng, 0.012, 0.11) * (rng.random() > 0.25)
+    beats = heartbeats(rng, duration, rate, variability, rng.choice([0, 0, 0, 0, 0.01, 0.03, 0.15]))
+    if rng.random() < (0.2 if variability else 0.85):
+        scatter = log_uniform(rng, 0.01, 0.08) * 60 / rate
+        beats = np.sort(beats + np.cumsum(rng.normal(0, scatter, len(beats))))
     return beats
 
 
-def _ballistic_pulse(rng: Rng, scalp: Scalp, beats: np.ndarray) -> np.ndarray:
+def _knocks(rng: Rng, lags: np.ndarray, highest: float) -> np.ndarray:
     """Each beat jolts the head, which rings out, and the flow of blood adds a slower wave."""
-    lags, places, count = scalp.lags, scalp.places, int(rng.integers(3, 7))
-    unrest, breath = rng.uniform(0.05, 0.35), wander(rng, beats, 4)[0]
-    onsets = beats + log_uniform(rng, 0.002, 0.015) * (breath + rng.standard_normal(len(beats)))
-    artifact = np.zeros(scalp.eeg.shape)
-    for size in np.cumprod([1, *rng.uniform(0.25, 0.9, count - 1)]):
-        wave = rng.normal(0, 0.5) * bump(lags, rng.uniform(0.2, 0.5), rng.uniform(0.05, 0.15))
-        for _ in range(rng.integers(1, 4)):
-            freq = log_uniform(rng, 1.8, 12)
-            age = np.maximum(lags - rng.uniform(0.03, 0.3), 0) / rng.uniform(0.04, 0.17)
-            ringing = np.cos(2 * np.pi * (freq * lags + rng.random()))
-            wave += (3 / freq) ** rng.uniform(0, 1) * 2 * age**2 * np.exp(-1.5 * age) * ringing
+    wave = rng.normal(0, 0.5) * bump(lags, rng.uniform(0.2, 0.5), rng.uniform(0.05, 0.15))
+    for _ in range(rng.integers(1, 4)):
+        freq = log_uniform(rng, highest / 6, highest)
+        age = np.maximum(lags - rng.uniform(0.03, 0.3), 0) / rng.uniform(0.03, 0.17)
+        ringing = np.cos(2 * np.pi * (freq * lags + rng.random()))
+        wave += (3 / freq) ** rng.uniform(-0.5, 1) * 2 * age**2 * np.exp(-1.5 * age) * ringing
+    return wave
+
+
+def _any_wave(rng: Rng, lags: np.ndarray, highest: float) -> np.ndarray:
+    """Noise of a random band and length, which assumes nothing of how a head moves."""
+    freqs = np.fft.rfftfreq(len(lags), lags[1]) + 1e-3
+    gain = bump(np.log(freqs), np.log(highest * rng.uniform(0.2, 0.6)), rng.uniform(0.25, 0.9))
+    width = rng.uniform(0.07, 0.2)
+    return shaped_noise(rng, 1, len(lags), gain)[0] * bump(lags, width * rng.uniform(2.2, 3), width)
+
+
+def _pulse_of(
+    wave: Callable[[Rng, np.ndarray, float], np.ndarray], rng: Rng, scalp: Scalp, beats: np.ndarray
+) -> np.ndarray:
+    """Several sources, each with such a `wave`, that vary with the breath and by chance."""
+    places, highest = scalp.places, log_uniform(rng, 7, 24)
+    unrest, breath = rng.uniform(0, 0.35), wander(rng, beats, 4)[0]
+    onsets = beats + unrest * rng.uniform(0, 0.04) * (breath + rng.standard_normal(len(beats)))
+    artifact, rough = np.zeros(scalp.eeg.shape), log_uniform(rng, 0.1, 2)
+    for size in np.cumprod([1, *rng.uniform(0.25, 0.9, rng.integers(1, 6))]):
         sizes = np.exp(unrest * (0.6 * breath + 0.7 * rng.standard_normal(len(beats))))
-        source = scalp.train(onsets[beats > 0], sizes[beats > 0], wave)
+        source = scalp.train(onsets[beats > 0], sizes[beats > 0], wave(rng, scalp.lags, highest))
         # In a field along the body, a nod gives the two temples opposite signs.
         pattern = places @ (rng.standard_normal(3) * [2, 1, 0.7]) + 0.4 * rng.standard_normal()
-        pattern += log_uniform(rng, 0.1, 0.9) * rng.standard_normal(len(places))
+        pattern += rough * rng.standard_normal(len(places))
         artifact += np.outer(size * pattern / pattern.std(), source / source.std())
     return artifact
 
 
 def _pulse(rng: Rng, scalp: Scalp, beats: np.ndarray) -> np.ndarray:
-    """One of three unlike simulators, since no real pulse artifact is there to learn from."""
-    kind, n_times = rng.random(), scalp.eeg.shape[1]
-    if kind < 0.4:
+    """One of four unlike simulators, since no real pulse artifact is there to learn from."""
+    kind, n_times, times = rng.random(), scalp.eeg.shape[1], scalp.times
+    if kind < 0.25:
         artifact = rocking_pulse(rng, beats, scalp.places, n_times, scalp.sfreq)
-    elif kind < 0.75:
-        artifact = _ballistic_pulse(rng, scalp, beats)
+    elif kind < 0.85:
+        artifact = _pulse_of(_knocks if kind < 0.55 else _any_wave, rng, scalp, beats)
     else:
         patterns = lookalikes.lead_fields(rng, scalp, 5) * rng.uniform(0.3, 0.7) ** np.arange(5)
         artifact = patterns @ pulse_sources(rng, beats, 5, n_times, scalp.sfreq, 0.35)
     if rng.random() < 0.25:  # the head moves
-        shake = wander(rng, scalp.times, 0.5, 3) * bump(scalp.times, rng.choice(scalp.times), 0.7)
+        shake = wander(rng, times, 0.5, 3) * bump(times, rng.choice(times), 0.7)
         artifact += log_uniform(rng, 1, 8) * artifact.std() * scalp.places @ shake
+    if rng.random() < 0.3 and times[-1] > 40:  # the table moves, perhaps out of the bore
+        moved = np.clip((times - rng.uniform(0.4, 0.7) * times[-1]) / rng.uniform(1, 8), 0, 1)
+        artifact *= (1 - moved * min(rng.uniform(0.3, 2), 1))[:: rng.choice([-1, 1])]
     return artifact
 
 
@@ -170,7 +190,7 @@ def draw(rng: Rng, sources: dict[str, list[Source]]) -> Recording:
         """The RMS above 1 Hz of a usual second, which one movement does not raise."""
         power = np.square(timeline.band(x[:: max(1, len(x) // 16)], 1, 25)).mean(0)
         return float(
-            np.sqrt(np.quantile(timeline.smooth(power, 1.0), 0.6).clip(1e-4 * power.mean()))
+            np.sqrt(np.quantile(timeline.smooth(power, 1.0), 0.7).clip(1e-4 * power.mean()))
         )
 
     def add(extra: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from ...artifacts.pulse.constants import BAND_HZ, DRIFT_HZ
 from ...artifacts.pulse.heartbeats import Beats, Track
 from ...artifacts.pulse.locked import Components, fit_locked, separate
-from ...artifacts.pulse.search import from_onset, sharpened
+from ...artifacts.pulse.timing import from_onset, sharpened
 from ...signals.timeline import Timeline
 from ...simulation.pulse import heartbeats, pulse_sources, rocking_pulse
 from .people import Person, people_of

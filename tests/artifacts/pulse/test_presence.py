@@ -35,7 +35,7 @@ def test_walking_is_no_pulse(rate):
 @pytest.fixture
 def doubtful(monkeypatch):
     """A pulse whose signal alone is not enough for auto."""
-    monkeypatch.setattr(presence, "log_ratio", lambda values, _: np.full(len(values), 3.0))
+    monkeypatch.setattr(presence, "log_ratio", lambda values, _: np.full(len(values), 1.0))
     return pair("pulse")
 
 
@@ -44,7 +44,8 @@ def test_doubt_leaves_the_signal_and_names_the_model(doubtful):
     with pytest.warns(RuntimeWarning, match="may be a pulse artifact.*name the model 'bcg'"):
         log = DeepDenoiser("auto").apply(noisy, return_log=True)[1]
     assert "heartbeat" not in log.counts
-    assert left(DeepDenoiser("bcg", preprocess=False).apply(noisy), noisy, brain) < 0.5
+    with pytest.warns(RuntimeWarning, match="may be epileptic discharges"):
+        assert left(DeepDenoiser("bcg", preprocess=False).apply(noisy), noisy, brain) < 0.5
 
 
 @pytest.mark.parametrize("trace", ["markers", "gradient"])

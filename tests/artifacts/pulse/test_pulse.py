@@ -87,7 +87,9 @@ def test_an_ecg_is_used_and_tells_discharges_from_the_pulse(log):
     assert left(denoiser("pulse").apply(noisy), noisy, brain) < 0.5
     assert "from the ECG" in log.text
     without = sim.add_pulse(brain, heart_rate=77, amplitude=0, ecg=True, seed=2)
-    np.testing.assert_array_equal(denoiser("pulse").apply(without).get_data(), without.get_data())
+    assert "heartbeat" not in denoiser("auto").apply(without, return_log=True)[1].counts
+    with pytest.warns(RuntimeWarning, match="may be epileptic discharges"):
+        denoiser("pulse").apply(without)
 
 
 def test_a_useless_ecg_is_ignored():

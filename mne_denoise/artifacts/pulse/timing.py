@@ -1,0 +1,119 @@
+"""The time and size of each beat, in the components that show it best."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .constants import (
+    AS_CLEAR_AS_ECG,
+    DELAY_CHANGE_SECONDS,
+    FEWEST_BEATS,
+    JITTER_SECONDS,
+    LEAST_SAY,
+    SIZE_ERRORS,
+    SIZED_BEATS,
+)
+from .heartbeats import (
+    Beats,
+    Track,
+    beat_filters,
+    best_chain,
+    cut,
+    match,
+    mean_beat,
+    usual_interval,
+)
+from .leads import Leads, support, weigh
+
+
+def _say(beat: np.ndarray) -> float:
+    """The clearer the `beat`, the less an ECG can add to what the EEG says of its time."""
+    locked = np.minimum(np.mean(beat**2, axis=1), 0.99)
+    return float(np.clip(AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), LEAST_SAY, 1))
+
+
+def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads) -> Beats:
+    """The beats at which `components` match `beat`, helped by each lead where it is in step.
+
+    The components have unit variance.
+    """
+    track, period = beats.track, beats.period
+    score = match(components, track, beat[:, : int(0.9 * period)])
+    if not leads:
+        return replace(beats, starts=best_chain(score, period))
+    trusts = np.array([weigh(score, track, starts, period) for starts, _ in leads])
+    starts = best_chain(score + _say(beat) * support(trusts.max(0), track.sfreq), period)
+    by_ecg = min(1.0, float(trusts.sum(1).max()) / max(1, len(starts)))
+    return replace(beats, starts=starts, by_ecg=by_ecg)
+
+
+def _clearest(beats: Beats) -> np.ndarray:
+    """The components that show the beats best, of about unit variance at all times."""
+    components = beat_filters(beats) @ beats.data
+    return components / beats.track.level(np.square(components).mean(0))
+
+
+def sharpened(beats: Beats, leads: Leads | None = None) -> Beats:
+    """The beats again, matched in the components that show them best."""
+    if len(beats.starts) < FEWEST_BEATS:
+        return beats
+    components = _clearest(beats)
+    beats = matched(beats, components, beats.mean(components), leads or [])
+    return replace(beats, period=usual_interval(beats.starts, beats.track, beats.period))
+
+
+def from_onset(beats: Beats) -> Beats:
+    """The same beats, each starting just before its artifact does."""
+    period, earlier = beats.period, beats.starts - beats.period
+    # Neighbouring beats blur in the average, so the sharpest cycle is the beat's own.
+    power = np.square(mean_beat(beats.data, beats.track, earlier, 3 * period)).sum(0)
+    lead = int(np.correlate(power, np.linspace(1, 0, period) ** 2).argmax())
+    return replace(beats, starts=earlier + lead - period // 8)
+
+
+def _aligned(beats: Beats, components: np.ndarray, beat: np.ndarray) -> Beats:
+    """The very same beats, each moved as little as the artifact's delay varies."""
+    track, reach = beats.track, round(DELAY_CHANGE_SECONDS * beats.track.sfreq)
+    shifts = np.arange(-reach, reach + 1)
+    score = match(components, track, beat[:, : int(0.9 * beats.period)])
+    trust = _say(beat) * np.exp(-0.5 * (shifts / (JITTER_SECONDS * track.sfreq)) ** 2)
+    best = (cut(score[None], beats.starts - reach, len(shifts))[0] + trust).argmax(1)
+    return replace(beats, starts=beats.starts + shifts[best])
+
+
+def following(marks: np.ndarray, track: Track, data: np.ndarray) -> Beats:
+    """The beats that follow `marks`, which lie at any one point of the heart's cycle."""
+    whole = replace(track, seen=np.ones_like(track.seen))
+    period = usual_interval(marks, whole, round(track.sfreq))
+    beats = from_onset(Beats(track, marks, period, data, marks=marks))
+    components = _clearest(beats)
+    return _aligned(beats, components, beats.mean(components))
+
+
+def delayed(beats: Beats, components: np.ndarray, beat: np.ndarray) -> Beats:
+    """The same beats, moved by the one delay at which `components` match a fitted `beat` best."""
+    period, score = beats.period, match(components, beats.track, beat)
+    delay = cut(score[None], beats.starts - period, 2 * period)[0].sum(0).argmax() - period
+    return _aligned(replace(beats, starts=beats.starts + delay), components, beat)
+
+
+def sized(beats: Beats) -> Beats:
+    """With each beat's size: the running median of <x, m> / <m, m>, where m is the mean beat."""
+    components, model = beat_filters(beats) @ beats.data, beats.model()
+    mean = model.place(model.fit(components)) * beats.track.seen
+    overlap, power = cut(
+        np.stack([(components * mean).sum(0), np.square(mean).sum(0)]), beats.starts, beats.period
+    ).sum(2)
+    known = power > 0.3 * power.mean()
+    single = overlap[known] / power[known]
+    sizes = ndimage.median_filter(single, SIZED_BEATS, mode="mirror").clip(0)
+    if len(sizes) < SIZED_BEATS or not sizes.any():
+        return beats
+    # One is the size of the beats that hold most of the artifact.
+    usual = np.square(sizes).sum() / sizes.sum()
+    # What varies from one beat to the next is the remainder's, so small changes are shrunk away.
+    error = 1.3 * np.median(np.abs(np.diff(single))) / SIZED_BEATS**0.5
+    change = sizes - usual
+    change *= 1 - np.exp(-((change / (SIZE_ERRORS * error + 1e-6)) ** 4))
+    return replace(beats, sizes=np.interp(beats.starts, beats.starts[known], 1 + change / usual))

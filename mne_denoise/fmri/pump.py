@@ -1,0 +1,110 @@
+"""The vibration of the scanner's helium pump.
+
+The pump strikes once or twice a second, and the magnet rings at some harmonics of that rate. So
+its lines are far closer together than a steady-state response's. They are also uneven in size,
+whereas a response to each of a train of stimuli gives a smooth comb.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ..signals.regression import slowly_fitted
+from ..signals.timeline import Timeline
+from .methods import Step
+
+_FRAME_SECONDS, _FEWEST_FRAMES = 8.0, 3
+_STROKES_HZ = (0.8, 3.5)
+# Lines go from the first frequency up. They count as evidence from the second, above most rhythms.
+_LOWEST_HZ, _TELLING_HZ = 14.0, 20.0
+# A line has this many times the median power within a hertz of it, and is this near its harmonic.
+_PROMINENCE, _NEAR_HZ = 3.0, 0.05
+# A pump has this many pairs of neighbouring lines, whose powers usually differ by this factor.
+_FEWEST_PAIRS, _UNEVEN = 3, 2.0
+_MAINS_HZ = np.array([50.0, 60.0])
+# The pump's phase is followed over the first time, and each line's size over the second.
+_PHASE_SECONDS, _SIZE_SECONDS = 2.0, 16.0
+
+
+@dataclass(frozen=True)
+class Pump:
+    """Its strokes a second, and the harmonics of that which stand out, the clearest first."""
+
+    stroke_hz: float
+    orders: np.ndarray
+
+    def step(self) -> Step:
+        lines = np.round(self.orders * self.stroke_hz, 2).tolist()
+        settings = {"stroke_hz": round(self.stroke_hz, 3), "lines_hz": sorted(lines)}
+        method = (
+            f"The helium pump's {len(lines)} lines at {min(lines):.1f}-{max(lines):.1f} Hz were "
+            f"subtracted: harmonics of {self.stroke_hz:.2f} Hz, the clearest at {lines[0]:.1f} Hz."
+        )
+        return {"step": "pump", "settings": settings, "method": method, "references": []}
+
+
+def _long_segments(timeline: Timeline) -> list[slice]:
+    edges = zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
+    return [slice(a, b) for a, b in edges if b - a >= timeline.samples(_FRAME_SECONDS)]
+
+
+def _lines(x: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """Rows of frequency, prominence and power, the most prominent first."""
+    size, sfreq = timeline.samples(_FRAME_SECONDS), timeline.sfreq
+    frames = [
+        signal.spectrogram(x[:, part], sfreq, "hann", size, size // 2)[2]
+        for part in _long_segments(timeline)
+    ]
+    if sum(part.shape[2] for part in frames) < _FEWEST_FRAMES:
+        return np.empty((0, 3))
+    power, lowest = np.concatenate(frames, axis=2), round(_LOWEST_HZ * _FRAME_SECONDS)
+    # Each frame of each channel counts alike, however loud.
+    power = np.mean(power / (np.median(power[:, lowest:], 1, keepdims=True) + 1e-30), (0, 2))
+    floor = ndimage.median_filter(power, 2 * round(_FRAME_SECONDS) + 1) + 1e-30
+    peaks = signal.find_peaks(power / floor, _PROMINENCE)[0]
+    peaks = peaks[peaks >= lowest]
+    below, top, above = np.sqrt(power[peaks + np.c_[-1:2]])
+    # Where a Hann window's main lobe has its centre, from three of its bins.
+    freqs = (peaks + 2 * (above - below) / (below + 2 * top + above)) * sfreq / size
+    lines = np.column_stack([freqs, (power / floor)[peaks], power[peaks]])
+    return lines[np.argsort(-lines[:, 1])]
+
+
+def find_pump(x: np.ndarray, timeline: Timeline) -> Pump | None:
+    """The pump in finite (channel, time) data, if there is one."""
+    lines = _lines(x, timeline)
+    # Hum may fall on a harmonic, but does not keep the pump's phase.
+    hum = np.abs(lines[:, :1] - _MAINS_HZ).min(1) < 0.2
+    freqs, _, power = lines[np.argsort(hum, kind="stable")].T
+    # Among many lines, some fall on the next harmonic by chance.
+    chance = 2 * _NEAR_HZ * len(freqs) / (freqs.max(initial=_TELLING_HZ) - _LOWEST_HZ)
+    best, most = None, _FEWEST_PAIRS - 0.5
+    for anchor in freqs[:4]:
+        for order in range(int(anchor / _STROKES_HZ[1]) + 1, int(anchor / _STROKES_HZ[0]) + 1):
+            stroke = anchor / order
+            orders = np.round(freqs / stroke).astype(int)
+            own = np.abs(freqs - orders * stroke) < _NEAR_HZ
+            telling = np.flatnonzero(own & (freqs > _TELLING_HZ))
+            lower, upper = np.nonzero(orders[telling, None] + 1 == orders[telling])
+            steps = np.abs(np.log(power[telling[upper]] / power[telling[lower]]))
+            pairs = len(steps) - chance * len(telling)
+            if pairs > most and np.median(steps) > np.log(_UNEVEN):
+                best, most = Pump(float(stroke), orders[own]), pairs
+    return best
+
+
+def vibration(x: np.ndarray, timeline: Timeline, pump: Pump) -> np.ndarray:
+    """The pump's lines in (channel, time) data, locked to the phase of the clearest line."""
+    x, estimate = timeline.band(x, _LOWEST_HZ / 2, None), np.zeros_like(x)
+    for part in _long_segments(timeline):
+        own = Timeline.of(timeline.sfreq, [part.stop - part.start])
+        turns = 2 * np.pi * pump.stroke_hz * np.arange(own.n_times) / own.sfreq
+        line = own.smooth(x[:, part] * np.exp(-1j * pump.orders[0] * turns), _PHASE_SECONDS)
+        coarse = line[:, :: own.samples(0.5)]
+        pattern = np.linalg.svd(coarse / (np.abs(coarse).sum(0) + 1e-30), False)[0][:, 0]
+        turns += np.unwrap(np.angle(pattern.conj() @ line)) / pump.orders[0]
+        angles = np.outer(pump.orders, turns)
+        waves = np.vstack([np.cos(angles), np.sin(angles)])
+        estimate[:, part] = slowly_fitted(x[:, part], waves, own.samples(_SIZE_SECONDS))
+    return estimate
