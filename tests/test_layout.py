@@ -37,12 +37,21 @@ def test_signals_screening_and_artifacts_know_only_arrays():
     allowed = {
         "signals": {"", "signals"},
         "screening": {"", "signals", "screening"},
-        "artifacts": {"", "signals", "artifacts", "compat", "live", "runtime", "support"},
+        "artifacts": {"", "signals", "artifacts", "compat", "runtime", "support"},
     }
     for module, wanted in imports().items():
         if module[0] in allowed:
             assert ("", "mne") not in wanted, module
             assert {name[0] for name in wanted} <= allowed[module[0]], module
+
+
+def importers_of(package):
+    users = {m[0] for m, wanted in imports().items() if any(name[0] == package for name in wanted)}
+    return users - {package}
+
+
+def test_only_front_doors_import_live():
+    assert importers_of("live") == {"denoiser", "commands"}
 
 
 def test_only_networks_training_and_their_runtime_import_torch():

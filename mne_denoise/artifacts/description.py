@@ -83,5 +83,5 @@ class Kind:
 
     @property
     def live_guard(self) -> Any:
-        """The class of the live guard, which takes a `live.guard.Setup`."""
+        """The class of the live guard, which takes a `live_guard.Setup`."""
         return import_module(f".{self.name}.live", __package__).Guard

@@ -7,8 +7,8 @@ the signal, where the artifact dwarfs the EEG.
 
 import numpy as np
 
-from ..live.buffers import History
-from ..live.ticks import Ticker
+from ..signals.buffers import History
+from ..signals.ticks import Ticker
 from .live_template import HALF_TAPS, MARGIN, Template, fast, shifted
 
 #: The longest look ahead that is of use, in seconds: it shows that the scanner has stopped.

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..cleaning.calibration import read_calibrations
 from ..cleaning.pipeline import MAX_STRENGTH
+from ..signals.buffers import Delay
 from ..support.messages import warn
-from .buffers import Delay
 from .intake import Intake
 from .plan import Plan, Wired
 

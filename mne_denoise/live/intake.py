@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .ticks import Ticker
+from ..signals.ticks import Ticker
 
 # Larger values are an amplifier's code for "no sample", and their squares would overflow.
 _LARGEST = 1e15

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..artifacts.description import Kind
 from ..artifacts.kinds import KINDS
+from ..artifacts.live_guard import LiveGuard, Setup
 from ..cleaning.auto import AUTO_MODELS, as_fitted, is_auto
 from ..cleaning.calibration import Calibration
 from ..fmri import live as gradient
 from ..runtime.estimator import NetworkEstimator, open_runtime
+from ..signals.ticks import Ticker
 from ..zoo.card import Model
 from ..zoo.names import ModelSpec, resolve
-from .guard import LiveGuard, Setup
-from .ticks import Ticker
 
 _LEADS = ("eeg", "csd", "ecg", "eog", "emg", "seeg", "ecog", "dbs")
 

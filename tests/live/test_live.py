@@ -227,3 +227,9 @@ def test_a_calibration_that_found_nothing_says_so():
     with pytest.warns(RuntimeWarning, match="pass unchanged.*no peak"):
         live = fitted.live()
     np.testing.assert_array_equal(live.process(brain.get_data()), brain.get_data())
+
+
+@pytest.mark.parametrize(("module", "name"), [("buffers", "History"), ("ticks", "Ticker")])
+def test_the_classes_in_an_earlier_pickle_of_a_live_denoiser_are_found(module, name):
+    found = pickle.loads(f"cmne_denoise.live.{module}\n{name}\n.".encode())
+    assert found.__module__ == f"mne_denoise.signals.{module}"

@@ -10,7 +10,7 @@ from scipy import signal
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
 from mne_denoise.fmri.live import Gradient
-from mne_denoise.live.ticks import Ticker
+from mne_denoise.signals.ticks import Ticker
 
 SFREQ, TR = 2000, 0.80003
 

@@ -5,10 +5,10 @@ It takes no delay, so the start of a pop passes before the detector has seen it.
 
 import numpy as np
 
-from ...live.buffers import Butterworth, Decimator, History
-from ...live.guard import Setup, remembered_frames
+from ...signals.buffers import Butterworth, Decimator, History
 from ..detection import gains_of
 from ..guard import State
+from ..live_guard import Setup, remembered_frames
 from .constants import BANDS, EDGES, EEG_BANDS, FRAME, GROUPS, LIVE_REBUILT_SECONDS, RATE, REBUILT
 from .features import FEATURES, features
 from .prediction import neutral, noise_filters
@@ -54,9 +54,7 @@ class Guard:
         self._bands, self._slow_bands = CausalBands(rows, ticker.sfreq), CausalBands(rows, RATE)
         self._decimate, self._filters = Decimator(rows, ticker.sfreq / RATE), CausalFilters(state)
         self._waiting = np.zeros((rows, 0))
-        self._features = History(
-            rows * len(FEATURES), remembered_frames(network.card), dtype=np.float32
-        )
+        self._features = History(rows * len(FEATURES), remembered_frames(network), dtype=np.float32)
         # What turns the bands into the noise: now, at the next tick, and as the detector wants it.
         self._now, self._next, self._wanted = np.zeros((3, rows, BANDS * rows))
         self._tick, self._count, self._replaced = ticker.tick, 0, np.zeros(rows)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import signal
 
 from ...compat.detectors import current_detector
-from ...live.buffers import Butterworth, Decimator, History
-from ...live.guard import Setup, remembered_frames
+from ...signals.buffers import Butterworth, Decimator, History
 from ..detection import gains_of
+from ..live_guard import Setup, remembered_frames
 from .constants import (
     BANDS,
     BASELINE_SECONDS,
@@ -42,7 +42,7 @@ class Guard:
         self._slow_drift = Butterworth(count, RATE, EDGES[0], None, 1)
         self._waiting = np.zeros((self._rows + count, 0))
         self._features = History(
-            count * len(FEATURES), remembered_frames(network.card), dtype=np.float32
+            count * len(FEATURES), remembered_frames(network), dtype=np.float32
         )
         # The gain of each part of each component, by look ahead.
         self._choices = np.zeros((LIVE_BANDS * count, len(LOOK_AHEADS)))

@@ -10,8 +10,8 @@ from collections import deque
 
 import numpy as np
 
-from ...live.buffers import History
-from ...live.guard import Setup
+from ...signals.buffers import History
+from ..live_guard import Setup
 from .constants import (
     FURTHEST_HZ,
     HOPS_PER_WINDOW,

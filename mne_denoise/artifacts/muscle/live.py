@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal
 
 from ...compat.detectors import current_detector
-from ...live.buffers import Butterworth, History
-from ...live.guard import Setup, remembered_frames
+from ...signals.buffers import Butterworth, History
 from ...signals.montage import Montage
 from ...signals.spatial import residual_filters
 from ..detection import brain_prior, gains_of
+from ..live_guard import Setup, remembered_frames
 from .components import brain_variance, moments, noise_variances
 from .constants import (
     BANDS,
@@ -85,7 +85,7 @@ class Guard:
         self._highpass = Butterworth(rows, ticker.sfreq, EDGES[0], None, 4)
         self._frame = History(rows, size)
         self._features = History(
-            rows * len(FEATURES), RUNS * remembered_frames(network.card), dtype=np.float32
+            rows * len(FEATURES), RUNS * remembered_frames(network), dtype=np.float32
         )
 
         self._groups = groups_of(self._freqs) if has_neighbours(self._montage) else ()

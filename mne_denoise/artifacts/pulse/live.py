@@ -9,9 +9,9 @@ out of step learns nothing, and so has no say. The remainder is damped as it is 
 import numpy as np
 from scipy import ndimage, signal
 
-from ...live.buffers import Butterworth, Decimator, Delay, History
-from ...live.guard import Setup
+from ...signals.buffers import Butterworth, Decimator, Delay, History
 from ..guard import State
+from ..live_guard import Setup
 from .constants import (
     AVERAGED_BEATS,
     FITTED_BEATS,

@@ -6,12 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..artifacts.guard import State
 from ..runtime.estimator import Estimator
-from ..zoo.card import Card
-from .buffers import Notches
-from .electrodes import Electrodes
-from .ticks import Ticker
+from ..signals.buffers import Notches
+from ..signals.live_electrodes import Electrodes
+from ..signals.ticks import Ticker
+from .guard import State
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,10 @@ class Setup:
         return lambda x: notches(x if common is None else x - common @ x)
 
 
-def remembered_frames(card: Card) -> int:
+def remembered_frames(network: Estimator) -> int:
     """How many frames the causal outputs of a model's detector depend on."""
-    assert card.detector is not None
-    return 2 ** (card.detector["options"]["causal_depth"] + 1) - 1
+    assert network.card.detector is not None
+    return 2 ** (network.card.detector["options"]["causal_depth"] + 1) - 1
 
 
 class LiveGuard(Protocol):
