@@ -33,11 +33,12 @@ def test_no_modules_import_each_other():
     assert list(TopologicalSorter(imports()).static_order())
 
 
-def test_signals_screening_and_artifacts_know_only_arrays():
+def test_the_lower_packages_know_only_arrays():
     allowed = {
         "signals": {"", "signals"},
         "screening": {"", "signals", "screening"},
-        "artifacts": {"", "signals", "artifacts", "compat", "runtime", "support"},
+        "artifacts": {"", "signals", "artifacts", "runtime", "support"},
+        "compat": {"", "signals", "artifacts"},
     }
     for module, wanted in imports().items():
         if module[0] in allowed:
@@ -52,6 +53,10 @@ def importers_of(package):
 
 def test_only_front_doors_import_live():
     assert importers_of("live") == {"denoiser", "commands"}
+
+
+def test_only_cleaning_imports_compat():
+    assert importers_of("compat") == {"cleaning"}
 
 
 def test_only_networks_training_and_their_runtime_import_torch():

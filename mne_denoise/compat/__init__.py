@@ -1,1 +1,1 @@
-"""Readers of what earlier releases stored."""
+"""Calibrations that earlier releases stored, as today's guards read them."""

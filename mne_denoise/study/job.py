@@ -9,10 +9,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..compat import derivatives
 from ..recordings.spool import spooling
 from ..support.messages import logger, warn
 from ..zoo.names import built_in, resolve
+from .bids import format_1
 from .bids.derivative import Filtering, header_of, write_derivative
 from .bids.sidecars import entities, files_of, space_of
 from .bids.source import read_source
@@ -113,7 +113,7 @@ class Job:
         in_scanner = {model.card.name for model in models if model.card.kind.in_scanner}
         names = {model["name"] for model in settings.get("models", ())}
         filtered = bool(settings.get("preprocess") and names & in_scanner)
-        if faults := derivatives.faults(self.root, self.source, self.out, filtered):
+        if faults := format_1.faults(self.root, self.source, self.out, filtered):
             warn(
                 f"{self.name} is cleaned again: an earlier release got its {', '.join(faults)} "
                 "wrong. Repeat any analysis that used it."

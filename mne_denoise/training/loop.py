@@ -12,9 +12,9 @@ from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
-from ..compat.checkpoints import essential_settings
 from ..support.messages import logger, progress
 from .muon import Float32Muon
+from .recipes import essential_settings
 
 _CHECKPOINT_FORMAT = "1"
 _VALIDATIONS = 20

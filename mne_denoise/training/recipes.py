@@ -1,6 +1,7 @@
 """One recipe for each shipped model."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -177,3 +178,17 @@ RECIPES: dict[str, Recipe] = {
         sfreq=125.0,
     ),
 }
+
+
+def essential_settings(settings: str) -> str:
+    """A run's settings without what only some releases write: prose, and later fields' defaults."""
+    for name in (
+        "component_share",
+        "benchmark_ratios",
+        "spectral_weight",
+        "band_weight",
+        "finish",
+        "left_out",
+    ):
+        settings = settings.replace(f" {name}={getattr(Recipe, name)!r},", "")
+    return re.sub(r", departures=\(.*?\)(?=\), \d+, \{)", "", settings)

@@ -16,8 +16,8 @@ from helpers import pair
 
 from mne_denoise.cleaning.log import CleaningLog
 from mne_denoise.commands.main import main
-from mne_denoise.compat import derivatives as format1
 from mne_denoise.study import dataset, job, outcome
+from mne_denoise.study.bids import format_1
 from mne_denoise.study.bids.derivative import Filtering, write_derivative
 from mne_denoise.study.bids.sidecars import Table
 from mne_denoise.study.bids.source import read_source
@@ -381,8 +381,8 @@ def test_format_1_is_redone_only_where_it_was_wrong(tmp_path, codes, expected):
     options = {"format": "BrainVision", "allow_preload": True, "verbose": "error"}
     mne_bids.write_raw_bids(raw, path, event_id=codes or None, **options)
     as_format_1(root, out)
-    assert format1.faults(root, SOURCE, out) == expected
-    assert "list of filters" in format1.faults(root, SOURCE, out, filtered=True)
+    assert format_1.faults(root, SOURCE, out) == expected
+    assert "list of filters" in format_1.faults(root, SOURCE, out, filtered=True)
 
     old = job.Job(root, out, SOURCE, {}, {})
     record = {"format_version": 1, "settings": {}, "sources": old.fingerprint(), "outputs": {}}

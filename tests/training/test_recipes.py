@@ -8,12 +8,11 @@ import torch
 
 from mne_denoise import list_models
 from mne_denoise import simulation as sim
-from mne_denoise.compat.checkpoints import essential_settings
 from mne_denoise.networks.building import build
 from mne_denoise.training.corpora import read_corpora
 from mne_denoise.training.departures import departures
 from mne_denoise.training.export import to_onnx
-from mne_denoise.training.recipes import RECIPES
+from mne_denoise.training.recipes import RECIPES, essential_settings
 
 
 @pytest.mark.parametrize("name", RECIPES)

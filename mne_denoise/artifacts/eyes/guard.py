@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...support.messages import warn
@@ -13,6 +12,7 @@ from ..estimates import with_slow_part
 from ..guard import NothingToRemove, Removal, State
 from .components import features_of, find_components, is_sideways, ocular_signal
 from .constants import BANDS, FRAME, NEGLIGIBLE
+from .earlier import current_detector
 from .events import find_events
 from .features import Slow, split, summaries_of
 from .misplaced import overruled

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import signal
 
-from ...compat.detectors import current_detector
 from ...signals.buffers import Butterworth, Decimator, History
 from ..detection import gains_of
 from ..live_guard import Setup, remembered_frames
@@ -19,6 +18,7 @@ from .constants import (
     LOWPASSES,
     RATE,
 )
+from .earlier import current_detector
 from .features import FEATURES, features
 
 

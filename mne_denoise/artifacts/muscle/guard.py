@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from ...compat.detectors import current_detector
 from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.rows import by_rows
@@ -21,6 +20,7 @@ from .constants import (
     PROTECTED,
     SEEN_SHARE,
 )
+from .earlier import current_detector
 from .features import Parts, at_rest, band_of, band_power, features, has_neighbours
 
 

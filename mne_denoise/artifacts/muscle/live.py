@@ -8,7 +8,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal
 
-from ...compat.detectors import current_detector
 from ...signals.buffers import Butterworth, History
 from ...signals.montage import Montage
 from ...signals.spatial import residual_filters
@@ -29,6 +28,7 @@ from .constants import (
     RUNS,
     TRANSITION_HZ,
 )
+from .earlier import current_detector
 from .features import (
     FEATURES,
     band_of,

@@ -6,13 +6,13 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..study.bids import events
-from ..study.bids.derivative import header_of
-from ..study.bids.sidecars import UNKNOWN, Table, files_of, merged, nearest_table
-from ..study.bids.source import Source, read_source
-from ..study.files import read_file
-from ..study.formats import contents
-from ..study.formats.brainvision import MEANINGFUL
+from ..files import read_file
+from ..formats import contents
+from ..formats.brainvision import MEANINGFUL
+from . import events
+from .derivative import header_of
+from .sidecars import UNKNOWN, Table, files_of, merged, nearest_table
+from .source import Source, read_source
 
 # Format 1 measured these anew, as it should.
 _MEASURED = ("Count", "SamplingFrequency", "Duration", "Description", "Sources")
