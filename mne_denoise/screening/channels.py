@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
+from ..signals.prediction import residual_filters
 from ..signals.spans import spans
 from ..signals.timeline import Timeline, within
 
@@ -172,8 +173,7 @@ def _unexplained(slow: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     covariance = (fitted @ fitted.T).astype(float)
     variances = np.diag(covariance)
     ridge = _RIDGE * (variances + _RIDGE * np.median(variances)) + 1e-30
-    precision = np.linalg.inv(covariance + np.diag(ridge))
-    filters = (precision / np.diag(precision)[:, None]).astype(slow.dtype)
+    filters = residual_filters(covariance, ridge).astype(slow.dtype)
     return _amplitude((filters @ slow.reshape(len(slow), -1)).reshape(slow.shape))
 
 

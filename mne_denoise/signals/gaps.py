@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .prediction import precision_of, predictors
 from .spans import bridge, spans
 from .timeline import Timeline
 
@@ -161,18 +162,15 @@ def predict_missing(
     if covariance is None or not len(columns):
         bridge(x, missing, timeline.edges)
         return
-    variances = np.diag(covariance)
-    precision = np.linalg.inv(covariance + _RIDGE * np.diag(variances + variances.mean()))
+    precision = precision_of(covariance, _RIDGE)
     rows = np.flatnonzero(missing.any(1))
     kinds = np.packbits(unknown[np.ix_(rows, columns)], axis=0)
     order = np.lexsort(kinds)
     steps = np.zeros((len(rows), x.shape[1]), x.dtype)
     for when in np.split(columns[order], np.flatnonzero(np.diff(kinds[:, order]).any(0)) + 1):
         lost = unknown[:, when[0]]
-        weights = -np.linalg.solve(precision[np.ix_(lost, lost)], precision[lost]) * ~lost
-        steps[np.ix_(lost[rows], when + 1)] = weights.astype(x.dtype) @ (
-            x[:, when + 1] - x[:, when]
-        )
+        weights = predictors(precision, lost).astype(x.dtype)
+        steps[np.ix_(lost[rows], when + 1)] = weights @ (x[:, when + 1] - x[:, when])
     for row, step in zip(rows, steps, strict=True):
         path = np.cumsum(step, dtype=float)
         rest = (x[row] - path)[None]

@@ -6,6 +6,7 @@ A spatial filter relies on channels cancelling each other, so one bad channel wo
 import numpy as np
 
 from .buffers import History
+from .prediction import precision_of, predictors
 from .ticks import Ticker
 
 # A step this many times larger than a channel's usual prediction error is no EEG.
@@ -38,7 +39,7 @@ class Electrodes:
     def __init__(self, covariance: np.ndarray, ticker: Ticker, finds_loose: bool) -> None:
         rows, variances = len(covariance), np.diag(covariance)
         self._glitch = _GLITCH * np.sqrt(np.maximum(variances, np.median(variances)))[:, None]
-        self._covariance = covariance + _RIDGE * np.diag(variances + variances.mean())
+        self._precision = precision_of(covariance, _RIDGE)
         self._ticker, self._ticks, self._finds_loose = ticker, 0, finds_loose
         self._latest, self._level = np.zeros((2, rows, 1))
         self._usual, self._limit = np.zeros(rows), np.full((rows, 1), np.inf)
@@ -55,16 +56,16 @@ class Electrodes:
         return self._waits > 0
 
     def _arrange(self) -> None:
-        """The matrices that interpolate a step, and that give its prediction error."""
-        out, rows = self.out, len(self._waits)
-        good, covariance = np.flatnonzero(~out), self._covariance
-        precision = np.linalg.inv(covariance[np.ix_(good, good)])
-        self._interpolate, self._error_filters = np.zeros((2, rows, rows))
-        self._interpolate[:, good] = covariance[:, good] @ precision
-        self._interpolate[good] = np.eye(rows)[good]
-        self._error_filters[np.ix_(good, good)] = precision / np.sqrt(np.diag(precision))[:, None]
-        unknown = np.sqrt(np.abs(np.diag(covariance - self._interpolate @ covariance)))
-        self._error_filters[out] = (np.eye(rows) - self._interpolate)[out] / unknown[out, None]
+        """The matrices that interpolate a step, and that give its prediction error in SDs."""
+        out, identity = self.out, np.eye(len(self._waits))
+        self._interpolate = identity.copy()
+        self._interpolate[out] = predictors(self._precision, out)
+        # The precision of the good channels among themselves, as a Schur complement.
+        among = (self._precision @ self._interpolate)[~out]
+        unknown = np.diag(np.linalg.inv(self._precision[np.ix_(out, out)]))
+        self._error_filters = identity - self._interpolate
+        self._error_filters[out] /= np.sqrt(unknown)[:, None]
+        self._error_filters[~out] = among / np.sqrt(np.diag(among[:, ~out]))[:, None]
 
     def __call__(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
         steps, done = np.diff(x, prepend=self._latest), 0

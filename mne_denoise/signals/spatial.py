@@ -1,11 +1,10 @@
 """Spatial filters."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 
 def covariance(x: np.ndarray) -> np.ndarray:
-    """Second moments of band-passed rows, in float64."""
+    """X X' / T for band-passed (row, time) X, in float64."""
     wide = x.astype(float)
     return wide @ wide.T / max(1, x.shape[1])
 
@@ -29,6 +28,7 @@ def contrast(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Generalised eigenvalues of two covariances, largest first, with filters and patterns.
 
+    Each filter w solves `signal` w = λ `rest` w, for (channel, channel) covariances.
     Filters are rows and patterns are columns, so `patterns @ filters` is a projection. Each
     component has unit variance under `rest`. A missing rank gives fewer components.
     """
@@ -44,26 +44,10 @@ def contrast(
     return ratios[::-1], filters * signs[:, None], patterns * signs
 
 
-def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Rows that give each channel less the others' prediction, for (..., channel) `noise`."""
-    filters, diagonal = np.empty((*noise.shape, len(prior))), np.diag_indices(len(prior))
-    for matrix, own in zip(filters.reshape(-1, *prior.shape), np.atleast_2d(noise), strict=True):
-        matrix[:] = prior
-        matrix[diagonal] += own
-        # By Cholesky's factor, in half the time of a general inverse. It fills one triangle.
-        factor, failed = lapack.dpotrf(matrix.T)
-        upper = (
-            np.triu(np.linalg.inv(matrix)) if failed else lapack.dpotri(factor, overwrite_c=1)[0]
-        )
-        np.add(upper, upper.T, out=matrix)
-        matrix /= upper[diagonal][:, None]
-        matrix[diagonal] = 1
-    return filters
-
-
 def unit_gain_filters(patterns: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Rows that each pass one of `patterns` whole, block the others, and let least `noise` through.
 
+    W = (A' C⁻¹ A)⁻¹ A' C⁻¹, for (channel, pattern) A and the (channel, channel) covariance C.
     These are linearly constrained minimum-variance filters (Van Veen et al. 1997).
     """
     weighted = np.linalg.solve(noise, patterns)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...signals.head import brain_covariance
 from ...signals.montage import Montage
-from ...signals.spatial import covariance, residual_filters
+from ...signals.prediction import residual_filters, sound_noise
+from ...signals.spatial import covariance
 from ...signals.timeline import Timeline, within
 from ..detection import is_mapped
 from ..eyes.patterns import templates
@@ -75,9 +76,7 @@ def noise_filters(covariances: np.ndarray, prior: np.ndarray, usual: float) -> n
     calm = np.sort(powers, axis=1)[:, int(BRAIN_QUANTILE * len(prior))]
     relative = covariances / np.sqrt(usual * np.maximum(usual, calm))[:, None, None]
     noise = np.diagonal(relative, axis1=1, axis2=2) / 4 + LEAST_NOISE
-    for _ in range(ITERATIONS - 1):
-        filters = residual_filters(prior, noise)
-        noise = np.einsum("pij,pij->pi", filters @ relative, filters).clip(0) + LEAST_NOISE
+    noise = sound_noise(relative, prior, noise, ITERATIONS - 1, LEAST_NOISE)
     return residual_filters(prior, noise).astype(np.float32)
 
 

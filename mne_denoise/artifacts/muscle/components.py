@@ -8,7 +8,7 @@ model's covariance plus each channel's noise. The noise is estimated iteratively
 
 import numpy as np
 
-from ...signals.spatial import residual_filters
+from ...signals.prediction import sound_noise
 from .constants import BRAIN_QUANTILE, ITERATIONS, LEAST_NOISE
 
 
@@ -34,7 +34,4 @@ def noise_variances(
     With `start`, the estimate of a moment before, one iteration is enough.
     """
     noise = np.diag(covariance) / 2 + LEAST_NOISE if start is None else start
-    for _ in range(ITERATIONS if start is None else 1):
-        filters = residual_filters(prior, noise)
-        noise = np.einsum("ij,ij->i", filters @ covariance, filters) + LEAST_NOISE
-    return noise
+    return sound_noise(covariance, prior, noise, ITERATIONS if start is None else 1, LEAST_NOISE)

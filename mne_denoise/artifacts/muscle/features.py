@@ -6,8 +6,8 @@ import numpy as np
 
 from ...signals.block import Block
 from ...signals.montage import Montage
+from ...signals.prediction import residual_filters
 from ...signals.rows import by_rows
-from ...signals.spatial import residual_filters
 from ..detection import brain_prior, in_order, is_mapped
 from ..guard import State
 from .components import brain_variance, moments, noise_variances

@@ -10,7 +10,7 @@ from scipy import fft, linalg, signal
 
 from ...signals.buffers import Butterworth, History
 from ...signals.montage import Montage
-from ...signals.spatial import residual_filters
+from ...signals.prediction import residual_filters
 from ..detection import brain_prior, gains_of
 from ..live_guard import Setup, remembered_frames
 from .components import brain_variance, moments, noise_variances
