@@ -2,10 +2,10 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
+from ..signals.frames import frame_spectra, frame_starts, usable_starts
 from ..signals.timeline import Timeline
-from .channels import frame_starts
 
 _FRAMES, _ROUGHEST = 128, 9
 # Below this, the far side of an alpha peak would pass for a filter's edge.
@@ -20,9 +20,8 @@ _SMOOTHING_HZ = 9.0
 
 
 def _edge(frames: np.ndarray, sfreq: float) -> float:
-    taper = signal.get_window("blackmanharris", frames.shape[1])
-    power = np.abs(fft.rfft((frames - frames.mean(1, keepdims=True)) * taper)) ** 2
-    freqs = fft.rfftfreq(len(taper), 1 / sfreq)
+    power = np.abs(frame_spectra(frames, "blackmanharris")) ** 2
+    freqs = fft.rfftfreq(frames.shape[1], 1 / sfreq)
     level = 10 * np.log10(np.median(power, axis=0) + 1e-30)
     level = ndimage.median_filter(level, int(2 * _SMOOTHING_HZ / freqs[1]) | 1, mode="nearest")
     beyond = np.maximum.accumulate(level[::-1])[::-1]
@@ -38,9 +37,9 @@ def low_pass_edge(data: np.ndarray, timeline: Timeline, usable: np.ndarray) -> f
     size, nyquist = min(timeline.samples(1), int(timeline.lengths.max())), timeline.sfreq / 2
     if not len(data) or size < max(8, 0.25 * timeline.sfreq):
         return nyquist
-    starts, spoilt = frame_starts(timeline, size), np.concatenate([[0], np.cumsum(~usable)])
-    if (whole := spoilt[starts + size] == spoilt[starts]).any():
-        starts = starts[whole]
+    starts = frame_starts(timeline, size)
+    if len(whole := usable_starts(starts, size, usable)):
+        starts = whole
     frames = sliding_window_view(data, size, axis=1)
     some = starts[np.linspace(0, len(starts) - 1, _FRAMES).astype(int)]
     edge = _edge(frames[np.arange(_FRAMES) % len(data), some], timeline.sfreq)

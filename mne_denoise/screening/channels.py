@@ -11,9 +11,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
+from ..signals.frames import frame_starts, frames_at
 from ..signals.prediction import residual_filters
 from ..signals.spans import spans
-from ..signals.timeline import Timeline, within
+from ..signals.timeline import Timeline
 
 _FRAME_SECONDS, _SHORTEST_FRAME = 1.0, 0.3
 _SLOW_HZ, _FAST_HZ = (1.0, 8.0), (24.0, 44.0)
@@ -80,17 +81,6 @@ class _Frames:
         return (total[self.starts + self.size] - total[self.starts]) / self.size
 
 
-def frame_starts(timeline: Timeline, size: int) -> np.ndarray:
-    """Starts of half-overlapping frames that cover each segment which is long enough."""
-    firsts, rooms = timeline.edges[:-1], timeline.lengths - size
-    firsts, rooms = firsts[rooms >= 0], rooms[rooms >= 0]
-    counts = 1 - (-2 * rooms // size)
-    steps = (
-        within(counts) * np.repeat(rooms, counts) // np.repeat(np.maximum(counts - 1, 1), counts)
-    )
-    return np.repeat(firsts, counts) + steps
-
-
 def _frames(data: np.ndarray, timeline: Timeline) -> _Frames | None:
     size = min(timeline.samples(_FRAME_SECONDS), int(timeline.lengths.max()))
     if size < max(8, _SHORTEST_FRAME * timeline.sfreq):
@@ -101,7 +91,7 @@ def _frames(data: np.ndarray, timeline: Timeline) -> _Frames | None:
     waves = np.exp(2j * np.pi * np.outer(np.arange(size), bins) / size).view(float)
     basis = signal.detrend(waves * np.hanning(size)[:, None], axis=0).astype(data.dtype)
     starts = frame_starts(timeline, size)
-    spectra = np.stack([sliding_window_view(row, size)[starts] @ basis for row in data])
+    spectra = np.stack([frames_at(row, starts, size) @ basis for row in data])
     return _Frames(starts, size, *np.split(spectra, [2 * len(slow)], axis=2))
 
 

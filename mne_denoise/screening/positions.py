@@ -5,12 +5,11 @@ neighbours stay neighbours. The eye guard finds that, from where the blinks are.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, optimize
 
 from ..signals.block import Block
+from ..signals.frames import frame_spectra, frame_starts, frames_at, usable_starts
 from ..signals.head import brain_covariance
-from .channels import frame_starts
 
 # With fewer channels or frames, some other order fits well by chance.
 _FEWEST_CHANNELS, _FEWEST_FRAMES, _MOST_FRAMES = 8, 16, 96
@@ -43,14 +42,12 @@ def _spectra(block: Block, rows: np.ndarray) -> np.ndarray | None:
     within = (freqs >= _BAND_HZ[0]) & (freqs <= min(_BAND_HZ[1], block.lowpass))
     if not within.any():
         return None
-    starts, spoilt = frame_starts(timeline, size), np.concatenate([[0], np.cumsum(~block.usable)])
-    starts = starts[spoilt[starts + size] == spoilt[starts]]
+    starts = usable_starts(frame_starts(timeline, size), size, block.usable)
     if len(starts) < _FEWEST_FRAMES:
         return None
     starts = starts[:: -(-len(starts) // _MOST_FRAMES)]
-    frames = sliding_window_view(block.data, size, axis=1)[rows[:, None], starts]
-    frames = (frames - frames.mean(2, keepdims=True)) * np.hanning(size).astype(np.float32)
-    return np.ascontiguousarray(fft.rfft(frames)[..., within].transpose(2, 0, 1))
+    spectra = frame_spectra(frames_at(block.data, starts, size)[rows], symmetric=True)
+    return np.ascontiguousarray(spectra[..., within].transpose(2, 0, 1))
 
 
 def misfit(block: Block) -> float:

@@ -5,12 +5,11 @@ still be a depth electrode, so its spectrum must be unlike that of EEG too.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft
 
+from ..signals.frames import frame_spectra, frame_starts, frames_at
 from ..signals.gaps import scattered
 from ..signals.timeline import Timeline
-from .channels import frame_starts
 
 # A counter or a clock moves one way in this share of its changes. EEG does so in half.
 _ONE_WAY, _CHANGES = 0.9, 500
@@ -45,9 +44,7 @@ def sensor_rows(
     if not (enough and unplaced.any() and live.sum() > 2):
         return found
     starts = frame_starts(timeline, size)
-    frames = sliding_window_view(data, size, axis=1)[:, starts[scattered(len(starts), _FRAMES)]]
-    frames = frames[live] - frames[live].mean(2, keepdims=True)
-    spectra = fft.rfft(frames * signal.get_window("hann", size).astype(np.float32))
+    spectra = frame_spectra(frames_at(data, starts[scattered(len(starts), _FRAMES)], size)[live])
     freqs = fft.rfftfreq(size, 1 / timeline.sfreq)
     breath, rhythms, fast = (
         np.median(np.square(np.abs(spectra[..., (freqs >= a) & (freqs <= b)])).mean(2), axis=1)
@@ -62,7 +59,7 @@ def sensor_rows(
     shared = spectra[..., (freqs >= _RHYTHMS_HZ[0]) & (freqs <= _FAST_HZ[1])]
     shared = shared / (np.linalg.norm(shared, axis=2, keepdims=True) + 1e-30)
     shared = shared.reshape(len(shared), -1)
-    alike = np.square((shared @ shared[~unlike].conj().T).real / frames.shape[1])
+    alike = np.square((shared @ shared[~unlike].conj().T).real / spectra.shape[1])
     alike[~unlike, np.arange(alike.shape[1])] = 0
     if alike.shape[1] > 1 and np.median(alike[~unlike].max(1)) > _CAP:
         found[live] = unlike & (alike.max(1) < _APART)

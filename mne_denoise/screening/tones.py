@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
 
+from ..signals.frames import even_starts, frame_spectra, frame_starts, frames_at
 from ..signals.gaps import usual_step
 from ..signals.timeline import Timeline
-from .channels import frame_starts
 
 _FRAME_SECONDS, _SHORTEST_SECONDS = 4.0, 0.5
 # Tones are sought in this many sums of channels, to save time.
@@ -75,11 +74,9 @@ def find_tones(data: np.ndarray, rows: np.ndarray, timeline: Timeline) -> list[T
     size = min(timeline.samples(_FRAME_SECONDS), int(np.median(timeline.lengths)))
     if not len(rows) or size < max(timeline.samples(_SHORTEST_SECONDS), 4 * _FURTHEST):
         return []
-    bounds = zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
-    starts = np.concatenate([np.arange(a, b - size + 1, size // 2) for a, b in bounds])
-    sums, taper = _sums(data, rows), signal.get_window("hann", size).astype(data.dtype)
-    frames = sliding_window_view(sums, size, axis=1)[:, starts]
-    spectra = fft.rfft((frames - frames.mean(2, keepdims=True)) * (taper * 2**0.5 / taper.sum()))
+    starts, sums = even_starts(timeline, size), _sums(data, rows)
+    # In RMS amplitude: a Hann window adds up to half its size.
+    spectra = frame_spectra(frames_at(sums, starts, size)) * (2 * 2**0.5 / size)
     power = (np.square(spectra.real) + np.square(spectra.imag)).mean(0)
     lag = timeline.samples(_CHANGE_SECONDS)
     eeg = np.median([usual_step(trace, lag) for trace in sums]) ** 2

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ...signals.block import Block
+from ...signals.frames import even_starts, frame_spectra, frames_at, usable_starts
 from ..guard import CannotClean, NothingToRemove
 from .constants import (
     CLEAR_HARMONIC,
@@ -39,19 +40,12 @@ def harmonics(sfreq: float, freq: float) -> np.ndarray:
     return np.arange(1, int((sfreq / 2 - 0.6) // freq) + 1)
 
 
-def _frames(block: Block, seconds: float) -> np.ndarray:
-    """(frame, time) indices of half-overlapping frames: the usable ones, if there are any."""
+def _starts(block: Block, seconds: float) -> tuple[np.ndarray, int]:
+    """The starts and the size of half-overlapping frames: the usable ones, if there are any."""
     timeline = block.timeline
     size = min(timeline.samples(seconds), int(np.quantile(timeline.lengths, 0.75)))
-    starts = np.concatenate(
-        [
-            np.arange(a, b - size + 1, max(1, size // 2))
-            for a, b in zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
-        ]
-    )
-    spoilt = np.concatenate([[0], np.cumsum(~block.usable)])
-    whole = spoilt[starts + size] == spoilt[starts]
-    return (starts[whole] if whole.any() else starts)[:, None] + np.arange(size)
+    starts = even_starts(timeline, size)
+    return whole if len(whole := usable_starts(starts, size, block.usable)) else starts, size
 
 
 class Spectra:
@@ -59,14 +53,15 @@ class Spectra:
 
     def __init__(self, block: Block) -> None:
         self.block, self.sfreq = block, block.timeline.sfreq
-        index = _frames(block, FRAME_SECONDS)
-        size = index.shape[1]
-        taper = signal.get_window("hann", size).astype(np.float32)
+        starts, size = _starts(block, FRAME_SECONDS)
         n_fft = max(size, block.timeline.samples(2))
         self.freqs = fft.rfftfreq(n_fft, 1 / self.sfreq)
         self.power, frames = np.empty((len(block.data), len(self.freqs))), np.empty(len(block.data))
         for row, trace in enumerate(block.data):
-            each = np.abs(fft.rfft(trace[index] * taper, n_fft)) ** 2
+            each = (
+                np.abs(frame_spectra(frames_at(trace, starts, size), demean=False, n_fft=n_fft))
+                ** 2
+            )
             self.power[row] = each.mean(0)
             # A few bursts of muscle can rule the mean, which is then as rough as theirs alone.
             floors = np.median(each[:, :: 1 + n_fft // 128], axis=1).astype(float) + 1e-30
@@ -124,11 +119,9 @@ class Spectra:
 
 def _pervasive(block: Block, freq: float) -> bool:
     """Whether a line is too large, steady and widespread to come from the brain."""
-    index = _frames(block, 1.0)
-    index = index[:: -(-len(index) // 100)]
-    size, sfreq = index.shape[1], block.timeline.sfreq
-    taper = signal.get_window("hann", size).astype(np.float32)
-    power = np.abs(fft.rfft(block.data[:, index] * taper)) ** 2
+    (starts, size), sfreq = _starts(block, 1.0), block.timeline.sfreq
+    frames = frames_at(block.data, starts[:: -(-len(starts) // 100)], size)
+    power = np.abs(frame_spectra(frames, demean=False)) ** 2
     freqs, step = fft.rfftfreq(size, 1 / sfreq), sfreq / size
     away = np.abs(freqs - freq) / step
     flanks = (away > 2.5) & (away < 8)
