@@ -1,4 +1,9 @@
-"""Change the rate of an array or of a stream of pieces, with exact timing."""
+"""Change the rate of an array or of a stream of pieces, with exact timing.
+
+Both give y(t) = Σ x[n] h(t - n), as a product of windows of x with a matrix, where h is
+`windowed_sinc` at the lower rate. `resample` needs a ratio of small integers, for which one matrix
+serves throughout. `decimate` takes any step, with a matrix for each phase, and needs little memory.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -6,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy import signal, special
+from scipy import special
 
 from .rows import by_rows
 from .spans import Span, bridge
@@ -97,7 +102,8 @@ def _resampling_matrix(
 ) -> tuple[np.ndarray, int, int]:
     """What turns a window of input into a block of output, its hop, and its reach before that."""
     half = half_width * longest * (longest > 1)
-    taps = signal.firwin(2 * half + 1, 1 / longest, window=("kaiser", 8.0)) if half else np.ones(1)
+    taps = windowed_sinc(np.arange(-half, half + 1) / longest, half_width, 8.0)
+    taps /= taps.sum()
     reach = -(-half // up)
     cycles = max(-(-2 * reach // down), -(-_BLOCK // max(up, down)))
     inputs = np.arange(-reach, cycles * down + reach)[:, None]
@@ -165,7 +171,10 @@ def rate_ratio(source: float, target: float) -> Fraction:
     return 1 / Fraction(source / target).limit_denominator(250)
 
 
-def windowed_sinc(offsets: np.ndarray, half_width: float) -> np.ndarray:
-    """A Kaiser-windowed sinc with zeros at the integers, and none of it beyond `half_width`."""
+def windowed_sinc(offsets: np.ndarray, half_width: float, beta: float = 9.0) -> np.ndarray:
+    """h(t) = sinc(t) I₀(β √(1 - (t / `half_width`)²)) / I₀(β), and zero beyond `half_width`.
+
+    It is a sinc with zeros at the integers, under a Kaiser window.
+    """
     inside = np.clip(1 - (offsets / half_width) ** 2, 0, None)
-    return np.sinc(offsets) * special.i0(9 * np.sqrt(inside)) / special.i0(9) * (inside > 0)
+    return np.sinc(offsets) * special.i0(beta * np.sqrt(inside)) / special.i0(beta) * (inside > 0)
