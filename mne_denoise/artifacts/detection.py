@@ -27,7 +27,11 @@ _REFERENCE_VARIANCE = 30.0
 
 
 def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
-    """The share to subtract, from 0 to 1."""
+    """The share to subtract, from 0 to 1, in the shape of `logits`.
+
+    It is the probability p = expit(logit + 2 ln `strength`), stretched to (p - m) / (1 - 2 m) for
+    the margin m.
+    """
     probability = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
     return np.clip((probability - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
 

@@ -25,8 +25,8 @@ def common_mode(
 ) -> np.ndarray | None:
     """Weights that give the excess of common signal from the rows, or None if there is none.
 
-    It is the weighted mean of least variance, not the plain one. So a blink, whose mean follows
-    from the differences between channels, keeps its whole pattern.
+    It is the weighted mean of least variance, w = C⁻¹ 1 / (1' C⁻¹ 1), not the plain one. So a
+    blink, whose mean follows from the differences between channels, keeps its whole pattern.
     """
     if len(data) < _FEWEST or not referenced.all():
         return None

@@ -11,7 +11,7 @@ from ...signals.block import Block
 from ...signals.spans import bridge, spans
 from ...signals.timeline import Timeline
 from ..detection import gains_of, per_sample, slow_ratio
-from ..estimates import called_share
+from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
     BANDS,
@@ -81,6 +81,17 @@ def _dead(bands: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return flat & (called > DEAD_GAIN * flat.sum(1, keepdims=True))
 
 
+def _called(found: _Analysis, network: Estimator) -> np.ndarray:
+    """The share of each residual that the network calls artifact, as (channel, time).
+
+    Faults are mostly slower than a window, so each band goes by this share.
+    """
+    slow = found.slow
+    whole = slow.band(found.residuals.sum(0), network.card.sfreq / network.card.window, None)
+    sums = (slow.smooth(x * whole, ESTIMATE_SECONDS) for x in (network(whole, slow), whole))
+    return called_share(*sums)
+
+
 def _removal(block: Block, found: _Analysis, network: Estimator, strength: float) -> Removal:
     timeline, slow = block.timeline, found.slow
     shown = features(found.bands, found.residuals, found.state)
@@ -89,12 +100,9 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
     if (placed := found.state["has_positions"]).any():
         # A channel with no place among others that have one may well be no scalp electrode.
         by_frame = by_frame * placed[:, None]
-    gains = per_sample(by_frame, np.arange(slow.n_times), FRAME)
-    if network.card.estimates and gains.any():
-        # Faults are mostly slower than a window, so each band goes by the estimate's share.
-        whole = slow.band(found.residuals.sum(0), network.card.sfreq / network.card.window, None)
-        sums = (slow.smooth(x * whole, ESTIMATE_SECONDS) for x in (network(whole, slow), whole))
-        gains *= called_share(*sums)
+    allowed = per_sample(by_frame, np.arange(slow.n_times), FRAME)
+    gains = to_subtract(network, allowed, lambda: allowed * _called(found, network))
+    if gains is not allowed:
         by_frame = gains[..., ::FRAME]
     parts = gains * found.residuals
     sizes = np.abs(parts.sum(0))

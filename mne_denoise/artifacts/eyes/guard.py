@@ -8,7 +8,7 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...support.messages import warn
 from ..detection import gains_of, is_mapped, per_sample
-from ..estimates import with_slow_part
+from ..estimates import to_subtract, with_slow_part
 from ..guard import NothingToRemove, Removal, State
 from .components import features_of, find_components, is_sideways, ocular_signal
 from .constants import BANDS, FRAME, NEGLIGIBLE
@@ -31,9 +31,12 @@ def _removal(
     gains = per_sample(
         gains_of(logits[:, :BANDS], strength), timeline.positions_on(slow.timeline), FRAME
     )
-    if network.card.estimates and gains.any():
-        components = with_slow_part(network(components, timeline), components, timeline, network)
-    bands = split(components, timeline) * gains
+
+    def estimated() -> np.ndarray:
+        called = with_slow_part(network(components, timeline), components, timeline, network)
+        return split(called, timeline) * gains
+
+    bands = to_subtract(network, split(components, timeline) * gains, estimated)
     patterns, ocular = state["patterns"], bands.sum(1)
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
     if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):

@@ -23,7 +23,10 @@ from .constants import (
 
 
 def dipole_pair(places: np.ndarray, position: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The potential of two mirrored dipoles: alike if `axis` is upright, opposed if sideways."""
+    """The potential of two mirrored dipoles: alike if `axis` is upright, opposed if sideways.
+
+    Each gives m · r / (|r|² + a²)^1.5 at the offset r of a (place, xyz), for the eye's radius a.
+    """
     mirror, total = np.array([-1, 1, 1]), np.zeros(len(places))
     other = axis * mirror * (-1 if abs(axis[0]) > np.linalg.norm(axis[1:]) else 1)
     for centre, moment in ((position, axis), (position * mirror, other)):
@@ -98,7 +101,11 @@ def adapted(
     levels: np.ndarray,
     sfreq: float,
 ) -> np.ndarray:
-    """The patterns with which the channels follow `ocular`, drawn towards `start`."""
+    """The patterns with which the channels follow `ocular`, drawn towards `start`.
+
+    A = (X O' + A₀ W) (S O' + W)⁻¹ is a regression of the (channel, time) data X on the (component,
+    time) `components` S, over their ocular part O. The diagonal W is the weight of the start A₀.
+    """
     weight = np.diag(PRIOR_SECONDS * sfreq * levels**2)
     seen, energy = x @ ocular.T, components @ ocular.T
     inverse = np.linalg.pinv(energy + weight)

@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 from ...runtime.estimator import Estimator
 from ...signals.rows import by_rows
 from ...signals.timeline import Timeline
+from ..estimates import to_subtract
 from .constants import (
     CORE,
     FILTER_HALF_WIDTH,
@@ -50,7 +51,10 @@ class Carrier:
 
 
 def _excess(power: np.ndarray, strength: float) -> np.ndarray:
-    """The share of each amplitude that stands above the floor, for (channel, frame, frequency)."""
+    """The share of each amplitude that stands above the floor, for (channel, frame, frequency).
+
+    It is 1 - √(level / power) within the line's peak, which lowers that to the level of its flanks.
+    """
     bandwidths = np.arange(power.shape[2]) * RATE_PER_BANDWIDTH / (2 * power.shape[2])
     flanks = (bandwidths > 1) & (bandwidths <= 2)
     if not flanks.any():
@@ -66,8 +70,10 @@ def _excess(power: np.ndarray, strength: float) -> np.ndarray:
     return joined * (1 - np.sqrt(np.minimum(1, level / local)))
 
 
-def _slow_hum(slow: np.ndarray, strength: float, estimate: np.ndarray | None) -> np.ndarray:
-    """The hum in slow (channel, segment, time) data, or an `estimate` of it up to that size."""
+def _slow_hum(
+    slow: np.ndarray, rate: float, strength: float, network: Estimator, line_freq: float
+) -> np.ndarray:
+    """The hum in slow (channel, segment, time) data, or the network's estimate up to that size."""
     length = slow.shape[-1]
     size = min(length, SLOW_FRAME_SAMPLES)
     starts = np.linspace(0, length - size, 1 - (-4 * (length - size) // size)).round().astype(int)
@@ -80,14 +86,16 @@ def _slow_hum(slow: np.ndarray, strength: float, estimate: np.ndarray | None) ->
     power = np.abs(spectra) ** 2 / np.square(tapers).mean(1, keepdims=True)
     shares = _excess(power.reshape(len(slow), -1, size), strength).reshape(spectra.shape)
     allowed = spectra * shares
-    if estimate is not None:
-        called = fft.dct(estimate[..., index] * tapers)
-        allowed = called * np.minimum(1, np.abs(allowed) / (np.abs(called) + 1e-30))
-    frames = fft.idct(allowed) * tapers
+
+    def estimated() -> np.ndarray:
+        called = fft.dct(_estimated(slow, rate, network, line_freq)[..., index] * tapers)
+        return called * np.minimum(1, np.abs(allowed) / (np.abs(called) + 1e-30))
+
+    frames = fft.idct(to_subtract(network, allowed, estimated)) * tapers
     hum, total = np.zeros_like(slow), np.zeros(length, np.float32)
-    for index, start in enumerate(starts):
-        hum[..., start : start + size] += frames[..., index, :]
-        total[start : start + size] += tapers[index] ** 2
+    for frame, start in enumerate(starts):
+        hum[..., start : start + size] += frames[..., frame, :]
+        total[start : start + size] += tapers[frame] ** 2
     return hum / total
 
 
@@ -114,13 +122,9 @@ def harmonic(
 ) -> np.ndarray:
     """The hum in `x` that follows the carrier."""
 
-    def of_segments(slow: np.ndarray) -> np.ndarray:
-        if not network.card.estimates:
-            return _slow_hum(slow, strength, None)
-        return _slow_hum(slow, strength, _estimated(slow, carrier.slow.sfreq, network, line_freq))
-
     def lower(slow: np.ndarray) -> np.ndarray:
-        return carrier.slow.map(of_segments, slow)
+        rate = carrier.slow.sfreq
+        return carrier.slow.map(lambda y: _slow_hum(y, rate, strength, network, line_freq), slow)
 
     hum, timeline = lower(carrier.down(x)), carrier.timeline
     if timeline.lengths.min() < timeline.samples(SHORT_SECONDS):

@@ -8,7 +8,7 @@ from ...signals.block import Block
 from ...signals.rows import by_rows
 from ...signals.spans import spans
 from ..detection import gains_of
-from ..estimates import called_share
+from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
     BANDS,
@@ -27,7 +27,10 @@ from .features import Parts, at_rest, band_of, band_power, features, has_neighbo
 def masked(
     whole: np.ndarray, residual: np.ndarray, gains: np.ndarray, freqs: np.ndarray
 ) -> np.ndarray:
-    """The muscle in (channel, frame, frequency) spectra, given (channel, OUTPUTS, frame) gains."""
+    """The muscle in (channel, frame, frequency) spectra, given (channel, OUTPUTS, frame) gains.
+
+    It is g × residual + h × (whole - residual), with a band's own gain g and its shared gain h.
+    """
     members = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]).astype(np.float32)
 
     def of_rows(rows: slice) -> np.ndarray:
@@ -69,9 +72,8 @@ def _removal(
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
     shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
     gains = gains_of(current_detector(network)(shown)[:, :OUTPUTS], strength)
-    muscle = masked(parts.whole, parts.residual, gains, frames.freqs)
-    if network.card.estimates and muscle.any():
-        muscle = _estimated(block, parts, network, muscle)
+    allowed = masked(parts.whole, parts.residual, gains, frames.freqs)
+    muscle = to_subtract(network, allowed, lambda: _estimated(block, parts, network, allowed))
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
     lasting = (ndimage.uniform_filter1d(x, FRAMES_IN_SECOND) for x in (removed, NEGLIGIBLE * fast))
