@@ -6,6 +6,7 @@ from scipy import fft
 
 from ..recordings.channels import channel_kinds
 from ..recordings.positions import directions
+from ..signals.head import spread
 
 
 def shaped_noise(
@@ -35,10 +36,7 @@ def bump(times: np.ndarray, centre: float | np.ndarray, width: float | np.ndarra
 
 def spiral(count: int) -> np.ndarray:
     """`count` directions spread evenly over a cap."""
-    height = 1 - 1.1 * (np.arange(count) + 0.5) / count
-    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
-    ring = np.sqrt(1 - height**2)
-    return np.column_stack([ring * np.sin(angle), ring * np.cos(angle), height])
+    return spread(count, -0.1)
 
 
 def scalp(raw: mne.io.BaseRaw) -> tuple[np.ndarray, np.ndarray]:

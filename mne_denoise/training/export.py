@@ -45,31 +45,24 @@ def _strip_notes(message: Any) -> None:
 
 def to_onnx(network: Any, window: int) -> bytes:
     """Export a Torch module in evaluation mode, and check that both runtimes agree."""
-    torch = require("torch", "train", "Exporting a model")
-    probe = np.random.default_rng(0).uniform(-1, 1, (5, window)).astype(np.float32)
-    with torch.no_grad():
-        expected = network(torch.from_numpy(probe)).numpy()
-    if expected.shape != probe.shape:
-        raise ValueError(
-            f"The module must map (batch, {window}) to the same shape, but {probe.shape} gave "
-            f"{expected.shape}."
-        )
-    return _exported(network, probe, expected, window)
+    return _exported(network, (5, window), window)
 
 
 def detector_to_onnx(network: Any, features: int) -> bytes:
     """The same for a detector, which takes any number of frames."""
+    return _exported(network, (5, features, 200), (features, 1))
+
+
+def _exported(network: Any, probe_shape: tuple[int, ...], shape: int | tuple[int, int]) -> bytes:
     torch = require("torch", "train", "Exporting a model")
-    probe = np.random.default_rng(0).uniform(-1, 1, (5, features, 200)).astype(np.float32)
+    probe = np.random.default_rng(0).uniform(-1, 1, probe_shape).astype(np.float32)
     with torch.no_grad():
         expected = network(torch.from_numpy(probe)).numpy()
-    return _exported(network, probe, expected, (features, 1))
-
-
-def _exported(
-    network: Any, probe: np.ndarray, expected: np.ndarray, shape: int | tuple[int, int]
-) -> bytes:
-    torch = require("torch", "train", "Exporting a model")
+    if isinstance(shape, int) and expected.shape != probe.shape:
+        raise ValueError(
+            f"The module must map (batch, {shape}) to the same shape, but {probe.shape} gave "
+            f"{expected.shape}."
+        )
     require("onnxscript", "train", "Exporting a model")
     chatter = logging.getLogger("torch.onnx")
     level = chatter.level
