@@ -12,7 +12,11 @@ from scipy import signal
 
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
-from mne_denoise.recordings.positions import standard_montage  # noqa: F401
+from mne_denoise.recordings.positions import (
+    montage_of,
+    standard_montage,  # noqa: F401
+)
+from mne_denoise.signals.head import Head, on_skull
 
 BEST = {"pulse": "ssrgan", "eyes": "eog", "muscle": "emg", "mains": "line"}
 ADD = {
@@ -107,3 +111,13 @@ def serving(folder):
         server.shutdown()
         server.server_close()
         thread.join()
+
+
+def source_kept(model, noisy, under, wave):
+    """The share that survives of a dipole's activity, in a head that differs from the prior's."""
+    montage = montage_of(noisy.info, np.arange(len(noisy.ch_names)))
+    outward = on_skull(montage.places)[noisy.ch_names.index(under)]
+    pattern = Head(0.9, 0.94, 1 / 15).lead_field(montage, 0.7 * outward[None])[:, 0] @ outward
+    source = np.outer(pattern / np.abs(pattern).max(), wave(noisy.times % 4.3))
+    passed = model.apply(with_data(noisy, noisy.get_data() + source)).get_data()
+    return np.vdot(passed - model.apply(noisy).get_data(), source) / np.vdot(source, source)
