@@ -15,9 +15,11 @@ from common import (
     arguments,
     filtered,
     locked,
+    passband,
     people,
     read,
     read_person,
+    read_run,
     relative,
     resting_eeg,
     scored,
@@ -37,6 +39,7 @@ from mne_denoise.evaluation.metrics import correlation, inps, ptpr
 from mne_denoise.recordings.positions import directions
 from mne_denoise.recordings.recording import Recording
 from mne_denoise.simulation import add_brain_events, add_pulse
+from mne_denoise.simulation.parts import wander
 from mne_denoise.simulation.pulse import heartbeats, rocking_pulse
 from mne_denoise.zoo.names import resolve
 
@@ -133,6 +136,43 @@ def table(path: Path, raw: Raw, other_eeg: np.ndarray, centres: np.ndarray) -> N
     write_table(path, ["Method", "INPS (dB)", "PTPR", "Beat left", "EEG kept", "Correlation"], rows)
 
 
+def loops_and_pump(data: Path) -> list[list[object]]:
+    """How far the error or the largest line falls, and what is kept of the EEG in its band."""
+    scores = []
+    for seed in range(4):
+        brain, rng = (
+            read(data, f"eegmat/s{26 + seed}_rest_raw.fif").pick("eeg"),
+            np.random.default_rng(seed),
+        )
+        moves = passband(rng.standard_normal((3, brain.n_times)), 250, 0.5, 10)
+        moves *= 20e-6 / moves.std() * np.exp(wander(rng, brain.times, 10))
+        eeg = add_pulse(brain, seed=seed).get_data()
+        eeg += rng.standard_normal((len(eeg), 3)) @ moves
+        loops = rng.standard_normal((4, 3)) @ np.roll(moves, 2, 1)
+        loops += rng.normal(0, 1e-6, loops.shape)
+        info = mne.create_info([*brain.ch_names, "CWL1", "CWL2", "CWL3", "CWL4"], 250, "eeg")
+        raw, truth = mne.io.RawArray(np.vstack([eeg, loops]), info), filtered(brain)
+        without, with_loops = (
+            filtered(DeepDenoiser("ssrgan", loops=given).apply(raw))[:-4] for given in ([], None)
+        )
+        fall = -20 * np.log10(relative(with_loops - truth, without - truth))
+        scores.append((fall, slope(with_loops, truth)))
+
+    raw, clean = read_run(data / "evaluate" / "scanner_pump.edf.gz"), DeepDenoiser("ssrgan").apply
+    tracer = passband(np.random.default_rng(0).normal(0, 1e-7, raw.get_data().shape), 110, 30, 50)
+    after, traced = (clean(mne.io.RawArray(raw.get_data() + x, raw.info)) for x in (0, tracer))
+    freqs, power = signal.welch([raw.get_data(), after.get_data()], 110, nperseg=880)
+    pump = 10 * np.log10(np.divide(*power.mean(1)[:, freqs == 42.75])[0])
+    rows = {
+        "Simulated loops on 4 people's EEG: the error, against no loops": np.median(scores, 0),
+        "A real pump: the line at 42.75 Hz": (
+            pump,
+            slope(traced.get_data() - after.get_data(), tracer),
+        ),
+    }
+    return [[name, f"{fall:.1f}", f"{kept:.0%}"] for name, (fall, kept) in rows.items()]
+
+
 def traced_scores(clean: Cleaner, raw: Raw, other_eeg: np.ndarray) -> tuple[float, float]:
     """EEG kept and correlation with the tracer, by a tracer."""
     traced, tracer = with_tracer(raw, other_eeg, 40)
@@ -224,6 +264,11 @@ if __name__ == "__main__":
     two = two.pick("eeg").set_annotations(None)
     rest = resting_eeg(args.data, range(26, 30), ["Cz", "F8"])
     table(args.out / "pulse_two_channels.csv", two, rest, marks[marks < two.n_times])
+    scan = prepare_fmri(read_run(args.data / "evaluate" / "scanner_slices.edf.gz"))
+    other = np.tile(donor_eeg[:: len(donor_eeg) // len(scan.ch_names)], 4)[: len(scan.ch_names)]
+    table(args.out / "pulse_slices.csv", scan, other, beat_centres(scan))
+    header = ["Case", "Fall (dB)", "EEG kept"]
+    write_table(args.out / "loops_and_pump.csv", header, loops_and_pump(args.data))
 
     rows = []
     for step in (1, 4, 8, 30):

@@ -31,14 +31,14 @@ def _made(training: dict[str, Any]) -> str:
 def _presence() -> str:
     record = json.loads(Path(presence.__file__).with_name(presence.RECORD_FILE).read_text("utf-8"))
     pulses, discharges = (
-        "{auto} of {recordings} under ``auto``, and {named} under a named model".format(
+        "{repeating} of {recordings} repeat beyond chance, and ``auto`` takes {auto} for a pulse".format(
             **record["held_out_taken_for_a_pulse"][kind]["8 or more channels"]
         )
         for kind in ("pulse", "discharges")
     )
     return (
         f"It serves every pulse model. {_made(record)} On held-out people with 8 channels or more, "
-        f"simulated pulses are taken for a pulse in {pulses}; discharges in {discharges}."
+        f"it was tried on simulated pulses: {pulses}. Of simulated discharges, {discharges}."
     )
 
 

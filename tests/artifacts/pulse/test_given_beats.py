@@ -8,8 +8,9 @@ import pytest
 from helpers import denoiser, fast, left, size, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_denoise import DeepDenoiser, audit
+from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
+from mne_denoise.evaluation.audit import audit_cleaning
 from mne_denoise.simulation.pulse import ecg_trace, heartbeats, pulse_sources
 
 MARK = "Pulse Artifact/R"
@@ -113,9 +114,9 @@ def test_epochs_take_their_annotations(weak, fitted):
 
 def test_an_audit_of_the_middle_keeps_the_times_in_place(weak, monkeypatch):
     noisy, _, times = weak
-    monkeypatch.setitem(audit.__globals__, "_MOST_SECONDS", 61)
+    monkeypatch.setitem(audit_cleaning.__globals__, "_MOST_SECONDS", 61)
     by_time, by_mark = (
-        audit.__globals__["audit_cleaning"](model, noisy, *model.apply(noisy, return_log=True))
+        audit_cleaning(model, noisy, *model.apply(noisy, return_log=True))
         for model in (denoiser("pulse", heartbeats=given) for given in (times, MARK))
     )
     assert by_time.span[0] > 0 and by_time.kept == pytest.approx(by_mark.kept)
