@@ -12,11 +12,17 @@ from scipy import ndimage
 _PHASE_ORDERS, _COMPONENTS = 12, 12
 _EPOCHS_A_TREND = 100
 _SMOOTHED_BINS = 5
+_OUTLIER = 3.0  # times the median power of the epochs' EEG
 # A coefficient's power must be this many times what the EEG alone would give it.
 _CHANCE = 4.0
 # The most artifact that is expected within the EEG band, over that above it. After a low-pass
 # only leakage is left to fit.
 _MOST_SLOW = 10.0
+# Power over the EEG's that a coefficient needs where nothing above the band supports it. A rhythm
+# can fall in step with a regressor, and so exceeds chance.
+_RHYTHM = 12.0
+# A coefficient with this many times the power that was expected of it is mostly EEG.
+_LEEWAY = 100.0
 
 
 def regressors(onsets: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -46,7 +52,9 @@ def regressors(onsets: np.ndarray, places: np.ndarray) -> np.ndarray:
 def held_out_fit(
     spectra: np.ndarray, design: np.ndarray, recorded: np.ndarray, fast: slice
 ) -> np.ndarray:
-    """The artifact in (epochs, bins) `spectra`, each epoch's from the other `complete` ones.
+    """The artifact in (epochs, bins) `spectra`, each epoch's from the others.
+
+    `design` is from `regressors`, and `recorded` is the share of each epoch that is not missing.
 
     With B an (epochs, regressors) basis that is orthonormal under the epochs' weights W, and S the
     (regressors, bins) Wiener gains, the fit is F = B (S * B'WX) and its leverage H = (W B^2) S.
@@ -61,7 +69,7 @@ def held_out_fit(
     # A blink or a movement makes an epoch a poor witness.
     eeg = x[:, : columns.start]
     eeg = np.sum((eeg - design @ (design.T @ eeg)) ** 2, axis=1) + 1e-20
-    weights = recorded * np.minimum(3 * np.median(eeg[recorded > 0]) / eeg, 1)
+    weights = recorded * np.minimum(_OUTLIER * np.median(eeg[recorded > 0]) / eeg, 1)
 
     basis = _orthonormal(design, weights)
     coefficients = (basis.T * weights) @ x
@@ -76,20 +84,36 @@ def held_out_fit(
     basis, coefficients = np.hstack([basis, scores]), np.vstack([coefficients, loadings])
     coefficients[0] += mean * (weights @ basis[:, 0])
 
-    noise = _smoothed(weights @ np.square(rest, out=rest)) / max(spare - len(loadings), 1) + 1e-30
-    artifact = np.maximum(_smoothed(coefficients**2) - _CHANCE * noise, 0)
-    # Spikes and muscle reach above the EEG band too. So within it a component is not believed
-    # beyond what the artifact's own spectrum implies.
-    slow, above = artifact[0, : fast.start], artifact[:, fast].sum(axis=1)
-    implied = np.outer(above[known:], slow / (above[0] + slow.sum() / _MOST_SLOW + 1e-30))
-    artifact[known:, : fast.start] = implied
-    gains = artifact / (artifact + noise)
+    spare = max(spare - len(loadings), 1)
+    noise = _smoothed(weights @ np.square(rest, out=rest)) / spare + 1e-30
+    gains = _gains(_smoothed(coefficients**2), noise, spare, known, fast)
 
     # What the fit leaves, over one less the leverage.
     rest = (sizes * basis) @ (np.repeat(gains, 2, axis=1) * coefficients)
     rest = spectra - rest.view(np.complex64)
     rest *= 1 / np.maximum(1 - (weights[:, None] * basis**2) @ gains, 1e-4)
     return np.subtract(spectra, rest, out=rest)
+
+
+def _gains(
+    power: np.ndarray, noise: np.ndarray, spare: float, known: int, fast: slice
+) -> np.ndarray:
+    """Wiener gains A / (A + N) for coefficients of (regressors, bins) `power`.
+
+    The `noise` N has `spare` degrees of freedom. The rows from `known` on are components. Within
+    the EEG band a regressor's artifact A is what its part above the band implies, if its spectrum
+    is that of the mean, or else what stands far out from the EEG.
+    """
+    slow = slice(fast.start)
+    artifact = np.maximum(power - _CHANCE * noise, 0)
+    mean, above = artifact[0, slow], artifact[:, fast].sum(axis=1)
+    implied = np.outer(above, mean / (above[0] + mean.sum() / _MOST_SLOW + 1e-30))
+    # Spikes, muscle and the ramps' leakage reach above the band too. What they predict is EEG.
+    noise[slow] += np.maximum(power[:, slow] - _LEEWAY * implied, 0)[known:].sum(axis=0) / spare
+    artifact[1:, slow] = implied[1:]
+    plain = power[1:known, slow] - _RHYTHM * noise[slow]
+    artifact[1:known, slow] = np.maximum(implied[1:known], plain)
+    return artifact / np.maximum(artifact + noise, power / _LEEWAY)
 
 
 def _sizes(x: np.ndarray, weights: np.ndarray, fast: slice) -> np.ndarray:
