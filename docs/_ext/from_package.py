@@ -31,7 +31,7 @@ def _made(training: dict[str, Any]) -> str:
 def _presence() -> str:
     record = json.loads(Path(presence.__file__).with_name(presence.RECORD_FILE).read_text("utf-8"))
     pulses, discharges = (
-        "{repeating} of {recordings} repeat beyond chance, and ``auto`` takes {auto} for a pulse".format(
+        "{repeating} of {recordings} repeat beyond chance, and ``auto`` takes {auto}".format(
             **record["held_out_taken_for_a_pulse"][kind]["8 or more channels"]
         )
         for kind in ("pulse", "discharges")

@@ -3,6 +3,7 @@
 examples:
   mne-denoise clean task.vhdr -o task_clean_raw.fif --audit
   mne-denoise clean scan.vhdr -m ssrgan -o scan_clean_raw.fif --report scan.html
+  mne-denoise clean scan.vhdr -m ssrgan --heartbeats ECG --loops 33 34 35 36 -o scan_clean.vhdr
   mne-denoise clean task.edf -m line -m eog -m emg -o task_clean.edf
 """
 

@@ -11,6 +11,7 @@ from scipy import signal
 
 from mne_denoise import CleaningLog, DeepDenoiser, prepare_fmri
 from mne_denoise import simulation as sim
+from mne_denoise.commands.main import main
 from mne_denoise.training.detectors.people import read
 
 LOOPS = ["CWL1", "CWL2", "CWL3", "CWL4"]
@@ -150,3 +151,15 @@ def test_a_real_pump(recordings):
     for line in (33.25, 38.0, 42.75, 47.5):
         assert after[freqs == line] < 4 * np.median(before[np.abs(freqs - line) < 2])
     assert np.median((after / before)[freqs > 30]) > 0.9
+
+
+def test_the_command_takes_heartbeats_and_loops(tmp_path):
+    raw, brain = restless(["33", "34", "35", "36"])
+    lead = sim.add_pulse(brain, heart_rate=68, ecg=True, seed=1).pick("ECG")
+    raw.add_channels([lead], force_update_info=True).save(tmp_path / "scan_raw.fif")
+    out, report = tmp_path / "clean_raw.fif", tmp_path / "report.html"
+    options = ["-m", "ssrgan", "--heartbeats", "ECG", "--loops", "33", "34", "35", "36", "-q"]
+    options += ["-o", str(out), "--report", str(report)]
+    assert main(["clean", str(tmp_path / "scan_raw.fif"), *options]) == 0
+    assert error(mne.io.read_raw(out), prepare_fmri(brain)) < 0.7
+    assert all(text in report.read_text("utf-8") for text in ("loops 33, 34", "channel ECG"))
