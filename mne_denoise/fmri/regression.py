@@ -102,16 +102,20 @@ def _gains(
 
     The `noise` N has `spare` degrees of freedom. The rows from `known` on are components. Within
     the EEG band a regressor's artifact A is what its part above the band implies, if its spectrum
-    is that of the mean, or else what stands far out from the EEG.
+    is that of the mean, or else what stands far out from the EEG and may be aliased.
     """
     slow = slice(fast.start)
     artifact = np.maximum(power - _CHANCE * noise, 0)
     mean, above = artifact[0, slow], artifact[:, fast].sum(axis=1)
-    implied = np.outer(above, mean / (above[0] + mean.sum() / _MOST_SLOW + 1e-30))
+    filtered_off = mean.sum() / _MOST_SLOW + 1e-30
+    implied = np.outer(above, mean / (above[0] + filtered_off))
     # Spikes, muscle and the ramps' leakage reach above the band too. What they predict is EEG.
     noise[slow] += np.maximum(power[:, slow] - _LEEWAY * implied, 0)[known:].sum(axis=0) / spare
     artifact[1:, slow] = implied[1:]
+    # Aliasing shows above the band too, unless that was filtered off. Alpha in step does not.
     plain = power[1:known, slow] - _RHYTHM * noise[slow]
+    blind = (filtered_off / (above[0] + filtered_off)) ** 2
+    plain = np.minimum(plain, _MOST_SLOW * above[1:known, None] + blind * plain)
     artifact[1:known, slow] = np.maximum(implied[1:known], plain)
     return artifact / np.maximum(artifact + noise, power / _LEEWAY)
 

@@ -62,11 +62,13 @@ def _left_share(cleaned: np.ndarray, artifact: np.ndarray, sfreq: float) -> np.n
         return np.zeros(cleaned.shape[:-1])
     lines = fast[np.argpartition(removed[..., fast], -_LINES)[..., -_LINES:]]
     below, on, above = (np.take_along_axis(rest, lines + k, -1) for k in (-_BESIDE, 0, _BESIDE))
+    measured = (freqs >= _MEASURED_HZ[0]) & (freqs <= edge)
+    # Lines that a low-pass has taken say nothing of those below.
+    floor = 0.01 * removed[..., measured].mean(-1, keepdims=True) + 1e-30
     # The median, since a harmonic of the mains may fall on a line.
     mismatch = np.median(
-        (on - (below + above) / 2) / (np.take_along_axis(removed, lines, -1) + 1e-30), axis=-1
+        (on - (below + above) / 2) / (np.take_along_axis(removed, lines, -1) + floor), axis=-1
     )
-    measured = (freqs >= _MEASURED_HZ[0]) & (freqs <= edge)
     # The blocks are differences, which this weight undoes.
     whole, left = (x[..., measured] @ freqs[measured] ** -2 for x in (rest, removed))
     return np.clip(np.nan_to_num(mismatch * left / (whole + 1e-30)), 0, 1)

@@ -20,7 +20,7 @@ LOOPS = ["CWL1", "CWL2", "CWL3", "CWL4"]
 def restless(names=LOOPS, sfreq=250.0):
     """A pulse and a moving head, with loops that see the movement 8 ms late; and the EEG."""
     noisy, brain = pair("pulse", 60, sfreq)
-    rng, band = np.random.default_rng(0), signal.butter(2, [1, 10], "band", fs=sfreq, output="sos")
+    rng, band = np.random.default_rng(99), signal.butter(2, [1, 10], "band", fs=sfreq, output="sos")
     moves = signal.sosfilt(band, rng.normal(size=(3, noisy.n_times))) * (1.2 + np.sin(noisy.times))
     moves *= 30e-6 / moves.std()
     loops = rng.normal(size=(4, 3)) @ np.roll(moves, round(0.008 * sfreq), 1)

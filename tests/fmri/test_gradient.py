@@ -360,6 +360,16 @@ def test_markers_reveal_an_artifact_without_a_comb():
     assert_clean(remove_gradient(raw))
 
 
+def test_strong_alpha_stays_although_some_regressor_is_in_step_with_it(recordings):
+    truth = mne.io.read_raw(recordings / "train" / "eegmat" / "s05_rest_raw.fif").pick(["C3", "O2"])
+    truth.load_data().resample(5000, method="polyphase")
+    raw = add_gradient(truth, runs=[(4, 40)], tr=2.00003, gap=0.02, seed=5)
+    cleaned, eeg = (
+        x.filter(1, 70).get_data(tmin=4, tmax=84) for x in (remove_gradient(raw), truth)
+    )
+    assert np.vdot(cleaned, eeg) / np.vdot(eeg, eeg) > 0.98
+
+
 def test_markers_reveal_a_low_passed_artifact():
     raw, truth = (each.filter(None, 25) for each in (scan(size=500), brain().copy()))
     assert errors(raw, truth)[10] > 3
