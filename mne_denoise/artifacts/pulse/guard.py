@@ -15,6 +15,7 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.timeline import Timeline
 from ...support.messages import logger, warn
+from ..estimates import to_subtract
 from ..guard import NothingToRemove, Removal, State
 from . import remainder
 from .constants import (
@@ -64,15 +65,17 @@ def _varying(
     locked: np.ndarray,
     wanted: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The remainder of the first components, and the artifact in those that are `wanted`."""
+    """The remainder of the first components, and the same with the network's say in `wanted`."""
     locked = locked[: len(wanted)]
     rest = signals[: len(wanted)] - locked
-    if not network.card.estimates:
-        return rest, rest
-    called = np.zeros_like(rest)
-    if wanted.any():
-        called[wanted] = variation(network, locked[wanted], rest[wanted], timeline)
-    return rest, called
+
+    def estimate() -> np.ndarray:
+        called = rest.copy()
+        if wanted.any():
+            called[wanted] = variation(network, locked[wanted], rest[wanted], timeline)
+        return called
+
+    return rest, to_subtract(network, rest, estimate)
 
 
 def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:

@@ -1,9 +1,11 @@
 """Find a repeating beat in signals, and fit the waveform that goes with it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage, signal, sparse
 
 from ...signals.spatial import contrast, covariance
@@ -43,8 +45,11 @@ class Track:
     def lay(self, x: np.ndarray) -> np.ndarray:
         """`x` on the track, zero where it is not usable."""
         out = np.zeros((len(x), len(self.seen)), np.float32)
-        out[:, self.index] = x
-        return out * self.seen
+        breaks = np.flatnonzero(np.diff(self.index) > 1) + 1
+        for start, stop in pairwise([0, *breaks.tolist(), len(self.index)]):
+            out[:, self.index[start] :][:, : stop - start] = x[:, start:stop]
+        out *= self.seen
+        return out
 
     def level(self, power: np.ndarray) -> np.ndarray:
         """The root of the mean of (..., time) `power` over the seen samples of some seconds."""
@@ -57,8 +62,11 @@ class Track:
 
 
 def cut(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """(row, start, time) segments. A track's ends are silent, so clipping adds only zeros."""
-    return x[:, np.clip(starts[:, None] + np.arange(length), 0, x.shape[1] - 1)]
+    """(row, start, time) segments. A track's ends are silent, so padding adds only zeros."""
+    pads = -starts.min(initial=0), max(starts.max(initial=0) + length - x.shape[1], 0)
+    if any(pads):
+        x = np.pad(x, ((0, 0), pads), "edge")
+    return sliding_window_view(x, length, axis=1)[:, starts + pads[0]]
 
 
 def mean_beat(x: np.ndarray, track: Track, starts: np.ndarray, length: int) -> np.ndarray:
@@ -284,5 +292,5 @@ class Beats:
 
 def beat_filters(beats: Beats) -> np.ndarray:
     """The four spatial filters in which the beat stands out most."""
-    whole = covariance(beats.data[:, np.flatnonzero(beats.track.seen)[::3]])
+    whole = covariance(beats.data.take(np.flatnonzero(beats.track.seen)[::3], 1))
     return contrast(covariance(beats.mean(beats.data)), whole, 0.01)[1][:4].astype(np.float32)

@@ -47,7 +47,7 @@ def fit_locked(signals: np.ndarray, beats: Beats, model: Waveform) -> tuple[np.n
     track, count = beats.track, len(beats.starts)
     signals = track.lay(signals)
     mean = model.fit(signals)
-    noise = _noise_spectra((signals - model.place(mean))[:, track.seen], mean.shape[1])
+    noise = _noise_spectra((signals - model.place(mean)).compress(track.seen, 1), mean.shape[1])
     mean = _above_noise(mean, noise / count)
     locked = model.place(mean)
     knots = count // BEATS_PER_KNOT
@@ -59,7 +59,7 @@ def fit_locked(signals: np.ndarray, beats: Beats, model: Waveform) -> tuple[np.n
             weights = np.interp(np.arange(len(track.seen)), places, share).astype(np.float32)
             change = _above_noise(model.fit(rest, weights), noise[strong] / BEATS_PER_KNOT)
             locked[strong] += weights * model.place(change)
-    return mean, locked[:, track.index]
+    return mean, locked.take(track.index, 1)
 
 
 def separate(data: np.ndarray, timeline: Timeline, beats: Beats) -> Components:
