@@ -70,8 +70,9 @@ LEAST_SHARE = 0.2
 # --- Whether what repeats is a pulse
 
 # The odds of a pulse before the signal is seen. Few recordings that `auto` is given were made in a
-# scanner. A task's markers may have a volume's name, so they raise the odds less than a gradient.
-AUTO_ODDS, MARKERS_FACTOR, GRADIENT_FACTOR = 0.1, 10.0, 40.0
+# scanner, and erasing a patient's discharges is worse than leaving a pulse with a warning. A task's
+# markers may have a volume's name, so they raise the odds less than a gradient.
+AUTO_ODDS, MARKERS_FACTOR, GRADIENT_FACTOR = 0.04, 25.0, 50.0
 # Even in a scanner the pulse may have been removed already, and the patient's discharges not.
 HIGHEST_ODDS = 2.0
 # Shorter segments seldom hold two beats, and so show no rhythm.

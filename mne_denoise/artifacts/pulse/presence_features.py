@@ -20,6 +20,7 @@ from .search import Search
 #: What the presence estimate reads, in order. None depends on the data's unit or sign. Those that
 #: a recording cannot show, for want of an ECG, positions, channels or long segments, are constant.
 FEATURES = {
+    "rate": "its logarithm. Alone it says nothing, but the others' usual values depend on it",
     "channels": "the logarithm of their number",
     "several_channels": "one over their number",
     "beats": "one over the root of their number",
@@ -264,6 +265,7 @@ def features(search: Search, beats: Beats) -> np.ndarray:
     rest = vectors * np.abs(values) @ vectors.T
 
     found = {
+        "rate": np.log(beats.rate),
         "channels": np.log(len(mean)),
         "several_channels": 1 / len(mean),
         "beats": count**-0.5,
