@@ -15,6 +15,7 @@ from ..cleaning.calibration import Calibration
 from ..fmri import live as gradient
 from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..signals.ticks import Ticker
+from ..support.messages import logger
 from ..zoo.card import Model
 from ..zoo.names import ModelSpec, resolve
 
@@ -171,4 +172,6 @@ def live_models(spec: ModelSpec, guarded: bool) -> list[Model]:
                 f"network needs {card.window / card.sfreq:.2g} s of signal at a time. Use "
                 f"{card.kind.model!r}, with its guard."
             )
+        if card.estimates:
+            logger.info(f"{card.name}: live, its guard works alone. Its network ran only in fit.")
     return models

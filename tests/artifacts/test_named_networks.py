@@ -1,18 +1,22 @@
-"""What a paper's model subtracts is its own network's estimate, and that estimate is good."""
+"""What a paper's network does behind its guard, and that its estimate is good."""
 
+import re
 import shutil
 import warnings
 from dataclasses import replace
 from functools import cache
 
+import mne
 import numpy as np
 import onnx
 import pytest
 from helpers import fast, left, pair, size
 from onnx import helper, numpy_helper
+from scipy import signal
 
 from mne_denoise import DeepDenoiser, list_models
 from mne_denoise import simulation as sim
+from mne_denoise.training.corpora import benchmark_segments, unit
 from mne_denoise.training.export import write_model
 from mne_denoise.zoo.card import Model
 from mne_denoise.zoo.names import WEIGHTS
@@ -102,6 +106,36 @@ def test_a_halved_silent_or_greedy_network_does_not(name, fault, tmp_path):
     assert not cleans_alone(altered(name, tmp_path, **fault), CARDS[name]["artifact"])
 
 
+@pytest.mark.parametrize("name", [n for n in PAPERS if CARDS[n]["artifact"] in ("eyes", "muscle")])
+def test_on_one_channel_the_network_beats_a_stand_in(name, tmp_path, recordings):
+    kind, channel = ("eog", "Fp1") if CARDS[name]["artifact"] == "eyes" else ("emg", "T7")
+    segments, hit = benchmark_segments(recordings, "valid"), np.arange(240) % 2 == 0
+    eeg, artifact = (unit(segments[key][:240]) for key in ("eeg", kind))
+    noisy = eeg + artifact * (hit * np.geomspace(0.7, 5, 240))[:, None]
+    epochs = mne.EpochsArray(1e-5 * noisy[:, None], mne.create_info([channel], 256, "eeg"))
+    with warnings.catch_warnings(action="ignore"):
+        own, stand_in = (
+            (DeepDenoiser(model).apply(epochs).get_data()[:, 0] / 1e-5 - eeg).std(1)
+            for model in (name, altered(name, tmp_path, of_input=1))
+        )
+    assert own[hit].mean() < 0.8 < stand_in[hit].mean() and own[~hit].mean() < 0.03
+
+
+@pytest.mark.parametrize(("channels", "least", "most"), [(1, 0.1, 1), (19, 0, 0.03)])
+def test_the_networks_say_fades_with_the_channels(channels, least, most):
+    noisy = pair("muscle", channels=channels)[0]
+    ours, papers = (removed(name, noisy) for name in ("emg", "pix2pix"))
+    slow = signal.butter(4, 8, fs=noisy.info["sfreq"], output="sos")
+    # The guard never takes from the slow rhythms, so what goes there is the network's doing.
+    extra = signal.sosfiltfilt(slow, papers - ours)
+    assert least <= size(extra) / size(signal.sosfiltfilt(slow, fast(noisy))) < most
+
+
+def test_slow_wave_sleep_stays_on_one_channel(recordings):
+    raw = mne.io.read_raw(recordings / "evaluate" / "sleep_n3_raw.fif", preload=True)
+    assert size(removed("eegdnet-eog", raw)) < 0.15 * size(fast(raw))
+
+
 def test_muscle_above_the_networks_band_goes_too():
     brain = sim.simulate_eeg(20, sfreq=480, channels=8, seed=0)
     noisy = sim.add_muscle(brain, bursts=8, seed=1)
@@ -120,7 +154,7 @@ def test_the_slow_part_of_blinks_goes_too():
 
 
 def test_cards_and_logs_say_which_network_does_what():
-    assert all(("estimates the" in CARDS[name]["networks"] or name == "ssrgan") for name in PAPERS)
+    assert all(re.search("only l|guard does", CARDS[name]["networks"]) for name in PAPERS)
     assert "only without the guard" in CARDS["eog"]["networks"]
     log = DeepDenoiser("eegdnet-eog").apply(pair("eyes")[0], return_log=True)[1]
-    assert "EEGDnet (Yi et al., 2021) estimated the eye activity" in log.methods()
+    assert "and EEGDnet (Yi et al., 2021) limited it" in log.methods()

@@ -107,6 +107,7 @@ def pump(raw, stroke=1.23):
 
 
 @pytest.mark.parametrize(("stroke", "channels"), [(1.23, 8), (2.37, 1)])
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_the_pump_goes_and_a_steady_response_stays(stroke, channels):
     noisy, _ = pair("pulse", 60, channels=channels)
     lines, response = pump(noisy, stroke), 2e-6 * np.sin(80 * np.pi * noisy.times)
@@ -143,6 +144,7 @@ def test_auto_looks_for_a_pump_only_in_a_scanner():
     assert DeepDenoiser("auto").apply(raw, return_log=True)[1].chain[0]["step"] == "pump"
 
 
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_a_real_pump(recordings):
     raw = read(recordings / "evaluate" / "scanner_pump.edf.gz")
     cleaned = denoiser("pulse").apply(raw)

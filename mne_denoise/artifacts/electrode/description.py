@@ -21,8 +21,8 @@ ELECTRODE = Kind(
     live_detector=True,
     events=(Event("fault", "electrode fault", "C5"),),
     when_estimating=(
-        "Its network estimates the share of fault in what the other electrodes do not predict. The "
-        "detector of electrode bounds that estimate."
+        "The guard and the detector of electrode decide what goes, of what the other electrodes "
+        "do not predict. Its network can only lessen that."
     ),
     when_detecting=(
         "Its detector gives the share to subtract of what the other electrodes do not predict. "
@@ -30,8 +30,8 @@ ELECTRODE = Kind(
     ),
     appearance="Electrode faults lie in single channels, and are mostly slow.",
     estimating_method=(
-        "{network} estimated the electrode faults in what other channels did not predict (after "
-        "Mutanen et al., 2018), bounded by a detector network."
+        "A detector network found electrode faults, which were rebuilt from other channels (after "
+        "Mutanen et al., 2018) as far as {network} took them for faults."
     ),
     detecting_method=(
         "{network} detected electrode faults, which were rebuilt from other channels (after "

@@ -193,4 +193,7 @@ def find_components(slow: Slow, detector: Detector) -> State:
             slow.timeline.sfreq,
         )
         state = describe(slow, patterns, activity)
-    return state | {"changes": _changes(slow, state, gains, trust)}
+    share = np.square(ocular[:, slow.usable]).sum() / (
+        np.square(components[:, slow.usable]).sum() + 1e-20
+    )
+    return state | {"changes": _changes(slow, state, gains, trust), "ocular_share": np.array(share)}

@@ -21,8 +21,9 @@ EYES = Kind(
         Event("saccade", "saccade", "C9"),
     ),
     when_estimating=(
-        "Its network estimates the eye activity in the guard's ocular components. The detector of "
-        "eog bounds that estimate."
+        "Its network's estimate is subtracted where the eyes dominate every channel, as with only "
+        "one. Elsewhere the guard and the detector of eog decide what goes, and the network only "
+        "limits that."
     ),
     when_detecting=(
         "Its detector gives the share of each ocular component to subtract. Its waveform network "
@@ -30,8 +31,9 @@ EYES = Kind(
     ),
     appearance="Eye artifact is largest at the forehead, and comes in brief stripes.",
     estimating_method=(
-        "{network} estimated the eye activity in spatially filtered components (Van Veen et al., "
-        "1997), bounded by a detector network."
+        "A detector network selected eye activity from spatially filtered components (Van Veen et "
+        "al., 1997), and {network} limited it. Wherever it dominated every channel, the latter's "
+        "own estimate was subtracted."
     ),
     detecting_method=(
         "{network} decided when to subtract spatially filtered ocular components (Van Veen et "

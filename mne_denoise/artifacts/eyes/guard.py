@@ -10,8 +10,9 @@ from ...support.messages import warn
 from ..detection import gains_of, is_mapped, per_sample
 from ..estimates import to_subtract, with_slow_part
 from ..guard import NothingToRemove, Removal, State
+from ..handover import handed_over
 from .components import features_of, find_components, is_sideways, ocular_signal
-from .constants import BANDS, FRAME, NEGLIGIBLE
+from .constants import AWAKE_SHARE, BANDS, FRAME, HANDOVER_BIAS, NEGLIGIBLE
 from .earlier import current_detector
 from .events import find_events
 from .features import Slow, split, summaries_of
@@ -28,9 +29,8 @@ def _removal(
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
     logits = current_detector(network)(features_of(_rescaled(slow, scale), state))
     components, per_level = state["filters"] @ block.data, scale / state["levels"][:, None]
-    gains = per_sample(
-        gains_of(logits[:, :BANDS], strength), timeline.positions_on(slow.timeline), FRAME
-    )
+    at = timeline.positions_on(slow.timeline)
+    gains = per_sample(gains_of(logits[:, :BANDS], strength), at, FRAME)
 
     def estimated() -> np.ndarray:
         called = with_slow_part(network(components, timeline), components, timeline, network)
@@ -38,6 +38,12 @@ def _removal(
 
     bands = to_subtract(network, split(components, timeline) * gains, estimated)
     patterns, ocular = state["patterns"], bands.sum(1)
+    artifact = ocular_signal(state, bands, timeline)
+    if network.card.estimates:
+        bias = HANDOVER_BIAS * float(np.tanh(state.get("ocular_share", 0) / AWAKE_SHARE))
+        likeliest = per_sample(logits[:, 1 : BANDS - 1].max((0, 1)), at, FRAME) + bias
+        added = handed_over(block, network, artifact, likeliest, strength)
+        artifact, ocular = artifact + added, ocular + state["filters"] @ added
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
     if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
         raise NothingToRemove("the network finds no blink or eye movement")
@@ -48,7 +54,7 @@ def _removal(
         for number, side in enumerate(sideways, 1)
     ]
     return Removal(
-        ocular_signal(state, bands, timeline),
+        artifact,
         find_events(ocular * per_level, sideways, timeline),
         {name: patterns[:, k] for k, name in enumerate(names) if peaks[k] > 0.05 * peaks.max()},
         {"head_model": mapped, "eog_channels": len(block.eog)},

@@ -17,8 +17,8 @@ MAINS = Kind(
     usual_share=1.0,
     look_ahead_seconds=0.12,
     when_estimating=(
-        "Its network estimates the hum in each channel. The guard subtracts that estimate within "
-        "narrow bands, down to the level of the spectrum around them."
+        "The guard finds the lines, and lowers them to the spectrum around them. Its network "
+        "estimates the hum in each channel, and can only lessen what goes."
     ),
     when_detecting=(
         "Its network confirms each line and gives its drifting phase. The guard estimates the hum "
@@ -26,8 +26,8 @@ MAINS = Kind(
     ),
     appearance="Hum is steady, and largest at electrodes with poor contact.",
     estimating_method=(
-        "{network} estimated the mains hum, which was subtracted down to the neighbouring "
-        "spectrum (after Leske and Dalal, 2019)."
+        "The mains hum was lowered to the neighbouring spectrum (after Leske and Dalal, 2019), as "
+        "far as {network} took it for hum."
     ),
     detecting_method=(
         "{network} confirmed the mains hum, which was lowered to the neighbouring spectrum (after "

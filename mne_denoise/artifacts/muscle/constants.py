@@ -40,8 +40,6 @@ ITERATIONS = 3
 
 # --- What is removed and reported
 
-# A waveform network sees up to this share of its own rate. Faster muscle goes as the rest does.
-SEEN_SHARE = 0.45
 # A removal that in no second reaches this share of a channel's fast power is not worth making.
 NEGLIGIBLE = 0.1
 # The log lists the frames whose muscle has this many times the power of the cap's fast EEG at rest.

@@ -19,8 +19,9 @@ MUSCLE = Kind(
     live_detector=True,
     events=(Event("muscle", "muscle burst", "C3", (0.5, 1.5), is_burst=True),),
     when_estimating=(
-        "Its network estimates the muscle activity in what the guard separates from each channel. "
-        "The detector of emg bounds that estimate."
+        "Its network's estimate is subtracted where muscle dominates every channel, as with only "
+        "one. Elsewhere the guard and the detector of emg decide what goes, and the network only "
+        "limits that."
     ),
     when_detecting=(
         "Its detector gives the share of each channel and band to subtract. Its waveform network "
@@ -28,8 +29,9 @@ MUSCLE = Kind(
     ),
     appearance="Muscle is largest at the temples, the forehead and the neck.",
     estimating_method=(
-        "{network} estimated the muscle activity above 14 Hz, bounded by a detector network that "
-        "compared channels (after Mutanen et al., 2018)."
+        "A detector network selected muscle activity above 14 Hz by comparing channels (after "
+        "Mutanen et al., 2018), and {network} limited it. Wherever it dominated every channel, "
+        "the latter's own estimate was subtracted."
     ),
     detecting_method=(
         "{network} compared channels (after Mutanen et al., 2018) to select the muscle activity "

@@ -10,6 +10,7 @@ from ...signals.spans import spans
 from ..detection import gains_of
 from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, NothingToRemove, Removal, State
+from ..handover import SEEN_SHARE, handed_over
 from .constants import (
     BANDS,
     FRAME_SECONDS,
@@ -18,7 +19,6 @@ from .constants import (
     NEGLIGIBLE,
     OUTPUTS,
     PROTECTED,
-    SEEN_SHARE,
 )
 from .earlier import current_detector
 from .features import Parts, at_rest, band_of, band_power, features, has_neighbours
@@ -71,8 +71,8 @@ def _removal(
 ) -> Removal:
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
     shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
-    gains = gains_of(current_detector(network)(shown)[:, :OUTPUTS], strength)
-    allowed = masked(parts.whole, parts.residual, gains, frames.freqs)
+    logits = current_detector(network)(shown)[:, :OUTPUTS]
+    allowed = masked(parts.whole, parts.residual, gains_of(logits, strength), frames.freqs)
     muscle = to_subtract(network, allowed, lambda: _estimated(block, parts, network, allowed))
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
@@ -83,8 +83,12 @@ def _removal(
     listed = np.zeros(block.timeline.n_times, bool)
     listed[frames.index[ndimage.uniform_filter1d(removed.mean(0), 3) > LISTED * usual]] = True
     size = np.sqrt(removed.mean(1))
+    artifact = frames.signal(muscle)
+    if network.card.estimates:
+        likeliest = frames.per_sample(logits[:, :BANDS].max(1))
+        artifact += handed_over(block, network, artifact, likeliest, strength)
     return Removal(
-        frames.signal(muscle),
+        artifact,
         {"muscle": spans(listed)},
         {"muscle": size / size.max()},
         {"head_model": has_neighbours(block.montage)},

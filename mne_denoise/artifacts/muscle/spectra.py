@@ -57,6 +57,10 @@ class Frames:
 
         return by_rows(of_rows, len(spectra), self.index.size)
 
+    def per_sample(self, values: np.ndarray) -> np.ndarray:
+        """(row, time) from (row, frame): each sample takes the frame that it ends."""
+        return values.take(np.nonzero(self._own)[0], 1)
+
     @property
     def _own(self) -> np.ndarray:
         return self.inside[:-1, self.index.shape[1] // 2 :]

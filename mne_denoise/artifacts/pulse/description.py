@@ -19,9 +19,9 @@ PULSE = Kind(
     live_ecg=True,
     events=(Event("heartbeat", "heartbeat", "C4", (0.1, 0.9)),),
     when_estimating=(
-        "Its network helps to find the beats, and estimates what varies from beat to beat in the "
-        "guard's components. The guard fits the mean beat, and the detector of bcg bounds the "
-        "estimate."
+        "The guard does nearly all the work: it fits the mean beat, and the detector of bcg sets "
+        "how much of the rest goes. The network helps to find the beats, and shapes that rest, "
+        "which scores no better than leaving it out."
     ),
     when_detecting=(
         "Its waveform network helps to find the beats. The guard fits the mean beat, and its "
@@ -29,8 +29,9 @@ PULSE = Kind(
     ),
     appearance="The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
     estimating_method=(
-        "{network} estimated the pulse artifact's variation between heartbeats. That estimate, "
-        "bounded by a detector network, was subtracted with the mean beat (Allen et al., 1998)."
+        "The pulse artifact's mean beat was subtracted (Allen et al., 1998), with as much of its "
+        "variation between heartbeats as a detector network allowed. {network} helped to find the "
+        "beats and shaped that variation."
     ),
     detecting_method=(
         "{network} attenuated what remained of the pulse artifact once the mean heartbeat was "

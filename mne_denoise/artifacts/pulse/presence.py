@@ -69,7 +69,7 @@ def _chosen(search: Search, proposals: list[Beats]) -> Beats:
     ratios = log_ratio(np.array([features(search, b) for b in proposals]), read_weights())
     chances = special.expit(ratios + np.log(prior_odds(context)))
     allowed = [
-        (beats, chance)
+        (beats, special.expit(ratio))
         for beats, ratio, chance in zip(proposals, ratios, chances, strict=True)
         if chance > 0.5 or (context.named and (ratio > 0 or _is_large(search, beats)))
     ]

@@ -73,6 +73,7 @@ def test_few_beats_are_used_with_a_warning():
         assert left(denoiser("pulse").apply(noisy), noisy, brain) < 0.5
 
 
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_slow_change_over_an_hour():
     brain = sim.simulate_eeg(3600, sfreq=100, channels=4, seed=0)
     noisy = sim.add_pulse(brain, drift=1.0, seed=1)
@@ -146,6 +147,7 @@ ECG_FAULTS = {
 
 
 @pytest.mark.parametrize("fault", ECG_FAULTS)
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_a_faulty_ecg_is_no_worse_than_none(fault):
     brain = sim.simulate_eeg(60, channels=3, seed=0)
     noisy = sim.add_pulse(brain, heart_rate=68, ecg=True, seed=1)
@@ -191,6 +193,7 @@ def test_each_beat_is_counted_once(seconds):
 
 
 @pytest.mark.parametrize("channels", [1, 4, 19])
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_a_movement_in_the_pulses_own_pattern_is_not_calibrated_on(channels):
     noisy, brain = pair("pulse", channels=channels)
     pattern = np.linalg.svd(noisy.get_data() - brain.get_data(), full_matrices=False)[0][:, :1]
@@ -204,6 +207,7 @@ def test_a_movement_in_the_pulses_own_pattern_is_not_calibrated_on(channels):
 
 
 @pytest.mark.parametrize("channels", [2, 8, 32])
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_the_budget_holds_on_any_cap(channels):
     scores = []
     for seed in range(3):

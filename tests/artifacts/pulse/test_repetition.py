@@ -81,6 +81,7 @@ def test_real_seizures_are_untouched(recordings):
 
 @pytest.mark.parametrize("fitted", [False, True])
 @pytest.mark.parametrize(("start", "stop"), [(100, 150), (0, 30), (60, 100)])
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_nothing_is_subtracted_outside_the_pulse(start, stop, fitted):
     brain = sim.simulate_eeg(150, sfreq=125, channels=6, seed=0)
     whole = sim.add_pulse(brain, heart_rate=75, seed=1)
