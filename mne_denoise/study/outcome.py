@@ -36,7 +36,10 @@ class Outcome:
             after, start = middle_of(after)
             stop = min(start + duration_of(after), (before.n_times - 0.5) / before.info["sfreq"])
             before = before.copy().crop(start, stop, include_tmax=False)
-        return Shown(before, after, start, compare(before, after, picks=self.denoiser.picks))
+        picks, treated = self.denoiser.picks, self.log.steps[0].channels if self.log.steps else []
+        if treated and {*treated} <= {*after.info["bads"]}:
+            picks = treated  # None is left that counts as good.
+        return Shown(before, after, start, compare(before, after, picks=picks))
 
     @cached_property
     def record(self) -> Record:

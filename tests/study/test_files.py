@@ -1,7 +1,9 @@
 """Single files as users have them, and the limits of each format."""
 
+import io
 import json
 import os
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -15,6 +17,7 @@ from scipy.io import loadmat, savemat
 from mne_denoise import DeepDenoiser
 from mne_denoise.commands.main import main
 from mne_denoise.study import files
+from mne_denoise.study.formats.contents import added_marks
 
 
 @pytest.fixture
@@ -236,3 +239,36 @@ def test_stored_sidecars_still_open(raw, tmp_path):
     files.sidecar_of(out).write_text('{"format_version": 4, "version": "9", "description": ""}')
     with pytest.raises(ValueError, match="newer release"):
         files.read_recording(out)
+
+
+@pytest.mark.parametrize("suffix", [".fif", ".vhdr", ".edf", ".set"])
+def test_markers_in_any_script_whatever_the_locale(raw, tmp_path, suffix):
+    names = ["Comment/INÍCIO", "Comment/Глаза, 50%41"]
+    source = save(raw.set_annotations(mne.Annotations([1, 2], 0, names)), tmp_path / "in.vhdr")
+    assert (
+        main(["clean", str(source), "-m", "line", "-o", str(out := tmp_path / f"o{suffix}")]) == 0
+    )
+    assert list(files.read_file(out).annotations.description[-2:]) == names
+
+
+def test_a_name_that_the_console_cannot_show_is_no_error(raw, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    source = save(raw, tmp_path / "in.fif")
+    assert main(["clean", str(source), "-q", "-m", "line", "-o", str(tmp_path / "é.fif")]) == 0
+    console.flush()
+    assert b"\\xe9.fif" in console.buffer.getvalue()
+
+
+def test_a_new_mark_with_the_name_and_onset_of_an_old_one_is_kept(raw):
+    for length in (1, 3):
+        marked = raw.copy()
+        marked.annotations.append(10, length, "BAD_move")
+        assert [mark[:3] for mark in added_marks(raw, marked)] == [(10, length, "BAD_move")]
+
+
+def test_a_flat_recording_gets_its_marks_and_its_report(raw, tmp_path):
+    raw[:, :] = 0
+    words = ["clean", str(save(raw, tmp_path / "in.fif")), "-q", "-o", str(tmp_path / "o.fif")]
+    assert main([*words, "--mark", "--report", str(tmp_path / "r.html")]) == 0
+    assert "Much of this recording is not usable" in (tmp_path / "r.html").read_text("utf-8")
+    assert files.read_file(tmp_path / "o.fif").info["bads"] == raw.ch_names

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+import zlib
 from datetime import datetime
 from decimal import Decimal
 
@@ -17,7 +18,7 @@ from mne_denoise import DeepDenoiser, prepare_fmri
 from mne_denoise import simulation as sim
 from mne_denoise.commands.main import main
 from mne_denoise.study import files
-from mne_denoise.study.formats import eeglab
+from mne_denoise.study.formats import eeglab, matlab
 from mne_denoise.study.formats.edf_records import Records
 
 RAW = pair("eyes", 20, 500.0)[0]
@@ -271,3 +272,118 @@ def test_each_join_is_a_boundary_and_large_samples_go_beside_the_set(tmp_path, m
     assert [e["latency"] for e in fields["event"] if e["type"] == "boundary"] == [10_000.5]
     assert fields["data"] == "a.fdt"
     np.testing.assert_allclose(files.read_file(out).get_data(), joined.get_data(), atol=1e-10)
+
+
+def with_fields(path, padding=b" ", **cells):
+    """Rewrite an EDF's header: `padding` fills its fields, and `cells` go to the ninth signal."""
+    content = bytearray(path.read_bytes())
+    count = int(content[252:256])
+    for key, (first, width) in {"label": (0, 16), "unit": (96, 8), "filter": (136, 80)}.items():
+        for index in range(count):
+            at = slice(start := 256 + first * count + index * width, start + width)
+            text = cells.get(key) if index == 8 else None
+            content[at] = (text or content[at]).rstrip().ljust(width, padding)
+    path.write_bytes(content)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("unit", "volts", "kind"),
+    [
+        ("uV", 1e-6, pyedflib.FILETYPE_EDF),
+        ("mV", 1e-3, pyedflib.FILETYPE_EDF),
+        ("nV", 1e-9, pyedflib.FILETYPE_EDF),
+        ("uV", 1e-6, pyedflib.FILETYPE_BDF),
+    ],
+)
+@pytest.mark.parametrize("padding", [b" ", b"\0"])
+def test_a_unit_counts_however_it_is_padded(tmp_path, unit, volts, kind, padding):
+    source = by_edflib(tmp_path / ("in.bdf" if kind else "in.edf"), kind, unit)
+    raw = files.read_file(with_fields(source, padding))
+    assert raw.ch_names == [*RAW.ch_names, "SpO2"]
+    np.testing.assert_allclose(raw.get_data("eeg") / volts, MICROVOLTS, atol=0.04)
+
+
+def test_a_unit_counts_in_a_channel_that_begins_flat(tmp_path):
+    late = MICROVOLTS[0] * (RAW.times > 15)
+    limits = {"physical_range": (-3276.8, 3276.7), "physical_dimension": "uV"}
+    signals = [
+        edfio.EdfSignal(x, 500, label=f"E{i}", **limits) for i, x in enumerate([late, 0 * late])
+    ]
+    edfio.Edf(signals).write(source := tmp_path / "in.edf")
+    raw = files.read_file(with_fields(source, b"\0"))
+    np.testing.assert_allclose(raw.get_data() * 1e6, [late, 0 * late], atol=0.06)
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
+def test_header_bytes_that_cleaning_does_not_change_stay(tmp_path, encoding):
+    cells = {"label": "Рух".encode(encoding), "unit": b"\xb0C", "filter": b"none\0\0?"}
+    source = with_fields(by_edflib(tmp_path / "in.edf"), **cells)
+    name = "7 M X Рахманинов".encode(encoding).ljust(80)
+    source.write_bytes((content := source.read_bytes())[:8] + name + content[88:])
+    assert clean(source, "out.edf").read_bytes()[: 256 * 11] == source.read_bytes()[: 256 * 11]
+
+
+def test_degrees_are_spelt_as_edf_does(tmp_path):
+    source = with_fields(by_edflib(tmp_path / "in.edf"), unit=b"\xb0C")
+    with pyedflib.EdfReader(str(clean(clean(source, "out.vhdr"), "back.edf"))) as reader:
+        assert reader.getPhysicalDimension(8) == "degC"
+
+
+@pytest.mark.parametrize("patient", ["P-0042", "P-0042 Jo Doe", "P-0042 " + "x" * 73])
+def test_marks_keep_the_patient_of_a_plain_edf(tmp_path, patient, capsys):
+    content = (source := by_edflib(tmp_path / "in.edf", pyedflib.FILETYPE_EDF)).read_bytes()
+    source.write_bytes(content[:8] + patient.encode().ljust(80) + content[88:])
+    with pyedflib.EdfReader(str(out := clean(source, "out.edf", "line", "--mark"))) as reader:
+        assert reader.getPatientCode() == "P-0042"
+        is_whole = reader.getPatientAdditional() == patient[7:]
+    assert files.read_file(out).info["subject_info"]["his_id"] == "P-0042"
+    assert is_whole != ("end of the patient field" in capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("last", ["Channel Infos", "Binary Infos"])
+def test_a_header_that_ends_without_a_comment_or_a_newline(tmp_path, last):
+    sections = (source := by_a_recorder(tmp_path)).read_bytes().split(b"\n\n")[:-1]
+    expected = mne.io.read_raw(clean(source, "whole.vhdr")).get_data()
+    source.write_bytes(b"\n\n".join(sorted(sections, key=lambda text: last.encode() in text)))
+    np.testing.assert_array_equal(mne.io.read_raw(clean(source, "out.vhdr")).get_data(), expected)
+
+
+@pytest.mark.parametrize("before", ["Brain", "Exchange", ",100,3"])
+def test_a_marker_file_that_was_cut_short_is_told(tmp_path, before):
+    source = by_a_recorder(tmp_path)
+    text = (tmp_path / "in.vmrk").read_text()
+    (tmp_path / "in.vmrk").write_text(text[: text.index(before)])
+    with pytest.warns(RuntimeWarning, match="in.vmrk (is empty|ends within)"):
+        files.read_file(source)
+
+
+def as_matlab_saves(path):
+    """Compressed, with whole doubles stored as bytes, a complex number and an object."""
+    dataset = matlab.Dataset.read(path)
+    # Flags, shape, no name, and one value of the type uint8.
+    whole = bytes(matlab.encoded(0.0))[:40] + b"\2\0\1\0%c\0\0\0"
+    events = dataset.rows("event")
+    dataset.update(event=[row | {"type": whole % (1 + i % 2)} for i, row in enumerate(events)])
+    savemat(path, {"z": 1 + 2j})
+    dataset.fields["gain"] = matlab.Dataset.read(path).variables["z"]
+    names = b"\1\0\0\0\0\0\0\0\1\0\4\0MCOS\1\0\0\0\10\0\0\0datetime"
+    inner = b"".join(matlab._element(14, matlab.encoded(7.0)))
+    dataset.fields["when"] = b"\6\0\0\0\10\0\0\0\21\0\0\0\0\0\0\0" + names + inner
+    packed = zlib.compress(b"".join(matlab._element(14, matlab.encoded([dataset.fields], "EEG"))))
+    body = np.array([15, len(packed)], "<u4").tobytes() + packed
+    head = dataset.head[:116] + np.array(128 + len(body), "<u8").tobytes() + dataset.head[124:]
+    path.write_bytes(head + body + b"".join(matlab._element(14, matlab.encoded(np.arange(9.0)))))
+    return dataset.fields
+
+
+@pytest.mark.parametrize("options", [["eog"], ["line", "--mark"], ["bcg"]])
+def test_a_set_keeps_numeric_events_objects_and_imaginary_parts(tmp_path, options):
+    stored = as_matlab_saves(source := by_eeglab(tmp_path / "in.set"))
+    out = clean(source, "out.set", *options)
+    names = [name for name in files.read_file(out).annotations.description if name[:3] != "BAD"]
+    assert names == ["1", "2"] * 10
+    content = out.read_bytes()
+    assert loadmat(out)["EEG"]["gain"].item() == 1 + 2j and bytes(stored["when"]) in content
+    workspace = int.from_bytes(content[116:124], "little")
+    assert content[workspace + 8 :] == matlab.encoded(np.arange(9.0))

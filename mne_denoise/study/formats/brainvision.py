@@ -5,13 +5,14 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import mne
 import numpy as np
 
 from ...recordings.instances import Instance
 from ...support.messages import require, warn
-from .brainvision_text import Header, parts, read_markers, write_markers
+from .brainvision_text import Header, check_markers, parts, read_markers, write_markers
 from .contents import VOLTAGES, Mark, Origin, blocks, cut_short, marks, positions
 from .units import volts
 
@@ -54,14 +55,21 @@ def read(path: Path) -> mne.io.BaseRaw:
             f"{path} names the data file {header['DataFile']}, which does not exist. "
             "Put the .eeg file beside the header."
         )
-    if not marker_file and (name := header["MarkerFile"]):
+    if marker_file:
+        check_markers(marker_file)
+    elif name := header["MarkerFile"]:
         warn(f"{path.name} names the marker file {name}, which does not exist: it has no markers.")
     _check_size(header, data, markers := read_markers(marker_file))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Omitted \d+ annotation")
         header.write(Path(folder, "plain.vhdr"), data.absolute(), "plain.vmrk")
-        write_markers(Path(folder, "plain.vmrk"), data.name, markers)
-        return mne.io.read_raw_brainvision(Path(folder, "plain.vhdr"), verbose="warning")
+        # MNE opens this file in the locale's encoding too, so only ASCII is safe in it.
+        escaped = [[quote(field, " \\") for field in fields] for fields in markers]
+        write_markers(Path(folder, "plain.vmrk"), "plain.eeg", escaped)
+        raw = mne.io.read_raw_brainvision(Path(folder, "plain.vhdr"), verbose="warning")
+    names = {name: unquote(name) for name in raw.annotations.description}
+    raw.annotations.rename(names, verbose="warning")
+    return raw
 
 
 def units(path: Path, inst: Instance) -> dict[str, str]:
@@ -188,7 +196,7 @@ def write(
 def carry(origin: Origin, raw: mne.io.BaseRaw, path: Path, added: list[Mark]) -> None:
     header, markers = Header.read(origin.path), read_markers(parts(origin.path)[1])
     old, new = origin.inst.info, raw.info
-    header.settings = re.sub(r"(?s)\[(Binary|ASCII) Infos\].*?(?=\n\[)", "", header.settings)
+    header.settings = re.sub(r"(?s)\[(Binary|ASCII) Infos\].*?(?=\n\[|\n\Z)", "", header.settings)
     binary = "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n\n[Channel Infos]"
     header.settings = header.settings.replace("[Channel Infos]", binary, 1)
     header["DataFormat"], header["DataOrientation"] = "BINARY", "MULTIPLEXED"

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...support.messages import warn
 from ...support.text import read_text
 from .units import spelt
 
@@ -27,7 +28,7 @@ class Header:
     def read(cls, path: Path) -> "Header":
         text = read_text(path).lstrip()
         settings, *comment = re.split(r"(?im)^[ \t]*\[comment\][ \t]*$", text, maxsplit=1)
-        settings = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", settings)
+        settings = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", settings).rstrip("\n") + "\n\n"
         for section in _SECTIONS:
             settings = re.sub(rf"(?im)^\[{section}\]", f"[{section}]", settings)
         header = cls(_CHANNEL.sub(lambda m: m[1] + spelt(m[2]), settings), "".join(comment))
@@ -92,6 +93,16 @@ def read_markers(path: Path | None) -> list[list[str]]:
             kind, description = match[1].split(",", 1)
             markers.append([kind, description.replace(",", "\\1"), match[2], *rest])
     return markers
+
+
+def check_markers(path: Path) -> None:
+    """Warn of a marker file that a failed copy or a crash has left incomplete."""
+    text = read_text(path)
+    last = text.rpartition("\n")[2].strip()
+    if not re.search(r"(?im)^\s*(\[marker infos\]|mk\d+\s*=)", text):
+        warn(f"{path.name} is empty or cut short, so there are no markers. Copy it again.")
+    elif _MARKER.fullmatch(last) and last.count(",") < 4:
+        warn(f"{path.name} ends within a marker, so others may be missing. Copy it again.")
 
 
 def write_markers(path: Path, data_name: str, markers: list[list[str]]) -> None:

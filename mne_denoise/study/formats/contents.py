@@ -74,14 +74,15 @@ def marks(inst: Instance) -> list[Mark]:
 def added_marks(original: Instance, cleaned: Instance) -> list[Mark]:
     """The spans that cleaning marked as bad."""
     before, after = marks(original), marks(cleaned)
-    extra = Counter(m.description for m in after) - Counter(m.description for m in before)
     added = []
-    for name, count in extra.items():
-        # Resampling may have moved the old ones a little, so the new ones are the farthest.
-        old = [mark.onset for mark in before if mark.description == name]
+    for name in Counter(m.description for m in after) - Counter(m.description for m in before):
         named = [mark for mark in after if mark.description == name]
-        named.sort(key=lambda mark: -min((abs(mark.onset - onset) for onset in old), default=0))
-        added += named[:count]
+        times = np.array([(mark.onset, mark.duration) for mark in named])
+        # Resampling may have moved the old ones a little, so each claims the one most like it.
+        for old in (mark for mark in before if mark.description == name):
+            elsewhere = [mark.channels != old.channels for mark in named]
+            times[(np.abs(times - (old.onset, old.duration)).sum(1) + elsewhere).argmin()] = np.inf
+        added += [mark for mark, time in zip(named, times, strict=True) if np.isfinite(time[0])]
     return added
 
 

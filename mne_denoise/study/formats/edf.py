@@ -13,7 +13,7 @@ from scipy import signal
 from ...recordings.instances import Instance
 from ...support.messages import logger, require, warn
 from .contents import VOLTAGES, CannotCarry, Mark, Origin, annotations_of, blocks, cut_short, marks
-from .edf_records import Fields, Records, in_ascii
+from .edf_records import RANGES, Fields, Records, as_stored, in_ascii, ranges
 from .units import spelt, volts
 
 _LABEL_BYTES = 16
@@ -24,8 +24,9 @@ _RECORD_SECONDS = (0.001, 10.0)
 _MANY_RECORDS = 50_000  # each costs a time stamp, and time to read
 _COARSE_STEP_UV = 1.0  # about the noise of an amplifier
 _FINE_STEP_VOLTS = 1e-7
-# The spellings that MNE turns into volts. It takes any other unit's numbers for volts as they are.
-_SCALED_BY_MNE = {"µV": 1e-6, "\x83ÊV": 1e-6, "uV": 1e-6, "mV": 1e-3}
+# Readers take the numbers of a voltage that is spelt in any other way for volts.
+_USUAL_VOLTAGES = (b"\xb5V", b"uV", b"mV", b"V")
+_RECORDS_COMPARED = 8
 
 
 def _text(content: bytes) -> str:
@@ -67,6 +68,20 @@ def _has_several_rates(records: Records) -> bool:
     return len({records.signals[index]["samples"] for index in records.measured}) > 1
 
 
+def _applied_scale(records: Records, raw: mne.io.BaseRaw, row: int) -> float | None:
+    """The power of 1000 by which MNE multiplied a channel's values. None if all are zero."""
+    index, size = records.measured[row], int(raw.n_times) // records.count
+    # A signal that MNE resampled is like its stored self only as a whole.
+    count = records.count if raw.preload else _RECORDS_COMPARED
+    low, high, lowest, highest = ranges(records.signals[index])
+    rounding = 1e-3 * abs(high - low) / (abs(highest - lowest) or 1)
+    for first in range(0, records.count, count):
+        if (peak := np.abs(records.values(index, slice(first, first + count))).max()) > rounding:
+            read = raw.get_data([row], first * size, min((first + count) * size, raw.n_times))
+            return 1000.0 ** np.round(np.log10(np.abs(read).max() / peak) / 3)
+    return None
+
+
 def read(path: Path) -> mne.io.BaseRaw:
     try:
         records = Records.read(path)
@@ -79,6 +94,10 @@ def read(path: Path) -> mne.io.BaseRaw:
         if paused:
             warnings.filterwarnings("ignore", r"(Omitted|Limited) \d+ annotation")
         raw = _opened(path)
+    # MNE leaves a padding of NUL in the names.
+    names = [name.split("\0")[0].rstrip(" ") for name in raw.ch_names]
+    if names != raw.ch_names and len({*names}) == len(names):
+        raw.rename_channels(dict(zip(raw.ch_names, names, strict=True)), verbose="warning")
     if paused:
         raw.set_annotations(annotations_of(_without_pauses(records, raw)), emit_warning=False)
     if _has_several_rates(records):
@@ -90,9 +109,11 @@ def read(path: Path) -> mne.io.BaseRaw:
         zip(records.measured, raw.get_channel_types(), strict=True)
     ):
         unit = records.signals[index]["unit"]
-        if kind != "stim" and volts(unit) not in (None, _SCALED_BY_MNE.get(unit, 1)):
-            raw.load_data(verbose="warning")[row, :] = raw.get_data([row]) * volts(unit)
-        elif kind != "stim" and unit and not volts(unit):
+        if kind != "stim" and (wanted := volts(unit)):
+            factor = wanted / (_applied_scale(records, raw, row) or wanted)
+            if not np.isclose(factor, 1):
+                raw.load_data(verbose="warning")[row, :] = raw.get_data([row]) * factor
+        elif kind != "stim" and unit:
             sensors[raw.ch_names[row]] = "misc"
     # A file of nothing else has its EEG in arbitrary units.
     if len(sensors) < raw.get_channel_types().count("eeg") / 2 or any(
@@ -170,6 +191,7 @@ def _scaled(values: np.ndarray, kind: str, own: str) -> tuple[np.ndarray, str, t
     """A channel in its unit, that unit, and the range that the 16 bits span."""
     units = {"uV": 1e6, "mV": 1e3, "V": 1.0}
     if kind == "stim" or (kind not in VOLTAGES and own != "V"):
+        own = own.replace("°", "deg").replace("Ω", "Ohm")  # as EDF+ spells them
         units = {"" if kind == "stim" or own == "n/a" else in_ascii(own)[:8]: 1.0}
     if kind == "stim" and np.ptp(values) >= _LEVELS:
         # The bits above these are an amplifier's status flags.
@@ -209,8 +231,7 @@ def _notes(found: list[Mark]) -> list[tuple[float, float, str]]:
     return [
         (mark.onset, mark.duration, re.sub(r"[\0-\x1f]+", " ", text))
         for mark in found
-        for text in [f"{mark.description}@@{in_ascii(name)}" for name in mark.channels]
-        or [mark.description]
+        for text in [f"{mark.description}@@{name}" for name in mark.channels] or [mark.description]
     ]
 
 
@@ -247,7 +268,7 @@ def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, str]) -> None:
             )
         )
     _warn_of_coarse(coarse)
-    notes = _notes(marks(raw))
+    notes = _notes([m._replace(channels=tuple(map(in_ascii, m.channels))) for m in marks(raw)])
     if padding:
         notes.append((raw.n_times / info["sfreq"], padding / info["sfreq"], "BAD_ACQ_SKIP"))
     date = info["meas_date"] if info["meas_date"] and info["meas_date"].year in _YEARS else None
@@ -270,8 +291,7 @@ def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, str]) -> None:
 
 def _stored(values: np.ndarray, fields: Fields, exact: bool) -> tuple[np.ndarray, float]:
     """The 16 bits of each value, and their step. `fields` gains a new range where it must."""
-    keys = ("physical_min", "physical_max", "digital_min", "digital_max")
-    low, high, lowest, highest = (float(fields[key].replace(",", ".")) for key in keys)
+    low, high, lowest, highest = ranges(fields)
     step = (high - low) / (highest - lowest)
     fits = min(low, high) <= values.min() and values.max() <= max(low, high)
     if not exact and not (
@@ -281,7 +301,7 @@ def _stored(values: np.ndarray, fields: Fields, exact: bool) -> tuple[np.ndarray
         texts = (
             np.format_float_positional(float(x), trim="-") for x in (low, high, lowest, highest)
         )
-        fields |= dict(zip(keys, texts, strict=True))
+        fields |= dict(zip(RANGES, texts, strict=True))
         step = (high - low) / (highest - lowest)
     return np.round((values - low) / step + lowest).clip(lowest, highest).astype("<i2"), step
 
@@ -295,7 +315,8 @@ def carry(origin: Origin, raw: mne.io.BaseRaw, path: Path, added: list[Mark]) ->
     for row, index in enumerate(records.measured):
         fields, values = records.signals[index], raw.get_data([row])[0]
         size, is_trigger = min(most, int(fields["samples"])), kinds[row] == "stim"
-        fields["unit"] = spelt(fields["unit"])
+        if volts(fields["unit"]) and as_stored(fields["unit"]).strip() not in _USUAL_VOLTAGES:
+            fields["unit"] = in_ascii(spelt(fields["unit"]))
         if old["sfreq"] == new["sfreq"]:
             if np.array_equal(values, origin.inst.get_data([row])[0]):
                 continue
@@ -309,7 +330,7 @@ def carry(origin: Origin, raw: mne.io.BaseRaw, path: Path, added: list[Mark]) ->
         records.columns[index] = digital.reshape(records.count, size).view(np.uint8)
         if kinds[row] == "eeg" and _band(old) != _band(new):
             others = re.sub(r"[HL]P:\s*\S+( Hz)?", "", fields["prefiltering"])
-            fields["prefiltering"] = " ".join([_band(new), *others.split()])
+            fields["prefiltering"] = " ".join([_band(new), *filter(None, others.split(" "))])
         if kinds[row] == "eeg" and unit < 1 and abs(step) * unit > 1e-6 * _COARSE_STEP_UV:
             coarse.append(raw.ch_names[row])
     _warn_of_coarse(coarse)

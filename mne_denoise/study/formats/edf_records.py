@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...support.messages import warn
+
 _HEAD = {
     "version": 8,
     "patient": 80,
@@ -31,6 +33,7 @@ _SIGNAL = {
     "samples": 8,
     "reserved": 32,
 }
+RANGES = ("physical_min", "physical_max", "digital_min", "digital_max")
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 # The Latin-1 letters that are no plain letter with an accent.
 _LETTERS = str.maketrans("µμßØøÆæÐðÞþ", "uusOoAaDdTt")
@@ -53,17 +56,38 @@ def decimal_text(seconds: Decimal | float) -> str:
     return f"{Decimal(seconds).quantize(_TICK).normalize():f}"
 
 
+class _Stored(str):
+    """A field's text, which is written back as the very bytes that it was read from."""
+
+    content: bytes
+
+
 def _fields(content: bytes, widths: dict[str, int], count: int) -> list[Fields]:
     rows, at = [Fields() for _ in range(count)], 0
     for key, width in widths.items():
         for row in rows:
-            row[key], at = content[at : at + width].decode("latin-1").strip(" \0"), at + width
+            cell, at = content[at : at + width], at + width
+            row[key] = field = _Stored(cell.strip(b" \0").split(b"\0")[0].rstrip(), "latin-1")
+            field.content = cell
     return rows
 
 
+def as_stored(field: str) -> bytes:
+    return field.content if isinstance(field, _Stored) else field.encode("latin-1")
+
+
 def _packed(rows: list[Fields], widths: dict[str, int]) -> bytes:
-    cells = (in_ascii(row.get(key, ""))[:n].ljust(n) for key, n in widths.items() for row in rows)
-    return "".join(cells).encode("ascii")
+    cells = (as_stored(row.get(key, ""))[:n].ljust(n) for key, n in widths.items() for row in rows)
+    return b"".join(cells)
+
+
+def _with_counts(fields: Fields, **counts: int) -> Fields:
+    return fields | {key: str(n) for key, n in counts.items() if fields.get(key) != str(n)}
+
+
+def ranges(signal: Fields) -> list[float]:
+    """The lowest and highest value, and the stored numbers that stand for them."""
+    return [float(signal[key].replace(",", ".")) for key in RANGES]
 
 
 def is_annotations(signal: Fields) -> bool:
@@ -103,6 +127,14 @@ class Records:
         """The places of the signals that MNE reads as channels."""
         return [index for index, signal in enumerate(self.signals) if not is_annotations(signal)]
 
+    def values(self, index: int, records: slice) -> np.ndarray:
+        """A signal's samples in its own unit."""
+        width = self.columns[index].shape[1] // int(self.signals[index]["samples"])
+        octets = self.columns[index][records].reshape(-1, width)
+        stored = octets @ 256 ** np.arange(width) - 256**width * (octets[:, -1] > 127)
+        low, high, lowest, highest = ranges(self.signals[index])
+        return low + (stored - lowest) * (high - low or 1) / (highest - lowest or 1)
+
     def _texts(self) -> dict[int, list[bytes]]:
         places = (index for index, signal in enumerate(self.signals) if is_annotations(signal))
         return {i: [row.tobytes().rstrip(b"\0") for row in self.columns[i]] for i in places}
@@ -135,12 +167,17 @@ class Records:
         )
         self.head["variant"] = "EDF+C"
         date = r"(X|\d\d-[A-Z]{3}-\d{4})"
-        for key, form, unknown in (
-            ("patient", rf"\S+ [MFX] {date} \S+", "X X X X"),
-            ("recording", rf"Startdate {date} \S+ \S+ \S+", "Startdate X X X X"),
+        # The first word is what readers of a plain file take for the patient's code.
+        code, _, rest = self.head["patient"].partition(" ")
+        about = self.head["recording"]
+        for key, form, lead, text in (
+            ("patient", rf"\S+ [MFX] {date} \S+", f"{code or 'X'} X X X", rest),
+            ("recording", rf"Startdate {date} \S+ \S+ \S+", "Startdate X X X X", about),
         ):
-            if not re.match(form, self.head[key]):
-                self.head[key] = f"{unknown} {self.head[key]}"
+            if not re.match(form, self.head[key], re.ASCII):
+                self.head[key] = f"{lead} {text}"
+                if self.head[key][_HEAD[key] :].strip(" "):
+                    warn(f"Marks need EDF+, which has no room for the end of the {key} field.")
 
     def annotate(self, added: list[tuple[float, float, str]]) -> None:
         """Add (onset, duration, text), with onsets counted in recorded time, without pauses.
@@ -168,11 +205,11 @@ class Records:
         count = len(self.signals)
         sizes = {"header_bytes": 256 * (count + 1), "records": self.count, "signals": count}
         signals = [
-            signal | {"samples": str(column.shape[1] // 2)}
+            _with_counts(signal, samples=column.shape[1] // 2)
             for signal, column in zip(self.signals, self.columns, strict=True)
         ]
         with path.open("wb") as file:
-            file.write(_packed([self.head | {key: str(n) for key, n in sizes.items()}], _HEAD))
+            file.write(_packed([_with_counts(self.head, **sizes)], _HEAD))
             file.write(_packed(signals, _SIGNAL))
             for first in range(0, self.count, _RECORDS_AT_ONCE):
                 rows = slice(first, first + _RECORDS_AT_ONCE)

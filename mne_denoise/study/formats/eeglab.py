@@ -1,37 +1,23 @@
 """EEGLAB's .set, with the samples inside it or in a .fdt file beside it."""
 
+import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
-from scipy.io import loadmat, savemat
-from scipy.io.matlab import MatWriteError
 
 from ...recordings.instances import Instance
 from ...recordings.recording import segments_of
 from ...support.messages import require
 from .contents import CannotCarry, Mark, Origin, blocks, cut_short, marks, positions, trigger_names
+from .matlab import Dataset, Row, encoded
 
 # MATLAB reads up to 2 GB for a variable, which may also have to hold all the other fields.
 _MOST_BYTES = 1_900_000_000
 _MICRO = 1e6
 _USUAL_EVENT_FIELDS = {"type", "latency", "duration", "urevent", "epoch"}
-
-Fields = dict[str, Any]
-
-
-def _fields(path: Path) -> tuple[Fields, bool]:
-    """The dataset's fields as MATLAB has them, and whether they are within a variable EEG."""
-    try:
-        content = loadmat(path, appendmat=False, mat_dtype=True)
-    except NotImplementedError:
-        raise CannotCarry("it is in MATLAB's format 7.3") from None
-    if "EEG" in content:
-        return {name: content["EEG"][name].item() for name in content["EEG"].dtype.names}, True
-    return {name: value for name, value in content.items() if not name.startswith("__")}, False
 
 
 def samples_file(path: Path) -> Path | None:
@@ -60,10 +46,29 @@ def _opened(path: Path) -> Instance:
         return mne.read_epochs_eeglab(path, verbose="warning")
 
 
+def _opened_by_older_mne(path: Path) -> Instance:
+    """Through a copy that has the field chaninfo.nodatchans, on which it insists."""
+    dataset = Dataset.read(path)
+    dataset.update(chaninfo=[dataset.rows("chaninfo")[0] | {"nodatchans": encoded("")}])
+    if (stored := dataset["data"]).dtype.kind == "U":
+        named = path.with_name(stored.item())
+        found = named if named.is_file() else samples_file(path) or named
+        dataset.update(data=str(found.absolute()))
+    with tempfile.TemporaryDirectory() as folder:
+        dataset.write(Path(folder, path.name))
+        inst = _opened(Path(folder, path.name))
+        return inst if stored.dtype.kind == "U" else inst.load_data()
+
+
 def read(path: Path) -> Instance:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Data will be preloaded|The data contains 'boundary'")
-        inst = _opened(path)
+        try:
+            inst = _opened(path)
+        except KeyError as error:
+            if error.args != ("nodatchans",):
+                raise
+            inst = _opened_by_older_mne(path)
     for file in map(Path, getattr(inst, "filenames", ())):
         wanted = 4 * len(inst.ch_names) * len(inst.times)
         if file.suffix.lower() == ".fdt" and (size := file.stat().st_size) < wanted:
@@ -78,15 +83,15 @@ def units(path: Path, inst: Instance) -> dict[str, str]:
 
 def particulars(path: Path) -> list[str]:
     try:
-        fields = _fields(path)[0]
+        dataset = Dataset.read(path)
     except CannotCarry:
         return []
-    events = fields.get("event", np.empty(0))
-    own = sorted({*(events.dtype.names or ())} - _USUAL_EVENT_FIELDS)
+    events = dataset.rows("event")
+    own = sorted({name for event in events for name in event} - _USUAL_EVENT_FIELDS)
     found = {
         f"event fields ({', '.join(own)})": own,
-        "times of events within epochs": 1 < np.max(fields.get("trials", 1)) < events.size,
-        "ICA weights": np.size(fields.get("icaweights", ())),
+        "times of events within epochs": 1 < dataset["trials"].max(initial=1) < len(events),
+        "ICA weights": dataset["icaweights"].size,
     }
     return [name for name, there in found.items() if there]
 
@@ -114,44 +119,32 @@ def _frames(inst: Instance, scales: np.ndarray) -> Iterator[np.ndarray]:
         yield stored
 
 
-def _save(
-    fields: Fields, nested: bool, inst: Instance, path: Path, scales: np.ndarray, apart: bool
-) -> None:
-    """Save `fields` with the samples of `inst`, which go to a .fdt file if `apart` or too large."""
-    fields |= {"filename": path.name, "filepath": "", "datfile": "", "pnts": float(len(inst.times))}
+def _save(dataset: Dataset, inst: Instance, path: Path, scales: np.ndarray, apart: bool) -> None:
+    """Save with the samples of `inst`, which go to a .fdt file if `apart` or too large."""
+    dataset.update(filename=path.name, filepath="", datfile="", pnts=len(inst.times))
     if apart or is_too_large(inst):
-        fields["data"] = fields["datfile"] = path.with_suffix(".fdt").name
-        with path.with_suffix(".fdt").open("wb") as file:
+        samples = path.with_suffix(".fdt")
+        dataset.update(data=samples.name, datfile=samples.name)
+        with samples.open("wb") as file:
             file.writelines(block.data for block in _frames(inst, scales))
     else:
         shape = (len(scales), len(inst.times), *[-1] * isinstance(inst, mne.BaseEpochs))
-        fields["data"] = np.concatenate([*_frames(inst, scales)]).T.reshape(shape, order="F")
-    savemat(path, {"EEG": fields} if nested else fields, appendmat=False, long_field_names=True)
+        dataset.update(data=np.concatenate([*_frames(inst, scales)]).T.reshape(shape, order="F"))
+    dataset.write(path)
 
 
-def _with_column(table: np.ndarray, name: str) -> np.ndarray:
-    """A MATLAB struct array as one row, with the field `name`, which is empty if it is new."""
-    old = table.dtype.names or ()
-    new = np.empty((1, table.size * bool(old)), [(n, object) for n in dict.fromkeys([*old, name])])
-    for field in new.dtype.names or ():
-        for at in range(new.size):
-            new[field][0, at] = table[field].flat[at] if field in old else np.empty((0, 0))
-    return new
-
-
-def _with_events(events: np.ndarray, added: list[tuple[str, float, float]]) -> np.ndarray:
-    """`events` and rows of (type, latency, duration), in order of time."""
+def _add_events(dataset: Dataset, added: list[tuple[str, float, float]]) -> None:
+    """Put rows of (type, latency, duration) among the events, in order of time."""
     if not added:
-        return events
-    for name in ("type", "latency", "duration"):
-        events = _with_column(events, name)
-    new = np.empty((1, len(added)), events.dtype)
-    for at, row in enumerate(added):
-        given = dict(zip(("type", "latency", "duration"), row, strict=True))
-        new[0, at] = tuple(given.get(name, np.empty((0, 0))) for name in events.dtype.names or ())
-    events = np.hstack([events, new])
-    latencies = [np.max(latency, initial=0) for latency in events["latency"][0]]
-    return events[:, np.argsort(latencies, kind="stable")]
+        return
+    rows: list[Row] = dataset.rows("event")
+    latencies = [x.max(initial=0) for x in dataset["event"]["latency"].ravel("F")] if rows else []
+    for name, latency, duration in added:
+        latencies.append(latency)
+        rows.append(
+            {"type": encoded(name), "latency": encoded(latency), "duration": encoded(duration)}
+        )
+    dataset.update(event=[rows[at] for at in np.argsort(latencies, kind="stable")])
 
 
 def _events(raw: mne.io.BaseRaw, found: list[Mark]) -> list[tuple[str, float, float]]:
@@ -198,36 +191,35 @@ def write(inst: Instance, path: Path, units: dict[str, str]) -> None:
         export(str(path), np.zeros((len(inst), 1, len(inst.times))), **times, **shared)
     else:
         export(str(path), np.zeros((count, 1)), **shared)
-    fields, nested = _fields(path)
-    fields |= {"nbchan": float(count), "chanlocs": _with_column(fields["chanlocs"], "type")}
-    fields["chanlocs"]["type"][0] = [kind.upper() for kind in inst.get_channel_types()]
+    dataset = Dataset.read(path)
+    channels = zip(dataset.rows("chanlocs"), inst.get_channel_types(), strict=True)
+    typed = [row | {"type": encoded(kind.upper())} for row, kind in channels]
+    dataset.update(nbchan=count, chanlocs=typed)
     if not epoched:
-        fields["xmax"] = inst.times[-1]
-        fields["event"] = _with_events(
-            np.empty((0, 0)), _events(inst, marks(inst)) + _boundaries(inst)
-        )
-    _save(fields, nested, inst, path, np.full(count, _MICRO), False)
+        dataset.update(xmax=inst.times[-1], event=np.empty((0, 0)))
+        _add_events(dataset, _events(inst, marks(inst)) + _boundaries(inst))
+    _save(dataset, inst, path, np.full(count, _MICRO), False)
 
 
-def _retimed(fields: Fields, raw: mne.io.BaseRaw, ratio: float) -> None:
-    start = float(np.max(fields.get("xmin", 0)))
-    fields |= {"srate": raw.info["sfreq"], "xmax": start + raw.times[-1]}
-    fields["times"] = 1000 * (start + raw.times)
-    for events in (fields.get(name, np.empty(0)) for name in ("event", "urevent")):
-        for event in events.flat if "latency" in (events.dtype.names or ()) else ():
-            latency = (event["latency"] - 1) * ratio + 1
-            if np.array_equal(event["type"], ["boundary"]):
+def _retime(dataset: Dataset, raw: mne.io.BaseRaw, ratio: float) -> None:
+    times = dataset["xmin"].sum() + raw.times
+    dataset.update(srate=raw.info["sfreq"], xmax=times[-1], times=1000 * times)
+    for name, last in (("event", raw.n_times), ("urevent", np.inf)):
+        if not (rows := dataset.rows(name)) or "latency" not in rows[0]:
+            continue
+        for row, event in zip(rows, dataset[name].ravel("F"), strict=True):
+            latency = (event["latency"] - 1.0) * ratio + 1
+            if "type" in row and event["type"].tolist() == ["boundary"]:
                 latency = np.round((event["latency"] - 0.5) * ratio) + 0.5
-            event["latency"] = (
-                np.minimum(latency, raw.n_times) if events is fields.get("event") else latency
-            )
-            if "duration" in events.dtype.names and event["duration"].dtype.kind == "f":
-                event["duration"] = event["duration"] * ratio
+            row["latency"] = encoded(np.minimum(latency, float(last)))
+            if "duration" in row and event["duration"].dtype.kind in "fiu":
+                row["duration"] = encoded(event["duration"] * ratio)
+        dataset.update(**{name: rows})
 
 
-def _scales(fields: Fields, origin: Origin) -> np.ndarray:
+def _scales(stored: np.ndarray, origin: Origin) -> np.ndarray:
     """What turns each channel's values into the stored ones, as the input file had them."""
-    scales, stored = np.full(len(origin.inst.ch_names), _MICRO), fields["data"]
+    scales = np.full(len(origin.inst.ch_names), _MICRO)
     if stored.dtype.kind == "U":
         file = next(iter(getattr(origin.inst, "filenames", ())), None) or samples_file(origin.path)
         stored = (
@@ -241,16 +233,13 @@ def _scales(fields: Fields, origin: Origin) -> np.ndarray:
 
 
 def carry(origin: Origin, inst: Instance, path: Path, added: list[Mark]) -> None:
-    fields, nested = _fields(origin.path)
-    scales, apart = _scales(fields, origin), fields["data"].dtype.kind == "U"
-    if "icaact" in fields:
-        fields["icaact"] = np.empty((0, 0))  # EEGLAB works them out again.
+    dataset = Dataset.read(origin.path)
+    stored = dataset["data"]
+    scales, apart = _scales(stored, origin), stored.dtype.kind == "U"
+    if "icaact" in dataset.fields:
+        dataset.update(icaact=np.empty((0, 0)))  # EEGLAB works them out again.
     if isinstance(inst, mne.io.BaseRaw):
         if (ratio := inst.info["sfreq"] / origin.inst.info["sfreq"]) != 1:
-            _retimed(fields, inst, ratio)
-        fields["event"] = _with_events(fields.get("event", np.empty((0, 0))), _events(inst, added))
-    try:
-        _save(fields, nested, inst, path, scales, apart)
-    except (TypeError, MatWriteError) as error:
-        path.with_suffix(".fdt").unlink(missing_ok=True)
-        raise CannotCarry("it holds MATLAB objects or functions") from error
+            _retime(dataset, inst, ratio)
+        _add_events(dataset, _events(inst, added))
+    _save(dataset, inst, path, scales, apart)

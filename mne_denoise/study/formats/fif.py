@@ -1,6 +1,7 @@
 """FIF, which is MNE's own format."""
 
 import gzip
+import re
 import struct
 import warnings
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...recordings.instances import Instance
 from ...recordings.spool import SpooledRaw
-from .contents import cut_short, trigger_names
+from .contents import cut_short, marks, trigger_names
 
 _TAG = struct.Struct(">iiii")  # kind, type, size, next
 _LONG_NAME = 16  # characters; shorter names are stored in a field of fixed size
@@ -67,8 +68,8 @@ def _placeholders(names: list[str]) -> dict[str, str]:
     }
 
 
-def _put_names_back(path: Path, placeholders: dict[str, str]) -> None:
-    """Copy the file tag by tag, with the real names in its text."""
+def _mend_text(path: Path, placeholders: dict[str, str]) -> None:
+    """Copy the file tag by tag, with the real names in its text, and in a form that MNE reads."""
     opener: Any = gzip.open if path.suffix == ".gz" else open
     old = path.rename(path.with_name(f"{path.name}.old"))
     with opener(old, "rb") as source, opener(path, "wb") as target:
@@ -77,9 +78,10 @@ def _put_names_back(path: Path, placeholders: dict[str, str]) -> None:
             content = source.read(size)
             if form == mne.io.constants.FIFF.FIFFT_STRING:
                 for name, placeholder in placeholders.items():
-                    # FIF's text is Latin-1. MNE reads other characters from six-digit references.
-                    text = "".join(c if ord(c) < 256 else f"&#{ord(c):06};" for c in name)
-                    content = content.replace(placeholder.encode(), text.encode("latin-1"))
+                    text = name.encode("latin-1", "xmlcharrefreplace")
+                    content = content.replace(placeholder.encode(), text)
+                # FIF's text is Latin-1. MNE reads other characters only from six-digit references.
+                content = re.sub(rb"&#(\d{3,5});", lambda m: b"&#%06d;" % int(m[1]), content)
             target.write(_TAG.pack(kind, form, len(content), following) + content)
     old.unlink()
 
@@ -97,7 +99,7 @@ def write(inst: Instance, path: Path, units: dict[str, str]) -> None:
         inst.rename_channels(placeholders, verbose="warning")
     with any_file_name():
         inst.save(path, verbose="warning")
-    if placeholders:
+    if placeholders or any(max(mark.description, default="") > "\xff" for mark in marks(inst)):
         # A file of over 2 GB is split.
         for part in [file for file in path.parent.iterdir() if file.suffix == path.suffix]:
-            _put_names_back(part, placeholders)
+            _mend_text(part, placeholders)
