@@ -12,16 +12,17 @@ import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import pair
+from helpers import pair, standard_montage
 
 from mne_denoise.cleaning.log import CleaningLog
 from mne_denoise.commands.main import main
 from mne_denoise.study import dataset, job, outcome
-from mne_denoise.study.bids import format_1
+from mne_denoise.study.bids import events, format_1
 from mne_denoise.study.bids.derivative import Filtering, write_derivative
 from mne_denoise.study.bids.sidecars import Table
 from mne_denoise.study.bids.source import read_source
 from mne_denoise.study.formats import brainvision
+from mne_denoise.study.formats.contents import Mark
 from mne_denoise.study.summary import summary_table
 
 SOURCE = Path("sub-01/eeg/sub-01_task-a_eeg.vhdr")
@@ -136,11 +137,7 @@ def test_tables_sidecars_and_markers_come_through(root):
 
 
 def test_spans_that_cleaning_marks_join_the_table(root):
-    def mark(raw):
-        raw.annotations.append(3, 0.5, "BAD_move")
-        return raw
-
-    copy_through(root, mark)
+    copy_through(root, with_a_mark)
     lines = made(root, "events.tsv").read_text("utf-8").splitlines(keepends=True)
     assert lines.pop(4) == "3.0\t0.5\tBAD_move\tn/a\t1500\tn/a\n" and "".join(lines) == EVENTS
     assert "BAD_move/" in list(mne.io.read_raw(made(root, "eeg.vhdr")).annotations.description)
@@ -406,3 +403,39 @@ def test_a_stored_record_of_format_2_counts_as_done(tmp_path, monkeypatch):
         path.write_bytes(content)
     monkeypatch.setattr(job.Job, "fingerprint", lambda _: record["sources"])
     assert f"\t{record['figures']['eeg_kept']:.3f}\teog\t" in summary_table({"a": old.finished()})
+
+
+def with_a_mark(raw):
+    raw.annotations.append(3, 0.5, "BAD_move")
+    return raw
+
+
+@pytest.mark.parametrize(
+    ("text", "codes"),
+    [
+        ("value\n1\t0\t11\n5\t0\t12\n", {"11": 11, "12": 12}),
+        ("trial_type\tvalue\n1\t0\tn/a\t11\n5\t0\tn/a\t12\n", {"11": 11, "12": 12}),
+        ("trial_type\tvalue\n1\t0\tgo\t11\n5\t1\tBAD_move\t99\n", {"go": 11, "BAD_move": 99}),
+    ],
+)
+def test_marks_leave_the_events_codes_as_mne_bids_reads_them(root, text, codes):
+    beside(root, "events.tsv").write_text(f"onset\tduration\t{text}")
+    copy_through(root, with_a_mark)
+    found = mne_bids.events_file_to_annotation_kwargs(made(root, "events.tsv"))
+    assert found["event_id"] == codes and found["description"][1] == "BAD_move"
+
+
+def test_a_longer_bad_span_in_the_file_is_not_hidden_by_the_tables():
+    listed, longer = (Mark(4, length, "BAD_move", (), {}) for length in (1, 3))
+    assert events.combined([listed], [listed, longer]) == [listed, longer]
+
+
+def test_positions_from_the_file_are_valid_in_runs(tmp_path, study):
+    (folder := tmp_path / "study/sub-01/eeg").mkdir(parents=True)
+    (tmp_path / "study/dataset_description.json").write_text("{}")
+    raw = pair("eyes", 10)[0].set_montage(standard_montage())
+    for run in (1, 2):
+        brainvision.write(raw, folder / f"sub-01_task-a_run-{run}_eeg.vhdr", {})
+    assert study(tmp_path / "study", "-m", "line") == 0
+    assert len(list((out := tmp_path / "study/derivatives/mne-denoise").rglob("*trodes.tsv"))) == 2
+    assert_valid(out, tmp_path)

@@ -22,6 +22,7 @@ from .source import Source
 
 PIPELINE = "mne-denoise-deep"
 PLACING = ("electrodes.tsv", "electrodes.json", "coordsystem.json")
+_OF_A_COORDINATE_SYSTEM = ("sub-", "ses-", "task-", "acq-", "space-")
 
 
 @dataclass(frozen=True)
@@ -141,10 +142,12 @@ def _placing_files(source: Source, header: Path) -> dict[Path, str]:
             for name, place in places.items()
         ]
         stem = header.name.replace("desc-clean_eeg.vhdr", "space-CapTrak")
+        # BIDS allows a coordinate system no other entities, so runs share one.
+        shared = "_".join(p for p in stem.split("_") if p.startswith(_OF_A_COORDINATE_SYSTEM))
         system = {"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "m"}
         texts = {
             header.with_name(f"{stem}_electrodes.tsv"): Table(list(rows[0]), rows).text(),
-            header.with_name(f"{stem}_coordsystem.json"): _json(system),
+            header.with_name(f"{shared}_coordsystem.json"): _json(system),
         }
     for table in [path for path in texts if kind_of(path) == "electrodes.tsv" and space_of(path)]:
         # BIDS demands this of a derivative. The space is the recording's own.
