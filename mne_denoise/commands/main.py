@@ -1,9 +1,11 @@
 """The mne-denoise program."""
 
 import argparse
+import io
 import os
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +13,10 @@ from threading import current_thread, main_thread
 from typing import Any, NoReturn
 
 from .._version import __version__
+
+# Whatever asks a process to end: a terminal that closes, a scheduler's warning, a limit on time.
+_ENDING = "SIGINT SIGTERM SIGHUP SIGQUIT SIGBREAK SIGUSR1 SIGUSR2 SIGALRM SIGXCPU"
+_UNWINDING_SECONDS = 2.0
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,13 +54,22 @@ def _one_line(kind: str, message: Any) -> None:
 def _stopped_by_signals() -> Iterator[list[int]]:
     """Unwind on Ctrl-C and on a request to end, so that partial files go. Lists what came."""
     came: list[int] = []
+    deaf_until = 0.0
 
     def stop(number: int, _: Any) -> None:
-        came.append(number)
-        raise KeyboardInterrupt
+        nonlocal deaf_until
+        # A closing terminal sends two, and the second would break off the removal.
+        if time.monotonic() >= deaf_until:
+            deaf_until = time.monotonic() + _UNWINDING_SECONDS
+            came.append(number)
+            raise KeyboardInterrupt
 
-    numbers = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
-    before = {n: signal.signal(n, stop) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
+    numbers = [getattr(signal, name) for name in _ENDING.split() if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, stop)
+        for number in (numbers if current_thread() is main_thread() else ())
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler)
+    }
     try:
         yield came
     finally:
@@ -66,6 +81,9 @@ def _run(args: argparse.Namespace) -> int:
     os.environ.setdefault("MPLBACKEND", "agg")
     import mne
 
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # A Windows code page lacks most letters that a name may hold.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), mne.use_log_level("warning" if args.quiet else "info"):
         warnings.simplefilter("default", RuntimeWarning)
         warnings.showwarning = lambda message, *_, **__: _one_line("warning", message)

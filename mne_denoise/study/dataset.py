@@ -1,6 +1,6 @@
 """Clean a BIDS dataset into a derivatives folder."""
 
-import shutil
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from .executors import run_locally, run_on_cluster
 from .files import FORMAT_VERSION, write_json, write_text
 from .job import Job
 from .overview import write_overview
+from .staging import discard_all
 from .summary import summary_table
 
 _DESCRIPTION = "dataset_description.json"
@@ -86,8 +87,6 @@ def _claim(root: Path, out: Path) -> None:
     write_json(out / _DESCRIPTION, description)
     write_text(out / ".bidsignore", "".join(f"{pattern}\n" for pattern in _NOT_BIDS))
     write_text(out / "README", f"EEG cleaned by {PIPELINE}. summary.tsv lists every recording.\n")
-    for leftover in list(out.rglob(".partial*")):
-        shutil.rmtree(leftover, ignore_errors=True)
 
 
 def _jobs(root: Path, out: Path, options: dict[str, Any], audit: bool | None) -> list[Job]:
@@ -150,15 +149,19 @@ def clean_dataset(
     records |= done
     waiting = [job for job in open_jobs if job.source.as_posix() not in done]
     logger.info(f"{len(jobs)} recordings: {len(done)} already done, {len(waiting)} to clean.")
-    for job, record in (
-        run_on_cluster(waiting, scheduler) if scheduler else run_locally(waiting, workers)
-    ):
-        records[job.source.as_posix()] = record
-        logger.info(
-            f"[{len(records)}/{len(jobs)}] {job.name}: {'FAILED' if 'error' in record else 'done'}"
-        )
-        for note in record.get("warnings", ()):
-            warn(f"{job.name}: {note}")
+    results = run_on_cluster(waiting, scheduler) if scheduler else run_locally(waiting, workers)
+    discard_all(out)
+    try:
+        with closing(results):
+            for job, record in results:
+                records[job.source.as_posix()] = record
+                ending = "FAILED" if "error" in record else "done"
+                logger.info(f"[{len(records)}/{len(jobs)}] {job.name}: {ending}")
+                for note in record.get("warnings", ()):
+                    warn(f"{job.name}: {note}")
+    finally:
+        # Workers that were killed, by us or by the system, could not remove theirs.
+        discard_all(out)
     write_text(out / "summary.tsv", summary_table(records))
     carry_over(root, out, [Path(name) for name, record in records.items() if "error" not in record])
     if methods := _methods(jobs, records):

@@ -7,7 +7,7 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from functools import partial
 from multiprocessing import resource_tracker
@@ -16,8 +16,9 @@ from typing import Any, cast
 
 from ..support.messages import require
 from .job import Job, run_job
+from .staging import discard_own
 
-Results = Iterator[tuple[Job, dict[str, Any]]]
+Results = Generator[tuple[Job, dict[str, Any]], None, None]
 _DIED = (
     "The worker died, most likely for lack of memory. Run again with fewer workers or more memory."
 )
@@ -27,6 +28,7 @@ def _work(job: Job, results: Connection) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
+            discard_own()
             os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 _ABANDONED_SECONDS = 24 * 3600
+_IN_USE: set[Path] = set()
 _NO_ROOM: dict[int | None, str] = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "your disk quota is used up",
@@ -74,6 +75,18 @@ def _sweep(parent: Path) -> None:
                 os.close(lock)
 
 
+def discard_own() -> None:
+    """Remove this process's scratch folders, for an exit that does not unwind."""
+    for folder in list(_IN_USE):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def discard_all(out: Path) -> None:
+    """Remove every scratch folder under `out`, where no other run may be writing."""
+    for folder in list(out.rglob(".partial*")):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @contextmanager
 def named_if_full(out: Path) -> Iterator[None]:
     """Say which file did not fit, and why."""
@@ -97,11 +110,13 @@ def scratch(out: Path) -> Iterator[Path]:
     folder, lock = out.with_name(_prefix() + secrets.token_hex(4)), None
     with named_if_full(out):
         try:
+            _IN_USE.add(folder)
             folder.mkdir(parents=True)
             lock = _lock(folder)
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+            _IN_USE.discard(folder)
             if lock is not None:
                 os.close(lock)
 

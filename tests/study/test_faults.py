@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from helpers import pair
 
 from mne_denoise.commands import main as program
 from mne_denoise.study import staging
+from mne_denoise.study.formats import brainvision
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it uses POSIX signals and limits")
 
@@ -46,9 +48,9 @@ def test_what_a_killed_run_left_goes_and_what_a_live_one_holds_stays(tmp_path):
     )
     with subprocess.Popen([sys.executable, "-c", code, tmp_path / "a"]) as writer:
         try:
-            (partial,) = until(lambda: list(tmp_path.glob(".partial*/a")))
+            (unfinished,) = until(lambda: list(tmp_path.glob(".partial*/a")))
             staging.write_text(tmp_path / "b", "")
-            assert partial.exists()
+            assert unfinished.exists()
         finally:
             writer.kill()
     staging.write_text(tmp_path / "c", "")
@@ -82,3 +84,44 @@ def test_workers_end_when_the_study_is_killed(tmp_path):
         finally:
             study.kill()
     until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+
+
+# Each program stops for good just after it has written the samples.
+STALLING = """
+import sys, time
+from mne_denoise.commands.main import main
+from mne_denoise.study.formats import brainvision
+
+write = brainvision.carry
+brainvision.carry = lambda *given: (write(*given), time.sleep(600))
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [("clean", "SIGHUP"), ("clean", "SIGUSR1"), ("bids", "SIGTERM"), ("bids", "SIGKILL")],
+)
+def test_no_signal_leaves_samples_behind(tmp_path, command, name):
+    (source := tmp_path / "in/sub-1/eeg/sub-1_task-a_eeg.vhdr").parent.mkdir(parents=True)
+    (tmp_path / "in/dataset_description.json").write_text("{}")
+    brainvision.write(pair("eyes", 10)[0], source, {})
+    (script := tmp_path / "stalling.py").write_text(STALLING)
+    out, number = tmp_path / "out", getattr(signal, name)
+    paths = [source, "-o", out / "a.vhdr"] if command == "clean" else [tmp_path / "in", "-o", out]
+    words = [sys.executable, script, command, *paths, "-q", "-m", "line", "--no-audit"]
+    # This process may itself ignore the signal, as under nohup.
+    reset = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen(words, preexec_fn=reset) as run:
+        try:
+            until(
+                lambda: any(file.endswith(".vmrk") for *_, files in os.walk(out) for file in files)
+            )
+            run.send_signal(number)
+            assert run.wait(120) == (-number if name == "SIGKILL" else 128 + number)
+        finally:
+            run.kill()
+    if name == "SIGKILL":
+        until(lambda: not any(".partial" in folder for folder, _, _ in os.walk(out)))
+    assert not list(out.rglob(".partial*")) and not list(out.rglob("*.eeg"))
