@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, overload
 
 import mne
 
-from .support.messages import transcribed
+from .support.messages import log_level, transcribed
 
 if TYPE_CHECKING:
     from .cleaning.log import CleaningLog
@@ -164,7 +164,7 @@ class DeepDenoiser:
         from .recordings.instances import replace_contents
         from .signals.rows import on_threads
 
-        with mne.use_log_level(verbose), transcribed() as transcript:
+        with log_level(verbose), transcribed() as transcript:
             pipeline = self._pipeline(inst)
             if hasattr(self, "ch_names_"):
                 pipeline.adopt(self.ch_names_, self._calibrations, getattr(self, "_layout", {}))
@@ -198,7 +198,7 @@ class DeepDenoiser:
         self : DeepDenoiser
             The fitted denoiser.
         """
-        with mne.use_log_level(verbose), transcribed():
+        with log_level(verbose), transcribed():
             pipeline = self._pipeline(inst)
             self._calibrations, self._layout = pipeline.calibrate()
             self.ch_names_ = pipeline.names

@@ -17,6 +17,7 @@ from ..recordings.instances import Instance, as_instance, loaded_copy
 from ..recordings.picking import pick_channels
 from ..recordings.positions import directions
 from ..signals.timeline import Timeline
+from ..support.messages import log_level
 from .audit_result import Audit
 from .comparison import compare
 from .events import covered, logged_events
@@ -88,7 +89,7 @@ def audit(
         )
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise ValueError(f"seed must be None or a whole number from 0, not {seed!r}.")
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         inst = _checked(inst)
         if picks is None and isinstance(cleaner, DeepDenoiser):
             picks = cleaner.picks

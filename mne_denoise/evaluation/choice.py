@@ -9,6 +9,7 @@ import mne
 
 from ..denoiser import DeepDenoiser
 from ..recordings.instances import Instance
+from ..support.messages import log_level
 from ..zoo.names import ModelSpec
 from .audit import Cleaner, audit
 from .audit_result import Audit, ModelComparison
@@ -79,7 +80,7 @@ def compare_models(
     if len(named) < len(models):
         raise ValueError("Two of the models have one name. Pass a dict that names each.")
     cleaners = {str(name): _cleaner(model) for name, model in named.items()}
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         # A misspelt name must not wait for the models before it.
         for denoiser in (one for one in cleaners.values() if isinstance(one, DeepDenoiser)):
             with mne.use_log_level("error"):

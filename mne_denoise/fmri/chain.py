@@ -13,7 +13,7 @@ from ..screening.ecg import EXCERPT_SECONDS, ecg_rows
 from ..signals.resampling import decimate, decimate_triggers
 from ..signals.spans import Span, bridge
 from ..signals.timeline import Timeline
-from ..support.messages import logger, warn
+from ..support.messages import log_level, logger, warn
 from .leads import lead_rows
 from .markers import Volumes, trigger_changes
 from .methods import Step, filter_step, gradient_step, resample_step
@@ -81,7 +81,7 @@ def prepare_fmri(
     remove_gradient : The first step alone.
     """
     check_raw(raw, "prepare_fmri")
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         return run_chain(
             raw,
             volumes,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mne
 
 from ..recordings.container import check_raw, named_rows, whole_if_need_be, with_samples
-from ..support.messages import warn
+from ..support.messages import log_level, warn
 from .markers import Volumes
 from .scan import WINDOW, Scan, corrected_samples
 
@@ -69,7 +69,7 @@ def remove_gradient(
        artifacts from EEG data using optimal basis sets. NeuroImage 28, 720-737.
     """
     check_raw(raw, "remove_gradient")
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         raw = whole_if_need_be(raw)
         rows = None if picks is None else named_rows(raw, picks)
         scan = Scan(raw, volumes, rows, window, n_jobs, sensors=picks is None)

@@ -23,7 +23,8 @@ class _Samples:
     """A file of one channel after another. It is not mapped, which would count as memory."""
 
     def __init__(self, file: IO[bytes], shape: tuple[int, int], first: int) -> None:
-        self._file, self._shape, self.first = file, shape, first
+        # Python's integers, since NumPy's may have only 32 bits.
+        self._file, self._shape, self.first = file, tuple(map(int, shape)), int(first)
 
     def __deepcopy__(self, _: Any) -> "_Samples":
         return self

@@ -92,10 +92,10 @@ class OnnxRuntime:
         ort = import_onnxruntime()
         providers: list[Any] = ["CPUExecutionProvider"]
         if device == "cuda":
-            # Finds the CUDA libraries that pip installed, which the system's loader does not.
-            getattr(ort, "preload_dlls", lambda: None)()
             if "CUDAExecutionProvider" not in ort.get_available_providers():
                 raise RuntimeError("this build of ONNX Runtime has no CUDA provider")
+            # Finds the CUDA libraries that pip installed. On a CPU build it may print a warning.
+            getattr(ort, "preload_dlls", lambda: None)()
             providers.insert(0, ("CUDAExecutionProvider", {"use_tf32": 0}))
         is_kept = device == "cpu" and len(content) <= _KEPT_BYTES
         self._session = _kept_session(content) if is_kept else _session(content, providers)

@@ -7,7 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -53,6 +53,11 @@ def muted() -> Iterator[None]:
     with transcribed() as transcript:
         transcript.muted = True
         yield
+
+
+def log_level(verbose: bool | str | int | None) -> AbstractContextManager[object]:
+    """None keeps the user's level, which MNE before 1.13 would reset."""
+    return nullcontext() if verbose is None else mne.use_log_level(verbose)
 
 
 def note(message: str) -> None:

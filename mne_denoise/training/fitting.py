@@ -13,7 +13,7 @@ from ..artifacts.kinds import KINDS
 from ..denoiser import DeepDenoiser
 from ..runtime.base import thread_count
 from ..runtime.onnx_runtime import OnnxRuntime
-from ..support.messages import require, warn
+from ..support.messages import log_level, require, warn
 from ..zoo.card import Model
 from ..zoo.names import nearest, resolve
 from .departures import departures
@@ -172,7 +172,7 @@ def train(
         size = min(60_000 if split == "train" else 2_000, plan.steps * plan.batch)
         return Mixtures(Path(data), split, plan, seed, size)
 
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         return _fit(
             plan,
             source,
@@ -280,7 +280,7 @@ def fine_tune(
     raws = open_recordings(noisy), open_recordings(clean)
     line_freq = raws[0][0].info["line_freq"]
     base = None if from_scratch else {"name": start.card.name, "sha256": start.sha256}
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         pulses = [] if paired or from_scratch else _pulses(start, raws[0], n_jobs)
 
         def source(split: str) -> LabData:

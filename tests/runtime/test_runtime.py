@@ -92,7 +92,7 @@ def test_cuda_libraries_are_preloaded_before_the_session(monkeypatch):
     monkeypatch.setattr(ort, "preload_dlls", lambda: calls.append("preload"), raising=False)
     monkeypatch.setattr(ort, "InferenceSession", noted)
     denoiser("mains").apply(pair("mains")[0])
-    assert calls[:3] == ["preload", "providers", "session"]
+    assert calls[:3] == ["providers", "preload", "session"]
 
 
 def test_a_later_precision_setting_still_reaches_the_layers():
@@ -126,3 +126,11 @@ def test_a_detector_that_fails_on_a_mock_gpu_falls_back(monkeypatch):
     assert left(denoiser("eyes").apply(noisy), noisy, brain) < 0.5
     with pytest.raises(RuntimeError, match="out of memory"):
         denoiser("eyes", device="cuda").apply(noisy)
+
+
+def test_a_cpu_build_is_not_asked_to_load_cuda(monkeypatch):
+    ort, calls = import_onnxruntime(), []
+    monkeypatch.setattr(ort, "get_available_providers", lambda: ["CPUExecutionProvider"])
+    monkeypatch.setattr(ort, "preload_dlls", lambda: calls.append("preload"), raising=False)
+    denoiser("mains").apply(pair("mains")[0])
+    assert not calls

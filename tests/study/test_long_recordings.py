@@ -1,5 +1,9 @@
 """A recording that is cleaned on the disk gives what the loaded one gives."""
 
+import inspect
+import tempfile
+from unittest.mock import Mock
+
 import mne
 import numpy as np
 import pytest
@@ -57,3 +61,25 @@ def test_input_past_a_limit_is_refused_before_it_is_read(monkeypatch):
     ]:
         with pytest.raises(ValueError, match=words):
             DeepDenoiser("auto").apply(raw)
+
+
+def test_the_private_hook_of_mne_is_as_the_spool_expects():
+    """If this fails, MNE has changed how it reads from a disk, and SpooledRaw must follow."""
+    theirs, ours = (
+        list(inspect.signature(kind._read_segment_file).parameters)
+        for kind in (mne.io.BaseRaw, spool.SpooledRaw)
+    )
+    assert theirs == ours
+    noisy = pair("eyes")[0]
+    raw = mne.io.RawArray(noisy.get_data(), noisy.info, first_samp=777)
+    with tempfile.TemporaryFile() as file:
+        part = spool.SpooledRaw(raw, file).pick([5, 2]).crop(2, 4)
+        assert not part.preload
+        np.testing.assert_array_equal(part.get_data(), raw.get_data([5, 2], 500, 1001))
+
+
+def test_offsets_pass_2_gib_where_lengths_have_32_bits():
+    file = Mock()
+    samples = spool._Samples(file, (64, np.int32(18_000_000)), np.int32(0))
+    samples.write([63], np.int32(5), np.zeros((1, 1)))
+    file.seek.assert_called_once_with((63 * 18_000_000 + 5) * 8)
