@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from ..denoiser import DeepDenoiser
     from ..evaluation.audit import audit
-    from ..study import files
+    from ..study import files, staging
 
     if args.plot and args.plot.suffix.lower() not in _FIGURE_SUFFIXES:
         raise ValueError(f"The figure's name must end in .png, .svg or .pdf, unlike {args.plot}.")
@@ -39,16 +39,16 @@ def run(args: Namespace) -> None:
     if len({path.resolve() for path in targets}) < len(targets):
         raise ValueError("--plot and --json name the same file. Give each its own.")
     inst = files.read_recording(args.input)
-    files.check_targets(targets, files.source_files(args.input, inst), args.overwrite)
+    staging.check_targets(targets, files.source_files(args.input, inst), args.overwrite)
     result = audit(DeepDenoiser(**denoiser_options(args)), inst, seed=args.seed)
     print(result)
     if args.json:
-        files.write_json(args.json, result.to_dict())
+        staging.write_json(args.json, result.to_dict())
     if args.plot:
         import matplotlib.pyplot as plt
 
         figure = result.plot(show=False)
-        with files.staged(args.plot) as temporary:
+        with staging.staged(args.plot) as temporary:
             figure.savefig(temporary, dpi=150)
         plt.close(figure)
     if targets:

@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
     from ..simulation.eeg import simulate_eeg
     from ..simulation.gradient import add_gradient
     from ..simulation.pulse import add_pulse
-    from ..study.files import staged
+    from ..study.staging import staged
 
     print("Simulating 90 s of 32-channel EEG at 5 kHz, with gradient and pulse artifacts.")
     brain = simulate_eeg(90, sfreq=5000, channels=32, seed=0).set_montage(standard_montage())

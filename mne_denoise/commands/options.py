@@ -100,6 +100,14 @@ def add_audit_option(parser: ArgumentParser, default: str) -> None:
     )
 
 
+def add_worker_options(parser: ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: the cores, up to 4)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
 def add_mark_option(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--mark",

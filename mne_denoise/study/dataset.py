@@ -1,4 +1,4 @@
-"""Clean a BIDS dataset into a derivatives folder."""
+"""Clean a BIDS dataset into a derivative, or any other folder into one like it."""
 
 from contextlib import closing
 from pathlib import Path
@@ -11,13 +11,14 @@ from ..cleaning.methods import methods_text
 from ..support.messages import logger, require, warn
 from ..support.text import read_json
 from ..zoo.names import WEIGHTS, resolve
+from . import folder
 from .bids.derivative import PIPELINE
 from .bids.study_tables import carry_over
 from .executors import run_locally, run_on_cluster
-from .files import FORMAT_VERSION, write_json, write_text
+from .files import FORMAT_VERSION
 from .job import Job
 from .overview import write_overview
-from .staging import discard_all
+from .staging import discard_all, write_json, write_text
 from .summary import summary_table
 
 _DESCRIPTION = "dataset_description.json"
@@ -33,10 +34,15 @@ _LATER_DEFAULTS = {
 }
 
 
+def is_bids(root: Path) -> bool:
+    return (root / _DESCRIPTION).is_file()
+
+
 def find_recordings(root: Path) -> list[Path]:
-    if not (root / _DESCRIPTION).is_file():
+    if not is_bids(root):
         raise FileNotFoundError(
-            f"{root} has no {_DESCRIPTION}. Pass the top folder of a BIDS dataset."
+            f"{root} has no {_DESCRIPTION}. Pass the top folder of a BIDS dataset, or use "
+            "'mne-denoise clean' for any other."
         )
     found = [*root.glob("sub-*/eeg/sub-*"), *root.glob("sub-*/ses-*/eeg/sub-*")]
     sources = sorted(
@@ -51,19 +57,25 @@ def find_recordings(root: Path) -> list[Path]:
     return sources
 
 
-def _claim(root: Path, out: Path) -> None:
-    """Describe `out` as our derivative, unless it is something else already."""
+def _is_our_derivative(out: Path) -> bool:
+    try:
+        return read_json(out / _DESCRIPTION)["GeneratedBy"][0]["Name"] == PIPELINE
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def _check_free(root: Path, out: Path, is_ours: bool) -> None:
     if out.is_file():
         raise NotADirectoryError(f"{out} is a file. Give --out a folder.")
-    if out.exists() and any(not path.name.startswith(".") for path in out.iterdir()):
-        try:
-            ours = read_json(out / _DESCRIPTION)["GeneratedBy"][0]["Name"] == PIPELINE
-        except (OSError, ValueError, LookupError, TypeError):
-            ours = False
-        if out == root or not ours:
-            raise ValueError(
-                f"{out} holds other data. Give --out a new folder, or one from an earlier run."
-            )
+    holds_data = out.exists() and any(not path.name.startswith(".") for path in out.iterdir())
+    if root.is_relative_to(out) or (holds_data and not is_ours):
+        raise ValueError(
+            f"{out} holds other data. Give --out a new folder, or one from an earlier run."
+        )
+
+
+def _claim(root: Path, out: Path) -> None:
+    """Describe `out` as our derivative."""
     description = {
         "Name": "Denoised EEG",
         "BIDSVersion": "1.9.0",
@@ -89,8 +101,13 @@ def _claim(root: Path, out: Path) -> None:
     write_text(out / "README", f"EEG cleaned by {PIPELINE}. summary.tsv lists every recording.\n")
 
 
-def _jobs(root: Path, out: Path, options: dict[str, Any], audit: bool | None) -> list[Job]:
-    sources, auto = find_recordings(root), is_auto(options["model"])
+def _jobs(
+    root: Path, out: Path, options: dict[str, Any], audit: bool | None, bids: bool
+) -> list[Job]:
+    kind, sources = (
+        (Job, find_recordings(root)) if bids else (folder.FileJob, folder.find_files(root))
+    )
+    auto = is_auto(options["model"])
     models = resolve(AUTO_MODELS if auto else options["model"])
     settings = {
         "version": __version__,
@@ -102,12 +119,10 @@ def _jobs(root: Path, out: Path, options: dict[str, Any], audit: bool | None) ->
         settings["auto"] = True
     else:
         # Workers have their own working folder, and may be offline.
-        folders = (model.folder for model in models)
-        named = [
-            folder.name if folder.parent == WEIGHTS else str(folder.resolve()) for folder in folders
-        ]
+        paths = (model.folder for model in models)
+        named = [path.name if path.parent == WEIGHTS else str(path.resolve()) for path in paths]
         options = options | {"model": named}
-    return [Job(root, out, source, options, settings, audit) for source in sources]
+    return [kind(root, out, source, options, settings, audit) for source in sources]
 
 
 def _name_clashes(jobs: list[Job]) -> dict[str, dict[str, Any]]:
@@ -136,16 +151,22 @@ def clean_dataset(
     options: dict[str, Any],
     workers: int,
     scheduler: str | None,
-    audit: bool | None = None,
+    audit: bool | None,
+    bids: bool,
 ) -> dict[str, dict[str, Any]]:
     """Clean what is missing or out of date, and return each recording's record by its path."""
-    require("pybv", "bids", "Cleaning a BIDS dataset")
+    if bids:
+        require("pybv", "bids", "Cleaning a BIDS dataset")
     root, out = root.resolve(), out.resolve()
-    jobs = _jobs(root, out, options, audit)
+    jobs = _jobs(root, out, options, audit, bids)
+    _check_free(root, out, _is_our_derivative(out) if bids else folder.is_ours(out))
     records = _name_clashes(jobs)
     open_jobs = [job for job in jobs if job.source.as_posix() not in records]
     done = {job.source.as_posix(): record for job in open_jobs if (record := job.finished())}
-    _claim(root, out)
+    if bids:
+        _claim(root, out)
+    else:
+        folder.claim(out)
     records |= done
     waiting = [job for job in open_jobs if job.source.as_posix() not in done]
     logger.info(f"{len(jobs)} recordings: {len(done)} already done, {len(waiting)} to clean.")
@@ -163,7 +184,8 @@ def clean_dataset(
         # Workers that were killed, by us or by the system, could not remove theirs.
         discard_all(out)
     write_text(out / "summary.tsv", summary_table(records))
-    carry_over(root, out, [Path(name) for name, record in records.items() if "error" not in record])
+    if bids:
+        carry_over(root, out, [Path(name) for name in records if "error" not in records[name]])
     if methods := _methods(jobs, records):
         write_text(out / "methods.txt", methods + "\n")
     # The page links to each report by its name. Failed recordings have none, and may share a name.

@@ -19,23 +19,7 @@ from ..support.text import read_json
 from .formats import brainvision, contents, edf, eeglab, fif
 from .formats.contents import CannotCarry, Origin
 from .formats.edf_records import in_ascii
-from .staging import check_targets, scratch, staged, write_json, write_text
-
-__all__ = [
-    "FORMAT_VERSION",
-    "Origin",
-    "announce_losses",
-    "check_targets",
-    "planned_files",
-    "read_file",
-    "read_recording",
-    "sidecar_of",
-    "source_files",
-    "staged",
-    "write_json",
-    "write_recording",
-    "write_text",
-]
+from .staging import scratch, write_json
 
 FORMAT_VERSION = 3
 _FORMATS = {".fif": fif, ".fif.gz": fif, ".vhdr": brainvision, ".edf": edf, ".set": eeglab}
@@ -49,6 +33,15 @@ def _extension(path: Path) -> str:
 def _in_small_letters(path: Path) -> Path:
     extension = _extension(path)
     return path.with_name(path.name[: len(path.name) - len(extension)] + extension)
+
+
+def is_writable(path: Path) -> bool:
+    return _extension(path) in _FORMATS
+
+
+def is_folder(path: Path) -> bool:
+    """Whether it is a folder that is not itself one recording."""
+    return path.is_dir() and _extension(path) not in (".mff", ".ds", ".mefd")
 
 
 def sidecar_of(path: Path) -> Path:
@@ -94,9 +87,9 @@ def read_file(path: Path) -> Instance:
     """What the file itself holds: a Raw, loaded only if it must be, or else Epochs."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
-    if path.is_dir() and _extension(path) not in (".mff", ".ds", ".mefd"):
+    if is_folder(path):
         raise IsADirectoryError(
-            f"{path} is a folder. Name a recording in it, or use 'mne-denoise bids' for a dataset."
+            f"{path} is a folder. Name a recording in it, or clean it all into another folder."
         )
     if path.is_file() and not path.stat().st_size:
         raise ValueError(f"{path} is empty. Copy it again from its source.")
@@ -160,7 +153,7 @@ def _restore(inst: Instance, description: str | None, lost: dict[str, Any]) -> N
             info["chs"][names.index(name)]["loc"][:3] = place
 
 
-def source_files(path: Path, inst: Instance) -> list[Path]:
+def source_files(path: Path, inst: Instance | None = None) -> list[Path]:
     """The files that a recording was read from."""
     files = [path, sidecar_of(path), *(Path(n) for n in getattr(inst, "filenames", ()) if n)]
     if _extension(path) == ".vhdr":

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,9 @@ from .bids import format_1
 from .bids.derivative import Filtering, header_of, write_derivative
 from .bids.sidecars import entities, files_of, space_of
 from .bids.source import read_source
-from .files import FORMAT_VERSION, write_json
+from .files import FORMAT_VERSION
 from .outcome import Outcome, clean_recording, collected_warnings
-from .staging import named_if_full
+from .staging import named_if_full, write_json
 
 _HASHED_UP_TO = 2**22
 
@@ -50,16 +51,31 @@ class Job:
         return self.out / "reports" / f"{self.name}.html"
 
     @property
+    def output(self) -> Path:
+        return self.out / header_of(self.source)
+
+    @property
     def log_path(self) -> Path:
-        header = self.out / header_of(self.source)
-        return header.with_name(header.name.replace("_eeg.vhdr", "_log.json"))
+        return self.output.with_name(self.output.name.replace("_eeg.vhdr", "_log.json"))
+
+    def inputs(self) -> list[Path]:
+        """Its files, and the sidecars that it may inherit."""
+        return files_of(self.root, self.source)
+
+    def clean(self) -> tuple[Outcome, list[Path], list[Path]]:
+        """Write the recording and its log. List its own files, and those that it may share."""
+        source = read_source(self.root, self.source)
+        outcome = clean_recording(source.raw, self.options, self.audit is not False)
+        own, shared = write_derivative(source, outcome.cleaned, _filtering(outcome), self.out)
+        write_json(self.log_path, outcome.log.to_dict())
+        return outcome, [*own, self.log_path], shared
 
     def fingerprint(self) -> dict[str, str]:
-        """Its files and the sidecars it may inherit: hashes, or size and time if large."""
+        """Its inputs' hashes, or their size and time if they are large."""
         prints = {}
-        for path in files_of(self.root, self.source):
+        for path in self.inputs():
             stat = path.stat()
-            prints[path.relative_to(self.root).as_posix()] = (
+            prints[Path(os.path.relpath(path, self.root)).as_posix()] = (
                 hashlib.sha256(path.read_bytes()).hexdigest()
                 if stat.st_size <= _HASHED_UP_TO
                 else f"{stat.st_size}@{stat.st_mtime_ns}"
@@ -104,7 +120,7 @@ class Job:
 
     def _was_wrong(self, record: dict[str, Any]) -> bool:
         """Whether an output of format 1 differs from the source that it was made of."""
-        if self._changed_sources(record) or not (self.out / header_of(self.source)).exists():
+        if self._changed_sources(record) or not self.output.exists():
             return False
         settings = record["settings"]
         models = resolve(built_in())
@@ -152,15 +168,10 @@ def _findings(outcome: Outcome) -> dict[str, Any]:
 def _clean(job: Job, notes: list[str]) -> dict[str, Any]:
     job.record_path.unlink(missing_ok=True)
     sources = job.fingerprint()
-    source = read_source(job.root, job.source)
-    outcome = clean_recording(source.raw, job.options, job.audit is not False)
-    own, shared = write_derivative(source, outcome.cleaned, _filtering(outcome), job.out)
-    write_json(job.log_path, outcome.log.to_dict())
+    outcome, own, shared = job.clean()
     outcome.write_report(job.report_path, job.source.as_posix(), notes)
     # Another recording may rewrite a shared file, so only its presence counts.
-    sizes = dict.fromkeys(shared) | {
-        p: p.stat().st_size for p in [*own, job.log_path, job.report_path]
-    }
+    sizes = dict.fromkeys(shared) | {p: p.stat().st_size for p in [*own, job.report_path]}
     record = {
         "format_version": FORMAT_VERSION,
         "settings": job.settings,
@@ -183,7 +194,7 @@ def run_job(job: Job) -> dict[str, Any]:
         with (
             mne.use_log_level("warning"),
             collected_warnings(show=False) as notes,
-            named_if_full(job.out / header_of(job.source)),
+            named_if_full(job.output),
             spooling(job.out),
         ):
             return _clean(job, notes)

@@ -1,7 +1,7 @@
 """Clean one recording for the command line, and gather what its outputs are made from."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,10 @@ from ..evaluation.comparison import compare
 from ..recordings.instances import Instance, duration_of
 from ..recordings.spool import is_long
 from ..support.messages import logger, warn
+from . import files
+from .formats.contents import Origin
 from .report import Shown, write_report
+from .staging import check_targets, staged, write_json
 from .verdict import Record, figures_of
 
 
@@ -84,3 +87,28 @@ def clean_recording(inst: Instance, options: dict[str, Any], audit: bool) -> Out
         except ValueError as error:
             warn(f"The cleaning could not be audited. {error}")
     return Outcome(denoiser, inst, cleaned, log, result)
+
+
+def log_of(out: Path) -> Path:
+    return out.with_name(f"{out.name}.log.json")
+
+
+def clean_file(
+    source: Path,
+    out: Path,
+    options: dict[str, Any],
+    audit: bool,
+    overwrite: bool,
+    later: Sequence[Path] = (),
+) -> tuple[Outcome, list[Path]]:
+    """Write `out` and its log, and list the files. Those that follow `later` are checked too."""
+    inst = files.read_recording(source)
+    sources, origin = files.source_files(source, inst), Origin(source, inst)
+    targets = [*files.planned_files(out, inst, origin), log_of(out)]
+    check_targets([*targets, *later], sources, overwrite)
+    announced = files.announce_losses(out, inst, origin)
+    outcome = clean_recording(inst, options, audit)
+    with staged(out, sources, overwrite) as temporary:
+        files.write_recording(outcome.cleaned, temporary, announced, origin)
+        write_json(log_of(temporary), outcome.log.to_dict())
+    return outcome, [path for path in targets if path.exists()]

@@ -37,7 +37,7 @@ def _row(number: int, name: str, record: Record) -> list[object]:
     before, after, kept = (f"{x:z.0%}" if np.isfinite(x) else "not measured" for x in shares)
     return [
         number,
-        tag("a", name, href=f"reports/{quote(name, safe='', errors='replace')}.html"),
+        tag("a", name, href=f"reports/{quote(name, safe='/', errors='replace')}.html"),
         before,
         after,
         f"{figures['usable_trials']} of {figures['trials']}" if figures.get("trials") else "",

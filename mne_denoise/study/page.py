@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._version import __version__
-from .files import write_text
+from .staging import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,7 +16,7 @@ from scipy.io import loadmat, savemat
 
 from mne_denoise import DeepDenoiser
 from mne_denoise.commands.main import main
-from mne_denoise.study import files
+from mne_denoise.study import files, staging
 from mne_denoise.study.formats.contents import added_marks
 
 
@@ -221,7 +221,7 @@ def test_a_skip_in_fif_is_no_loss(raw, tmp_path):
 def test_outputs_are_staged_with_ordinary_permissions(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "mkdtemp", lambda *_, **__: pytest.fail("Its folder is private."))
     (tmp_path / "plain").mkdir()
-    with files.staged(tmp_path / "out") as path:
+    with staging.staged(tmp_path / "out") as path:
         assert path.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
         path.touch()
 
