@@ -1,6 +1,6 @@
 """Run the tests with every dependency at the lowest version that pyproject.toml allows.
 
-    python .ci/lowest.py [--venv FOLDER] [--instead torch==2.13.0] [-- PYTEST ARGUMENTS]
+    python .ci/lowest.py [--venv FOLDER] [--light] [--instead torch==2.13.0] [-- PYTEST ARGUMENTS]
 
 Use the oldest supported Python, since old releases have no wheels for new ones.
 """
@@ -15,6 +15,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# What only training, clusters, streams and the BIDS validator need. They take minutes to install.
+HEAVY = {"torch", "safetensors", "onnxscript", "distributed", "mne-lsl", "bids-validator-deno"}
 
 
 def name_of(requirement: str) -> str:
@@ -38,6 +40,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--venv", type=Path, default=ROOT / "build" / "lowest")
+    parser.add_argument("--light", action="store_true", help=f"leave out {sorted(HEAVY)}")
     parser.add_argument(
         "--instead",
         action="append",
@@ -50,6 +53,7 @@ def main() -> int:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     pins = floors(project, "test") | {name_of(other): other for other in args.instead}
+    pins = {name: pin for name, pin in pins.items() if not (args.light and name in HEAVY)}
     python = args.venv.resolve() / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not python.exists():
         venv.create(args.venv, with_pip=True)
