@@ -387,3 +387,11 @@ def test_a_set_keeps_numeric_events_objects_and_imaginary_parts(tmp_path, option
     assert loadmat(out)["EEG"]["gain"].item() == 1 + 2j and bytes(stored["when"]) in content
     workspace = int.from_bytes(content[116:124], "little")
     assert content[workspace + 8 :] == matlab.encoded(np.arange(9.0))
+
+
+def test_a_boundary_stays_between_two_samples_at_a_new_rate(tmp_path):
+    fields = loadmat(source := by_eeglab(tmp_path / "in.set"))["EEG"]
+    fields["event"][0, 0] = struct(type=["boundary"], latency=[5000.5], duration=[40.0])
+    savemat(source, {"EEG": fields})
+    event = loadmat(clean(source, "out.set", "bcg"), simplify_cells=True)["EEG"]["event"]
+    assert event == {"type": "boundary", "latency": 2500.5, "duration": 20}

@@ -63,6 +63,7 @@ def _opened_by_older_mne(path: Path) -> Instance:
 def read(path: Path) -> Instance:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Data will be preloaded|The data contains 'boundary'")
+        warnings.filterwarnings("ignore", "Complex objects")
         try:
             inst = _opened(path)
         except KeyError as error:

@@ -17,7 +17,7 @@ from scipy.io import loadmat
 from .contents import CannotCarry
 
 _INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15
-_STRUCT, _OBJECT = 2, 17
+_CELL, _STRUCT, _OBJECT = 1, 2, 17
 # The class of an array, and the type of its stored values.
 _TEXT, _SINGLE, _DOUBLE = (4, 16), (7, 7), (6, 9)
 _HEAD_BYTES, _VERSION, _LONGEST_NAME = 128, b"\0\1IM", 64
@@ -74,8 +74,9 @@ def encoded(value: Any, name: str = "") -> Array:
 
 def decoded(array: Array) -> np.ndarray:
     head = b"MATLAB".ljust(_HEAD_BYTES - len(_VERSION)) + _VERSION
-    content = loadmat(io.BytesIO(b"".join([head, *_element(_MATRIX, array)])))
-    return next(x for x in content.values() if isinstance(x, np.ndarray))
+    # Within a cell, since only a variable has a name.
+    cell = _array(_CELL, (1, 1), "cell", _element(_MATRIX, array))
+    return loadmat(io.BytesIO(b"".join([head, *_element(_MATRIX, cell)])))["cell"][0, 0]
 
 
 def rows_of(array: Array) -> list[Row]:
