@@ -21,12 +21,14 @@ _PAPERS = {
     "eegdnet": Paper(
         "EEGDnet (Yi et al., 2021)",
         "Yi P, Chen K, Ma Z, Zhao D, Pu X, Ren Y (2021). EEGDnet: fusing non-local and local "
-        "self-similarity for 1-D EEG signal denoising with 2-D transformer. arXiv:2109.04235.",
+        "self-similarity for 1-D EEG signal denoising with 2-D transformer. arXiv:2109.04235. "
+        "Published as Pu X, Yi P, Chen K, Ma Z, Zhao D, Ren Y (2022), Computers in Biology and "
+        "Medicine 151, 106248.",
     ),
     "pix2pix": Paper(
-        "A pix2pix GAN (Wang et al., 2024)",
-        "Wang H, Chen X, Yang Y, Zhou K, Lv M, Wang D, Zhang W (2024). EEG signal denoising using "
-        "pix2pix GAN: enhancing neurological data analysis. arXiv preprint.",
+        "A pix2pix GAN (Wang et al.)",
+        "Wang H, Chen X, Yang Y, Zhou K, Lv M, Wang D, Zhang W. EEG signal denoising using "
+        "pix2pix GAN: enhancing neurological data analysis.",
     ),
     "lstmgan": Paper(
         "An LSTM GAN (Brophy et al., 2022)",
