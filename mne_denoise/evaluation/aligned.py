@@ -1,5 +1,6 @@
 """Bring two versions of a recording onto the same channels and samples."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,6 +16,7 @@ from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 
 HIGHPASS = 0.5
+_VALUES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,17 @@ def _at_rate(raw: mne.io.BaseRaw, names: list[str], sfreq: float) -> np.ndarray:
     return np.hstack(parts)
 
 
+def _paired_rows(
+    before: mne.io.BaseRaw, after: mne.io.BaseRaw, names: list[str]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each channel of both at the rate of `after`, read a few at a time to bound the memory."""
+    count = max(1, _VALUES_AT_ONCE // after.n_times)
+    for some in (names[first : first + count] for first in range(0, len(names), count)):
+        old = _at_rate(before, some, after.info["sfreq"])[:, : after.n_times]
+        old = np.pad(old, ((0, 0), (0, after.n_times - old.shape[1])), "edge")
+        yield from zip(old, after.get_data(some), strict=True)
+
+
 def align(before: Instance, after: Instance, picks: object) -> Aligned:
     before, after = as_instance(before), as_instance(after)
     is_raw = isinstance(after, mne.io.BaseRaw)
@@ -58,11 +71,7 @@ def align(before: Instance, after: Instance, picks: object) -> Aligned:
                 f"The recordings last {before.times[-1]:.2f} and {after.times[-1]:.2f} s. Crop "
                 "both to the same span."
             )
-        first = _at_rate(before, names, sfreq)[:, : after.n_times]
-        pair = [
-            np.pad(first, ((0, 0), (0, after.n_times - first.shape[1])), "edge"),
-            after.get_data(names),
-        ]
+        rows: Iterable[tuple[np.ndarray, np.ndarray]] = _paired_rows(before, after, names)
         timeline = Timeline(sfreq, np.unique([0, after.n_times, *segments_of(after).ravel()]))
     else:
         pair = [
@@ -74,13 +83,15 @@ def align(before: Instance, after: Instance, picks: object) -> Aligned:
                 "epochs at the same rate."
             )
         timeline = Timeline.of(sfreq, [pair[0].shape[2]] * len(pair[0]))
-        pair = [x.transpose(1, 0, 2).reshape(len(names), -1) for x in pair]
-    for one, other in zip(*pair, strict=True):
+        old, new = (x.transpose(1, 0, 2).reshape(len(names), -1) for x in pair)
+        rows = zip(old, new, strict=True)
+    both = np.empty((2, len(names), timeline.n_times), np.float32)
+    for index, (one, other) in enumerate(rows):
         missing = ~(np.isfinite(one) & np.isfinite(other))
-        for row in (one, other):
+        for version, row in zip(both, (one, other), strict=True):
             row[missing] = np.nan
             bridge(row[None], missing_samples(row[None], timeline.sfreq), timeline.edges)
-            row[:] = timeline.band(row, HIGHPASS, None)
-    unit = float(max(np.abs(row).max() for row in pair[0])) or 1.0
-    first, second = (np.divide(x, unit, out=x).astype(np.float32) for x in pair)
-    return Aligned(first, second, unit, timeline, info)
+            version[index] = timeline.band(row, HIGHPASS, None)
+    unit = float(max(np.abs(row).max() for row in both[0])) or 1.0
+    both /= unit
+    return Aligned(both[0], both[1], unit, timeline, info)

@@ -16,8 +16,10 @@ from ..recordings.container import annotated
 from ..recordings.instances import Instance, as_instance, loaded_copy
 from ..recordings.picking import pick_channels
 from ..recordings.positions import directions
+from ..recordings.spool import working_copy
 from ..signals.timeline import Timeline
 from ..support.messages import log_level
+from .aligned import Aligned
 from .audit_result import Audit
 from .comparison import compare
 from .events import covered, logged_events
@@ -107,6 +109,7 @@ def audit_cleaning(
         names, (part, start) = _picked(inst, denoiser.picks), middle_of(inst)
         if part is inst:
             return _audit(denoiser, inst, cleaned, log, names, seed)
+        part = working_copy(part)  # Its channels are read one by one, which a file makes slow.
         if isinstance(inst, mne.io.BaseRaw) and np.ndim(denoiser.heartbeats):
             # Times count from the first sample.
             denoiser = copy(denoiser).set_params(heartbeats=np.subtract(denoiser.heartbeats, start))
@@ -221,8 +224,10 @@ def _regions(places: np.ndarray) -> np.ndarray:
     )
 
 
-def _large_changes(removed: np.ndarray, timeline: Timeline, floor: float) -> np.ndarray:
-    power = timeline.smooth(np.square(removed).mean(0), 0.05)
+def _large_changes(data: Aligned, tracer_rms: float) -> np.ndarray:
+    timeline, floor = data.timeline, (tracer_rms / data.unit) ** 2
+    total = sum(np.square(old - new) for old, new in zip(data.before, data.after, strict=True))
+    power = timeline.smooth(np.divide(total, len(data.before)), 0.05)
     nearby = ndimage.maximum_filter1d(power, timeline.samples(2))
     return (power > max(_STANDS_OUT * np.median(power), floor)) & (power > _RINGING * nearby)
 
@@ -247,8 +252,10 @@ def _audit(
     # The first cleaning has said it all.
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        plain = cleaner.apply if isinstance(cleaner, DeepDenoiser) else cleaner
-        traced_cleaned = _clean(plain, traced)[0]
+        if isinstance(cleaner, DeepDenoiser):
+            traced_cleaned = cleaner.apply(traced)
+        else:
+            traced_cleaned = _clean(cleaner, traced)[0]
     versions, names = _in_common([inst, traced, cleaned, traced_cleaned], names)
     inst, traced, cleaned, traced_cleaned = versions
     rate = min(working_rate(inst), working_rate(cleaned))
@@ -273,10 +280,7 @@ def _audit(
 
     comparison = compare(inst, cleaned, picks=names)
     if log is None or not log.counts:
-        data = comparison._data
-        large = _large_changes(
-            data.before - data.after, data.timeline, (tracer_rms / data.unit) ** 2
-        )
+        large = _large_changes(comparison._data, tracer_rms)
         events = {"artifact": large[np.linspace(0, len(large) - 1, timeline.n_times).astype(int)]}
     else:
         events = {kind: covered(spans, timeline) for kind, spans in logged_events(log).items()}

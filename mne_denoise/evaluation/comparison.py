@@ -102,9 +102,15 @@ class Comparison:
         starts, stops = spans(self._changed).T / timeline.sfreq
         self.annotations = mne.Annotations(starts, stops - starts, "changed")
         self.changed = float(self._changed.mean())
-        calm = data.before[:, ~self._changed]
-        error = np.linalg.norm(calm - data.after[:, ~self._changed])
-        self.change_elsewhere = float(error / (np.linalg.norm(calm) or 1)) if calm.size else np.nan
+        calm = ~self._changed
+        error, size = np.sum(
+            [
+                [np.square(x[calm], dtype=float).sum() for x in (old - new, old)]
+                for old, new in zip(data.before, data.after, strict=True)
+            ],
+            axis=0,
+        )
+        self.change_elsewhere = float(np.sqrt(error / (size or 1))) if calm.any() else np.nan
 
     @staticmethod
     def _kept(after: np.ndarray, before: np.ndarray) -> dict[str, np.ndarray]:

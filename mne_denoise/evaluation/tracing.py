@@ -7,8 +7,9 @@ import mne
 import numpy as np
 
 from ..recordings.channels import channel_kinds
-from ..recordings.instances import Instance, loaded_copy
+from ..recordings.instances import Instance
 from ..recordings.positions import montage_of
+from ..recordings.spool import working_copy
 from ..signals.gaps import missing_samples, stuck
 from ..signals.montage import Montage
 from ..signals.spans import bridge
@@ -58,7 +59,7 @@ def _bridged(row: np.ndarray, timeline: Timeline) -> np.ndarray:
 
 def with_tracer(inst: Instance, picked: list[str], seed: int | None) -> tuple[Instance, Tracer]:
     """A copy with a tracer on the picked channels, and on all other EEG and EOG."""
-    traced = loaded_copy(inst)
+    traced = working_copy(inst)
     kinds = dict(zip(traced.ch_names, channel_kinds(traced.info), strict=True))
     scalp = [name for name, kind in kinds.items() if kind == "eeg" or name in picked]
     ocular = [name for name, kind in kinds.items() if kind == "eog" and name not in picked]
@@ -81,7 +82,7 @@ def with_tracer(inst: Instance, picked: list[str], seed: int | None) -> tuple[In
         index = traced.ch_names.index(name)
         added = timeline.restore((pattern @ tracer.waves)[None], ratio)
         if isinstance(traced, mne.io.BaseRaw):
-            traced[index, :] = row + added * ~stuck(row, timeline.sfreq)
+            traced[[index], 0:] = row + added * ~stuck(row, timeline.sfreq)
             continue
         epochs, added = traced.get_data(copy=False)[:, index], added.reshape(len(traced), -1)
         if traced.baseline is not None:

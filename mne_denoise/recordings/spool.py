@@ -92,17 +92,18 @@ def spooling(folder: Path) -> Iterator[None]:
             _SPOOL.reset(token)
 
 
-def is_long(inst: Instance) -> bool:
-    """Whether a recording is better kept out of memory."""
+def is_long(inst: Instance, copies: int = 1) -> bool:
+    """Whether so many copies of a recording are better kept out of memory."""
     if not isinstance(inst, mne.io.BaseRaw):
         return False
-    return len(inst.ch_names) * int(inst.n_times) * _BYTES > _MOST_IN_MEMORY
+    return copies * len(inst.ch_names) * int(inst.n_times) * _BYTES > _MOST_IN_MEMORY
 
 
 def working_copy(inst: Instance) -> Instance:
     """A copy that may be changed."""
     spool = _SPOOL.get()
-    if spool is None or inst.preload or not is_long(inst):
+    # An audit holds several at once.
+    if spool is None or inst.preload or not is_long(inst, copies=2):
         return loaded_copy(inst)
     (folder, files), size = spool, len(inst.ch_names) * int(inst.n_times) * _BYTES
     logger.info(f"Cleaning a block at a time, with {size / 1e9:.1f} GB of room in {folder}.")

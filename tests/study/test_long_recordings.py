@@ -15,6 +15,7 @@ from mne_denoise.commands.main import main
 from mne_denoise.evaluation import audit
 from mne_denoise.recordings import limits, recording, spool
 from mne_denoise.study import files
+from mne_denoise.study.outcome import clean_recording
 
 
 @pytest.mark.parametrize(("name", "date"), [("out_raw.fif", None), ("out.vhdr", 1e9)])
@@ -83,3 +84,13 @@ def test_offsets_pass_2_gib_where_lengths_have_32_bits():
     samples = spool._Samples(file, (64, np.int32(18_000_000)), np.int32(0))
     samples.write([63], np.int32(5), np.zeros((1, 1)))
     file.seek.assert_called_once_with((63 * 18_000_000 + 5) * 8)
+
+
+def test_an_audit_on_the_disk_is_that_of_the_loaded_file(tmp_path, monkeypatch):
+    pair("eyes", 20)[0].save(source := tmp_path / "in_raw.fif")
+    monkeypatch.setattr(audit, "_MOST_SECONDS", 15.0)
+    loaded = clean_recording(mne.io.read_raw(source), {"model": "eog"}, True).audit
+    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 2**18)
+    monkeypatch.setattr(mne.io.BaseRaw, "load_data", lambda *_, **__: pytest.fail("It was loaded."))
+    with spool.spooling(tmp_path):
+        assert clean_recording(mne.io.read_raw(source), {"model": "eog"}, True).audit == loaded
