@@ -8,6 +8,8 @@ from ..recordings.channels import channel_kinds
 from ..recordings.positions import directions
 from ..signals.head import spread
 
+Rng = np.random.Generator
+
 
 def shaped_noise(
     rng: np.random.Generator, count: int, n_times: int, gain: np.ndarray

@@ -1,11 +1,14 @@
 """The detectors' recipes match the shipped weights, and keep people apart."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
 import torch
+from helpers import pair
 
+from mne_denoise import DeepDenoiser
 from mne_denoise.runtime.torch_runtime import load_detector
 from mne_denoise.training.detectors import electrodes, eyes, muscle
 from mne_denoise.training.detectors.__main__ import main
@@ -51,7 +54,7 @@ def test_the_shipped_detectors_come_from_these_recipes(name, recipe):
 def test_the_shipped_detector_beats_an_untrained_one_on_new_examples(recordings, name, module):
     rng = np.random.default_rng(5)
     banks = module.read_banks(recordings, "valid", rng)
-    examples = module.examples(rng, banks, 8, *[None] * (module is eyes))
+    examples = module.examples(rng, banks, 8)
     batch = batch_of(examples, slice(None))
     shipped = load_detector(Model.open(WEIGHTS / name))
     with torch.no_grad():
@@ -60,3 +63,20 @@ def test_the_shipped_detector_beats_an_untrained_one_on_new_examples(recordings,
             for network in (shipped, Network(**module.RECIPE.options))
         )
     assert ours < 0.8 * untrained
+
+
+@pytest.mark.parametrize(
+    ("name", "artifact", "fits"),
+    [("eog", "eyes", 5), ("emg", "muscle", 1), ("electrode", "electrode", 1)],
+)
+def test_a_short_run_gives_a_detector_that_its_guard_takes(
+    recordings, tmp_path, name, artifact, fits
+):
+    folder = shutil.copytree(WEIGHTS / name, tmp_path / name)
+    main([name, str(recordings), str(folder), "--scale", "0.002", "--seed", "3"])
+    training = Model.open(folder).card.detector["training"]
+    assert training["data"] == list_models()[name]["detector"]["training"]["data"]
+    assert (training["seed"], len(training["validation_loss"])) == (3, fits)
+    noisy = pair(artifact, channels=19)[0]
+    with warnings.catch_warnings(action="ignore"):
+        assert np.isfinite(DeepDenoiser(folder).apply(noisy).get_data()).all()

@@ -1,6 +1,5 @@
 """The recipe of the electrode detector."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,10 +20,12 @@ from ...artifacts.electrode.features import (
 from ...artifacts.electrode.live import CausalBands, CausalFilters
 from ...artifacts.guard import State
 from ...networks.detector import Network
-from .electrode_recordings import Banks, MadeUp, made_up_recordings, read_banks
-from .fitting import DetectorRecipe, Examples, batch_of, train_in_one_round
+from ...signals.montage import Montage
+from ...signals.timeline import Timeline
+from .electrode_recordings import made_up, read_banks
+from .fitting import Course, DetectorRecipe, Examples, Round, batch_of, stacked
+from .generator import Banks, drafts
 
-_SCENES = {"train": 1800, "valid": 120}
 _DATA = {
     "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
     "real_artifact": ["electrode noise of all but eegmat, model-labelled"],
@@ -88,10 +89,11 @@ def _examples(
     ]
 
 
-def _of_recording(rng: np.random.Generator, made: MadeUp) -> list[Examples]:
-    parts, timeline = np.stack([made.ongoing, made.events, made.noise]), made.timeline
+def _of_recording(
+    rng: np.random.Generator, parts: np.ndarray, timeline: Timeline, montage: Montage
+) -> list[Examples]:
     bands = np.array([split(x, timeline) for x in parts])
-    state = describe(bands.sum(0), timeline, np.ones(timeline.n_times, bool), made.montage)
+    state = describe(bands.sum(0), timeline, np.ones(timeline.n_times, bool), montage)
     bands /= state["level"]
     filters = Filters.of(bands.sum(0), timeline, state)
     residuals = np.array([filters.residuals(x) for x in bands])
@@ -110,8 +112,10 @@ def _of_recording(rng: np.random.Generator, made: MadeUp) -> list[Examples]:
 
 
 def examples(rng: np.random.Generator, banks: Banks, scenes: int) -> Examples:
-    made = [x for each in made_up_recordings(rng, banks, scenes) for x in _of_recording(rng, each)]
-    return {key: np.array([example[key] for example in made]) for key in made[0]}
+    made = []
+    for draft in drafts(rng, banks, scenes):
+        made += _of_recording(rng, *made_up(rng, banks, draft), draft.scene.montage)
+    return stacked(made)
 
 
 def _errors(gains: Tensor, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
@@ -193,12 +197,4 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
     }
 
 
-def make(data: Path, folder: Path, seed: int, scale: float) -> None:
-    """Train the detector, and add it to the electrode model in `folder`."""
-
-    def drawn(rng: np.random.Generator, split: str, count: int) -> Examples:
-        return examples(rng, read_banks(data, split, rng), count)
-
-    train_in_one_round(
-        RECIPE, drawn, _SCENES, _DATA, _scores, folder=folder, seed=seed, scale=scale
-    )
+make = Course(RECIPE, read_banks, [Round(examples, 1800)], 120, _DATA, _scores).train

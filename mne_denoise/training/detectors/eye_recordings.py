@@ -4,12 +4,11 @@ Each is real or simulated EEG with no eye activity, brain events from a head mod
 simulated eye traces in real or modelled patterns.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import ndimage
 
 from ...artifacts.detection import is_mapped
 from ...artifacts.eyes.components import by_level, find_components, ocular_signal
@@ -17,35 +16,38 @@ from ...artifacts.eyes.constants import EDGES, RATE
 from ...artifacts.eyes.features import Slow, split
 from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...artifacts.guard import State
-from ...signals.head import spread
 from ...signals.montage import Montage
 from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from ...simulation.brain import EVENTS
+from ...simulation.electrodes import FAULTS
 from ...simulation.eyes import blink_trace, gaze_trace
 from ...simulation.parts import bump, log_uniform
 from ..corpora import at_rate
-from .pathology import on_scalp, patient_activity, read_seizures
+from .generator import Banks, Draft, Plan, hum, recorded, tension
+from .pathology import on_scalp
 from .people import Person, people_of, read
-from .scenes import Scene, brain_waves, coloured, draw_scene
+from .scenes import Scene
 
-SAMPLES = 40 * int(RATE)
-_RECORDINGS_IN_SCENE = 3
-# This share of the recordings keep their own eye activity, as the whole cap shows it.
-_AS_RECORDED = 0.27
-# This share are a patient's (half as many of those above), and this share are inverted.
-_PATIENTS, _INVERTED = 0.42, 0.06
+# How often each corpus is drawn without its eye activity, and with it, as the whole cap shows it.
+# A headband has too few channels to lose two components, and gives only traces.
+_CORPORA = {"eegmmidb_people": (3, 2.8), "mumtaz": (1, 0.9), "muse": (0, 0)}
 # A person's component is surely the eyes if its extremes reach this many noise levels.
 _CLEAR_LEVELS = 5.0
 # By chance alone, some direction has this many times more power while the eyes are busy.
 _CHANCE_RATIO = 2.5
-_BRAIN_KINDS = [
-    *EVENTS,
-    *["k_complexes", "spikes"] * 2,
-    "slow_waves",
-    "periodic_discharges",
-    *["irregular", "polyphasic"] * 5,
-]
+
+
+def _largest(kind: str, scene: Scene) -> float:
+    """Only its pattern tells a large plain bump from a blink, and no brain makes many of them."""
+    has_map = len(scene.derivation) > 7 and is_mapped(scene.montage)
+    return 18 if kind != "plain" else 6.5 if has_map else 2.5
+
+
+_EVENTS = [*EVENTS, *["k_complexes", "spikes"] * 2, "slow_waves", "periodic_discharges"]
+_EVENTS += ["irregular", "polyphasic"] * 5 + ["plain"] * 14
+PLAN = Plan(RATE, 40, (0.625, 1, 2, 4), _EVENTS, _largest, real=0.85, patients=0.36, frontal=0.7)
+SAMPLES = PLAN.n_times
 
 
 @dataclass(frozen=True)
@@ -56,20 +58,6 @@ class MadeUp:
     eyes: np.ndarray
     ongoing: np.ndarray
     events: np.ndarray
-
-
-@dataclass(frozen=True)
-class Banks:
-    """What recordings are made of. Traces have a usual peak of one."""
-
-    backgrounds: list[list[Person]]
-    awake: list[list[tuple[Person, np.ndarray]]]
-    blinks: list[np.ndarray]
-    saccades: list[np.ndarray]
-    patterns: list[dict[str, np.ndarray]]
-    seizures: list[np.ndarray]
-    brain: np.ndarray
-    plain: np.ndarray
 
 
 def _without_traces(rest: np.ndarray, activity: np.ndarray, timeline: Timeline) -> np.ndarray:
@@ -106,42 +94,42 @@ def _taken_apart(person: Person) -> tuple[Person, State, np.ndarray, np.ndarray]
     return replace(person, x=rest[behind]), state, activity, ocular_signal(state, bands, timeline)
 
 
-def read_banks(data: Path, split_name: str, rng: np.random.Generator) -> Banks:
-    backgrounds = [people_of(data, "eegmat", split_name, RATE)] * 2
-    traces: tuple[list[np.ndarray], list[np.ndarray]] = [], []
-    patterns, awake = [], []
-    for corpus in ("eegmmidb_people", "mumtaz", "muse", "siena", "emotiv"):
-        turned, as_recorded = [], []
-        for person in people_of(data, corpus, split_name, RATE):
-            rest, state, ocular, eyes = _taken_apart(on_scalp(person, SAMPLES + 64))
+def read_banks(
+    data: Path, split_name: str, rng: np.random.Generator, most: int | None = None
+) -> Banks:
+    def people(corpus: str) -> list[Person]:
+        return [on_scalp(p, SAMPLES + 64) for p in people_of(data, corpus, split_name, RATE, most)]
+
+    groups: list[tuple[list[Person], float]] = [(people("eegmat"), 2)]
+    # In a patient, what stands out at the forehead need not be the eyes.
+    groups += [([_taken_apart(p)[0] for p in people(c)], 1) for c in ("siena", "emotiv")]
+    blinks: list[np.ndarray] = []
+    saccades: list[np.ndarray] = []
+    patterns = []
+    for corpus, weights in _CORPORA.items():
+        turned, awake = [], []
+        for person in people(corpus):
+            rest, state, ocular, eyes = _taken_apart(person)
             turned.append(rest)
-            if corpus in ("siena", "emotiv"):
-                # In a patient, what stands out at the forehead need not be the eyes.
-                continue
             peaks = np.quantile(np.abs(ocular), 0.995, axis=1)
             clear = (peaks > _CLEAR_LEVELS) & (np.diag(state["traits"][:, :2]) > 0.9)
             clear[0] &= corpus != "muse" or peaks[0] > 2 * _CLEAR_LEVELS
             clear[0] &= "closed" not in person.file
             clear[1] &= corpus == "eegmmidb_people"
             if clear[0] and state["traits"][1, 1] > 0.85:
-                as_recorded.append((person, eyes))
+                awake.append(replace(person, x=person.x - eyes, artifact=eyes))
             for k in np.flatnonzero(clear):
-                traces[k].append(ocular[k] / peaks[k])
-            if clear.all() and corpus == "eegmmidb_people":
+                (blinks, saccades)[k].append(ocular[k] / peaks[k])
+            if clear.all():
                 patterns.append(dict(zip(person.labels, state["patterns"], strict=True)))
-        # A headband has too few channels to lose two components.
-        weight = {"eegmmidb_people": 3, "muse": 0}.get(corpus, 1)
-        backgrounds += [turned] * weight
-        awake += [as_recorded] * weight * bool(as_recorded)
+        groups += zip((turned, awake), weights, strict=True)
     if split_name == "train":
         raw = read(data / "train" / "rem_eog_raw.fif")
         rem = at_rate(np.subtract(*raw.get_data()), raw.info["sfreq"], RATE)
         rem = Timeline.of(RATE, [len(rem)]).band(rem, 0.1, 10)
-        traces[1].extend(np.array_split(rem / np.quantile(np.abs(rem), 0.995), 4))
-    waves = (brain_waves(rng, kinds, 1500, SAMPLES, RATE) for kinds in (_BRAIN_KINDS, ["plain"]))
-    return Banks(
-        backgrounds, awake, *traces, patterns, read_seizures(data, split_name, RATE), *waves
-    )
+        saccades += np.array_split(rem / np.quantile(np.abs(rem), 0.995), 4)
+    real: dict[str, list] = {"blinks": blinks, "saccades": saccades, "patterns": patterns}
+    return Banks(PLAN, data, split_name, rng, groups, **real)
 
 
 def _excerpt(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
@@ -175,16 +163,11 @@ def _flutter(rng: np.random.Generator) -> np.ndarray:
 
 def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str]) -> np.ndarray:
     """The eyes' signal in the channels."""
-    blink = (
-        _excerpt(rng, banks.blinks[rng.integers(len(banks.blinks))])
-        if rng.random() < 0.5
-        else blink_trace(rng, SAMPLES, RATE, log_uniform(rng, 3, 160))
-    )
-    saccade = (
-        _excerpt(rng, banks.saccades[rng.integers(len(banks.saccades))]) * rng.choice([-1, 1])
-        if rng.random() < 0.35
-        else _gaze(rng)
-    )
+    blink, saccade = blink_trace(rng, SAMPLES, RATE, log_uniform(rng, 3, 160)), _gaze(rng)
+    if (real := banks.artifact(rng, "blinks", 0.5)) is not None:
+        blink = _excerpt(rng, real)
+    if (real := banks.artifact(rng, "saccades", 0.35)) is not None:
+        saccade = _excerpt(rng, real) * rng.choice([-1, 1])
     if rng.random() < 0.2:
         blink = blink + _flutter(rng)
     size = log_uniform(rng, 5, 60)
@@ -192,8 +175,7 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
     saccade = saccade * log_uniform(rng, 0.9, 16) * (rng.random() < 0.7)
     upward = _gaze(rng) * size * log_uniform(rng, 0.05, 0.7) * (rng.random() < 0.4)
     own, other = (eye_fields(scene.electrodes, perturbed_dipoles(rng)) for _ in range(2))
-    if labels and rng.random() < 0.6:
-        person = banks.patterns[rng.integers(len(banks.patterns))]
+    if labels and (person := banks.artifact(rng, "patterns", 0.6)):
         real = np.array([person[label] for label in [*labels, "T9", "T10"]])
         other, own = real + 0.7 * (other - own), real
     if rng.random() < 0.25:
@@ -207,133 +189,26 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
     return fields @ [blink, saccade, upward, lag]
 
 
-def _events(rng: np.random.Generator, banks: Banks, scene: Scene) -> np.ndarray:
-    count = len(scene.derivation)
-    x = np.zeros((count, SAMPLES))
-    for _ in range(rng.choice([0, 1, 1, 2, 3])):
-        plain = rng.random() < 0.35
-        wave = (banks.plain if plain else banks.brain)[rng.integers(len(banks.brain))]
-        # Only its pattern tells a large plain bump from a blink, and no brain makes many of them.
-        largest = 18 if not plain else 6.5 if count > 7 and is_mapped(scene.montage) else 2.5
-        pattern, later = (scene.brain_pattern(rng, frontal=rng.random() < 0.7) for _ in range(2))
-        wave = np.roll(wave, rng.integers(SAMPLES)) * log_uniform(rng, 0.8, largest)
-        # On a few channels, the event is in the ones that were recorded.
-        wave /= max(np.abs(pattern).max(), 0.25) if count < 8 else 1
-        # Waves travel over the cortex, so some reach a second place a little later.
-        spreading = rng.uniform(0, 0.6) * (rng.random() < 0.3)
-        x += np.outer(pattern, wave) + np.outer(
-            spreading * later, np.roll(wave, rng.integers(1, 8))
-        )
-    return x
-
-
-def _slowed(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-    """Waking rhythms played at the pace of theta and delta, for want of real sleep to train on."""
-    length = int(SAMPLES / log_uniform(rng, 1.5, 8))
-    start = rng.integers(x.shape[1] - length)
-    part = Timeline.of(RATE, [length]).band(x[:, start : start + length], 3, None)
-    return fft.idct(fft.dct(part), n=SAMPLES) * (SAMPLES / length)
-
-
-def _interference(rng: np.random.Generator, count: int) -> np.ndarray:
-    """A machine's steady line and its harmonics, at another phase in each channel."""
-    phases = 2 * np.pi * log_uniform(rng, 2, 12) * np.arange(SAMPLES) / RATE
-    phases = phases + rng.normal(0, 3, (count, 1))
-    return log_uniform(rng, 0.5, 6) * (np.cos(phases) + 0.15 * np.cos(2 * phases))
-
-
-def _ongoing(rng: np.random.Generator, scene: Scene, person: Person | None) -> np.ndarray:
-    """Ongoing EEG, and each electrode's drift, noise and pops."""
-    count, freqs = len(scene.derivation), fft.rfftfreq(SAMPLES, 1 / RATE)
-    x = scene.background(rng, SAMPLES, RATE)
-    if person:
-        start = rng.integers(person.x.shape[1] - SAMPLES)
-        x = scene.record(person.x[:, start : start + SAMPLES]) + x * rng.uniform(0, 0.7) ** 2
-        if rng.random() < 0.12:
-            x += scene.record(_slowed(rng, person.x)) * log_uniform(rng, 1, 6)
-    tilt = (freqs + 0.05) ** -rng.uniform(0.2, 1.2)
-    sizes = log_uniform(rng, 0.02, 0.5) * np.exp(rng.normal(0, 0.5, (count, 1)))
-    x += sizes * coloured(rng, count, SAMPLES, tilt)
-    for row in rng.integers(count, size=rng.poisson(0.7) * (count > 3)):
-        decay = np.exp(-np.arange(rng.integers(SAMPLES)) / RATE / log_uniform(rng, 0.05, 2))
-        x[row, SAMPLES - len(decay) :] += rng.normal(0, 10) * decay
-    if rng.random() < 0.25:
-        tense = np.exp(rng.normal(-0.5, 1, (count, 1))) * np.abs(_gaze(rng))
-        x += tense * coloured(rng, count, SAMPLES, freqs**1.5)
-    return x
-
-
-def _mixed(
-    rng: np.random.Generator, banks: Banks, scene: Scene, person: Person | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Ongoing activity, and the eyes' signal that is added to it, if any."""
-    eyes = _eyes(rng, banks, scene, person.labels if person else [])
-    return _ongoing(rng, scene, person), eyes * (rng.random() < 0.68)
-
-
-def _as_recorded(
-    rng: np.random.Generator, scene: Scene, person: Person, eyes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    start = rng.integers(person.x.shape[1] - SAMPLES)
-    whole, eyes = (scene.record(x[:, start : start + SAMPLES]) for x in (person.x, eyes))
-    return whole - eyes, eyes
-
-
-def _recording(
-    rng: np.random.Generator,
-    banks: Banks,
-    scene: Scene,
-    ongoing: np.ndarray,
-    eyes: np.ndarray,
-    patient: bool,
-) -> MadeUp:
-    events, count = _events(rng, banks, scene), len(eyes)
-    if patient:
-        activity = patient_activity(rng, scene, banks.seizures, SAMPLES, RATE)
-        events = events * (rng.random() < 0.3) + activity * log_uniform(rng, 1.5, 50)
-        eyes = eyes * (rng.random() < 0.7)
+def made_up(rng: np.random.Generator, banks: Banks, draft: Draft) -> MadeUp:
+    scene, count = draft.scene, len(draft.ongoing)
+    if draft.own is None:
+        eyes = _eyes(rng, banks, scene, draft.person.labels if draft.person else [])
+        eyes *= rng.random() < 0.68
+    else:
+        eyes = scene.record(draft.own)
+    eyes *= not draft.pathology.any() or rng.random() < 0.7
+    events = draft.events + draft.pathology * log_uniform(rng, 1.5, 50)
+    ongoing = draft.ongoing + tension(rng, PLAN, count)
+    for row in rng.integers(count, size=rng.poisson(0.5) * (count > 3)):
+        ongoing[row] += rng.normal(0, 3) * FAULTS["pops"](rng, PLAN.times)
     if rng.random() < 0.08:
-        ongoing = ongoing + _interference(rng, count)
+        ongoing += log_uniform(rng, 0.35, 4) * hum(rng, PLAN, count, log_uniform(rng, 2, 12))
     # An EOG lead shows the eyes in some mix, with some EEG. Now and then it has come off.
-    leads = rng.choice([0, 1, 2], p=[0.72, 0.14, 0.14])
-    eog = (
-        log_uniform(rng, 2, 15)
-        * rng.normal(size=(leads, count))
-        @ eyes
-        / count**0.5
-        * (rng.random() < 0.85)
-    )
+    leads, gain = rng.choice([0, 1, 2], p=[0.72, 0.14, 0.14]), log_uniform(rng, 2, 15)
+    eog = gain * (rng.random() < 0.85) * rng.normal(0, count**-0.5, (leads, count)) @ eyes
     eog += (ongoing + events)[rng.integers(count, size=leads)] * rng.uniform(0.2, 1)
-    rows = np.vstack([ongoing, events, eyes, eog]) * (-1 if rng.random() < _INVERTED else 1)
-    if rng.random() < 0.42:
-        # Amplifiers filter causally, and a steep high-pass makes a blink ring.
-        order, edge = rng.choice([1, 1, 1, 2, 4, 6]), log_uniform(rng, 0.15, 2.2)
-        rows = signal.sosfilt(signal.butter(order, edge, "high", fs=RATE, output="sos"), rows)
-    elif rng.random() < 0.5:
-        rows = Timeline.of(RATE, [SAMPLES]).band(rows, log_uniform(rng, 0.1, 1.2), None)
-    length = rng.choice([40, 64, 128, 256]) if rng.random() < 0.12 else SAMPLES
-    timeline = Timeline.of(RATE, [length] * (SAMPLES // length))
-    rows = timeline.map(lambda part: part - part.mean(-1, keepdims=True), rows.astype(np.float32))
+    rows, timeline, _ = recorded(rng, PLAN, np.vstack([ongoing, events, eyes, eog]))
     ongoing, events, eyes, eog = np.split(rows, count * np.arange(1, 4))
     usable = np.ones(SAMPLES, bool)
     slow = Slow.at_rate(ongoing + events + eyes, eog, timeline, usable, scene.montage)
     return MadeUp(slow, eyes, ongoing, events)
-
-
-def made_up_recordings(rng: np.random.Generator, banks: Banks, scenes: int) -> Iterator[MadeUp]:
-    for _ in range(scenes):
-        corpus = banks.backgrounds[rng.integers(len(banks.backgrounds))]
-        awake = banks.awake[rng.integers(len(banks.awake))] if rng.random() < _AS_RECORDED else []
-        real = bool(awake) or rng.random() < 0.8
-        cap = (awake[0][0] if awake else corpus[0]).places
-        cap = cap if real else spread(int(rng.integers(24, 100)), rng.uniform(-0.2, 0.3))
-        scene = draw_scene(rng, cap, unplaced_share=0.25, bare_forehead_share=0.3)
-        for _ in range(_RECORDINGS_IN_SCENE):
-            parts = (
-                _as_recorded(rng, scene, *awake[rng.integers(len(awake))])
-                if awake
-                else _mixed(rng, banks, scene, corpus[rng.integers(len(corpus))] if real else None)
-            )
-            yield _recording(
-                rng, banks, scene, *parts, rng.random() < _PATIENTS / (1 + bool(awake))
-            )

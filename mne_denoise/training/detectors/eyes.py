@@ -5,9 +5,7 @@ and in each later round by the detector that the round before gave. A last round
 balance between removing and keeping for small caps and for live cleaning.
 """
 
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,23 +36,10 @@ from ...artifacts.eyes.description import EYES
 from ...artifacts.eyes.features import split
 from ...artifacts.guard import State
 from ...networks.detector import Network
-from ...runtime.torch_runtime import TorchRuntime
-from .eye_recordings import Banks, MadeUp, made_up_recordings, read_banks
-from .fitting import (
-    DetectorRecipe,
-    Examples,
-    attach_detector,
-    batch_of,
-    fit_detector,
-    scaled,
-)
+from .eye_recordings import MadeUp, made_up, read_banks
+from .fitting import Course, DetectorRecipe, Examples, Round, batch_of, stacked
+from .generator import Banks, drafts
 
-# The scenes that each round adds, and its share of the steps.
-_ROUNDS = ((500, 0.06), (1500, 0.2), (3200, 0.74))
-# The last round has scenes of its own, and more of them live.
-_FINISH_SCENES, _FINISH_STEPS, _FINISH_RATE, _FINISH_LIVE_SHARE = 1500, 1800, 1e-2, 0.6
-_OUTPUT_LAYERS = ("output", "causal_output")
-_VALID_SCENES = 150
 _DATA = {
     "real_eeg": ["eegmat", "eegmmidb_people", "mumtaz", "siena", "emotiv"],
     "real_artifact": [
@@ -147,13 +132,13 @@ def examples(
     rng: np.random.Generator,
     banks: Banks,
     scenes: int,
-    detector: Detector | None,
+    detector: Detector = by_level,
     live_share: float = _LIVE_SHARE,
 ) -> Examples:
     made = []
-    for recording in made_up_recordings(rng, banks, scenes):
-        slow = recording.slow
-        state = find_components(slow, detector or by_level)
+    for draft in drafts(rng, banks, scenes):
+        slow = (recording := made_up(rng, banks, draft)).slow
+        state = find_components(slow, detector)
         if rng.random() < _OLDER_SHARE:
             del state["discharge_traits"]
         made += _examples(recording, state, live=False)
@@ -161,7 +146,7 @@ def examples(
             made += _examples(recording, first_state(slow), live=False)
         if rng.random() < live_share and len(slow.timeline.lengths) == 1:
             made += _examples(recording, state, live=True)
-    return {key: np.array([example[key] for example in made]) for key in made[0]}
+    return stacked(made)
 
 
 def _pooled(errors: Tensor) -> Tensor:
@@ -246,47 +231,16 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
     }
 
 
-def finish(
-    network: Network,
-    layer: str,
-    examples: tuple[Examples, Examples],
-    folder: Path,
-    seed: int,
-    scale: float,
-) -> dict[str, float]:
-    """The last round for one output `layer`. Its validation loss is too noisy to choose by.
-
-    No other layer learns, so what tells eyes from discharges stays as it is.
-    """
-    for name, parameter in network.named_parameters():
-        parameter.requires_grad_(name.startswith(layer))
-    steps, own_loss = scaled(_FINISH_STEPS, scale), partial(loss, finishing=True)
-    part = replace(RECIPE, loss=own_loss, steps=steps, learning_rate=_FINISH_RATE)
-    seed += len(_ROUNDS) + _OUTPUT_LAYERS.index(layer)
-    return fit_detector(part, *examples, seed, folder, network, keep_best=False)[1]
-
-
-def make(data: Path, folder: Path, seed: int, scale: float) -> None:
-    """Train the detector, and add it to the eye model in `folder`."""
-    rng, recipe = np.random.default_rng(seed), replace(RECIPE, steps=scaled(RECIPE.steps, scale))
-    banks, aside = (read_banks(data, split_name, rng) for split_name in ("train", "valid"))
-    train: Examples = {}
-    histories, network = [], None
-    for number, (scenes, share) in enumerate(_ROUNDS):
-        detector: Detector | None = TorchRuntime(network, "cpu", 1) if network else None
-        rng = np.random.default_rng([seed, 1, number])
-        valid = examples(rng, aside, scaled(_VALID_SCENES, scale), detector)
-        made = examples(rng, banks, scaled(scenes, scale), detector)
-        train = {key: np.concatenate([train.get(key, x[:0]), x]) for key, x in made.items()}
-        part = replace(recipe, steps=scaled(recipe.steps, share))
-        network, history = fit_detector(part, train, valid, seed + number, folder, network)
-        histories.append(history)
-    assert network is not None
-    rng, detector = np.random.default_rng([seed, 2]), TorchRuntime(network, "cpu", 1)
-    valid, train = (
-        examples(rng, source, scaled(scenes, scale), detector, _FINISH_LIVE_SHARE)
-        for source, scenes in ((aside, _VALID_SCENES), (banks, _FINISH_SCENES))
-    )
-    histories += [finish(network, x, (train, valid), folder, seed, scale) for x in _OUTPUT_LAYERS]
-    training = {"seed": seed, "scale": scale, "data": _DATA, "validation_loss": histories}
-    attach_detector(folder, network, recipe, training, _scores(network, valid))
+_ROUNDS = [
+    Round(examples, 500, {"steps": 1320}),
+    Round(examples, 1500, {"steps": 4400}),
+    Round(examples, 3200, {"steps": 16_280}),
+    # Only the output layers learn, so what tells eyes from discharges stays as it is.
+    Round(
+        partial(examples, live_share=0.6),
+        1500,
+        {"steps": 1800, "learning_rate": 1e-2, "loss": partial(loss, finishing=True)},
+        layers=("output", "causal_output"),
+    ),
+]
+make = Course(RECIPE, read_banks, _ROUNDS, 150, _DATA, _scores).train

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from ..._version import __version__
 from ...networks.detector import Network
+from ...runtime.torch_runtime import TorchRuntime
 from ...zoo.card import Model
 from ..export import detector_to_onnx, write_model
 from ..loop import Objective, Trainer
@@ -21,6 +22,7 @@ from ..loop import Objective, Trainer
 Examples = dict[str, np.ndarray]
 _CHECKPOINT = "detector-{}.checkpoint"
 _VALIDATED_AT_ONCE = 64
+MOST_PEOPLE = 50  # in a corpus, which a shortened run scales down
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class DetectorRecipe:
     learning_rate: float = 6e-3
     crop: int | None = None
     bfloat16: bool = False
+
+
+def stacked(examples: list[Examples]) -> Examples:
+    return {key: np.array([example[key] for example in examples]) for key in examples[0]}
 
 
 def batch_of(examples: Examples, rows: np.ndarray | slice) -> dict[str, Tensor]:
@@ -144,20 +150,55 @@ def attach_detector(
         checkpoint.unlink()
 
 
-def train_in_one_round(
-    recipe: DetectorRecipe,
-    examples: Callable[[np.random.Generator, str, int], Examples],
-    scenes: dict[str, int],
-    sources: dict[str, list[str]],
-    scores: Callable[[Network, Examples], dict[str, Any]],
-    *,
-    folder: Path,
-    seed: int,
-    scale: float,
-) -> None:
-    """Draw the `scenes` of each split, train, and add the detector to the model in `folder`."""
-    rng, recipe = np.random.default_rng(seed), replace(recipe, steps=scaled(recipe.steps, scale))
-    train, valid = (examples(rng, split, scaled(count, scale)) for split, count in scenes.items())
-    network, history = fit_detector(recipe, train, valid, seed, folder)
-    training = {"seed": seed, "scale": scale, "data": sources, "validation_loss": history}
-    attach_detector(folder, network, recipe, training, scores(network, valid))
+@dataclass(frozen=True)
+class Round:
+    """`examples` takes a generator, banks, a count of scenes and any earlier round's detector.
+
+    A round that names `layers` tunes each alone, on its own examples. It keeps the last weights,
+    since its validation loss is too noisy to choose by. Any other adds to the earlier examples.
+    """
+
+    examples: Callable[..., Examples]
+    scenes: int
+    changes: dict[str, Any] = field(default_factory=dict)  # to the recipe
+    layers: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Course:
+    """How one detector is made. `sources` and `scores` go on its card."""
+
+    recipe: DetectorRecipe
+    read_banks: Callable[[Path, str, np.random.Generator, int | None], Any]
+    rounds: list[Round]
+    valid_scenes: int
+    sources: dict[str, list[str]]
+    scores: Callable[[Network, Examples], dict[str, Any]]
+
+    def train(self, data: Path, folder: Path, seed: int, scale: float) -> None:
+        """Train the detector, and add it to the model in `folder`."""
+        rng, most = np.random.default_rng(seed), None if scale >= 1 else scaled(MOST_PEOPLE, scale)
+        banks, aside = (self.read_banks(data, split, rng, most) for split in ("train", "valid"))
+        train: Examples = {}
+        histories: list[dict[str, float]] = []
+        network: Network | None = None
+        for one in self.rounds:
+            earlier = [TorchRuntime(network, "cpu", 1)] if network else []
+            valid = one.examples(rng, aside, scaled(self.valid_scenes, scale), *earlier)
+            made = one.examples(rng, banks, scaled(one.scenes, scale), *earlier)
+            kept = {} if one.layers else train
+            train = {key: np.concatenate([kept.get(key, x[:0]), x]) for key, x in made.items()}
+            part = replace(self.recipe, **one.changes)
+            part = replace(part, steps=scaled(part.steps, scale))
+            for layer in one.layers or ("",):
+                for name, parameter in network.named_parameters() if network else ():
+                    parameter.requires_grad_(name.startswith(layer))
+                network, history = fit_detector(
+                    part, train, valid, seed + len(histories), folder, network, not layer
+                )
+                histories.append(history)
+        assert network is not None
+        recipe = replace(self.recipe, steps=scaled(self.recipe.steps, scale))
+        training = {"seed": seed, "scale": scale, "data": self.sources}
+        training["validation_loss"] = histories
+        attach_detector(folder, network, recipe, training, self.scores(network, valid))

@@ -13,8 +13,9 @@ from scipy import fft
 from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.spatial import covariance, principal
 from ...signals.timeline import Timeline
-from ...simulation.parts import bump, log_uniform
+from ...simulation.parts import bump, log_uniform, wander
 from .people import Person, people_of
+from .pulse_lookalikes import cycles, discharge, harmonics, paced
 from .scenes import Scene, coloured
 
 _SEIZURE_SOURCES = 3
@@ -49,61 +50,28 @@ def read_seizures(data: Path, split: str, sfreq: float) -> list[np.ndarray]:
     return seizures
 
 
-def _pattern(rng: np.random.Generator, scene: Scene, frontal: bool) -> np.ndarray:
-    """A patch of cortex on one side or both, or any of the scene's own patterns."""
-    if rng.random() < 0.4:
-        return scene.brain_pattern(rng, frontal)
-    outward = scene.sources / np.linalg.norm(scene.sources, axis=1, keepdims=True)
-    centre = outward[rng.choice(np.flatnonzero(outward[:, 1] > (0.7 if frontal else -1)))]
-    width = rng.uniform(0.15, 0.6)
-    patch = bump(np.linalg.norm(outward - centre, axis=1), 0, width)
-    if rng.random() < 0.55:
-        other = bump(np.linalg.norm(outward - centre * [-1, 1, 1], axis=1), 0, width)
-        patch += rng.uniform(0.6, 1.2) * other
-    field = np.einsum("esx,sx->e", scene.lead_field, outward * patch[:, None])
-    return scene.derivation @ field / np.abs(field - field[-2:].mean()).max()
-
-
-def _onsets(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
-    """A unit impulse of uneven size at each discharge."""
-    interval, jitter = 1 / log_uniform(rng, 0.3, 3), log_uniform(rng, 0.02, 0.35)
-    count = int(2 * times[-1] / interval) + 2
-    onsets = np.cumsum(interval * np.exp(jitter * rng.standard_normal(count))) - interval / 2
-    index = (onsets[(onsets >= 0) & (onsets < times[-1])] / times[1]).astype(int)
-    impulses = np.zeros(len(times))
-    impulses[index] = np.exp(rng.normal(0, rng.uniform(0.05, 0.35), len(index)))
-    return impulses
-
-
-def _discharge(rng: np.random.Generator, times: np.ndarray, pace: float) -> np.ndarray:
-    """Two to five swings that slow down, now and then after a run of spikes."""
-    count = rng.choice([2, 3, 3, 3, 4, 5])
-    widths = pace * np.cumprod(rng.uniform(0.9, 2.2, count))
-    widths = np.clip(widths, 0.7 * times[1], 0.16)
-    sizes = rng.uniform(0.2, 0.9, count) * (-1.0) ** np.arange(count) * rng.choice([-1, -1, 1])
-    main = rng.integers(min(count, 3))
-    sizes[main] = np.sign(sizes[main])
-    peaks = 0.15 + rng.uniform(1.9, 2.8) * (np.cumsum(widths) - widths / 2)
-    wave = sizes @ bump(times, peaks[:, None], widths[:, None])
-    if rng.random() < 0.25:
-        spikes = np.sin(2 * np.pi * rng.uniform(7, 22) * times + rng.uniform(0, 6))
-        wave += rng.uniform(0.2, 1) * spikes * bump(times, 0.15, rng.uniform(0.03, 0.09))
-    return wave
+def _impulses(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
+    """One of about unit size at each discharge."""
+    onsets = paced(rng, times[-1], log_uniform(rng, 0.3, 3), log_uniform(rng, 0.02, 0.35))
+    sizes = np.exp(rng.normal(0, rng.uniform(0.05, 0.35), len(onsets)))
+    return np.bincount((onsets / times[1]).astype(int), sizes, len(times))
 
 
 def _periodic(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
-    impulses, pace = _onsets(rng, times), log_uniform(rng, 0.008, 0.045)
-    shapes = [_discharge(rng, times[times < 1.5], pace) for _ in range(count)]
+    impulses, kind = _impulses(rng, times), rng.choice(4, p=[0.55, 0.2, 0.17, 0.08])
+    shapes = np.array([discharge(rng, times[times < 1.5], kind) for _ in range(count)])
     if rng.random() < 0.5:
         # One wave that travels.
-        shapes = [np.roll(shapes[0], round(k * 0.025 / times[1])) for k in range(count)]
+        shapes = np.array([np.roll(shapes[0], round(k * 0.025 / times[1])) for k in range(count)])
+    # Most begin negative at the surface.
+    shapes *= rng.choice([-1, -1, 1]) / np.abs(shapes).max(1, keepdims=True)
     return np.array([np.convolve(impulses, shape)[: len(times)] for shape in shapes])
 
 
 def _bursts(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
     """Bursts that are never alike, with suppression between them."""
     lags, seconds = times[times < 2], log_uniform(rng, 0.07, 0.3)
-    envelope = np.convolve(_onsets(rng, times), bump(lags, 3 * seconds, seconds))[: len(times)]
+    envelope = np.convolve(_impulses(rng, times), bump(lags, 3 * seconds, seconds))[: len(times)]
     freqs = fft.rfftfreq(len(times), times[1])
     gain = bump(np.log(freqs + 1e-6), np.log(log_uniform(rng, 1.5, 8)), rng.uniform(0.3, 0.7))
     return 0.6 * envelope * coloured(rng, count, len(times), gain)
@@ -111,14 +79,10 @@ def _bursts(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarr
 
 def _rhythm(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
     """Rhythmic delta or theta, from a sine to a sawtooth, which drifts and waxes and wanes."""
-    freqs = fft.rfftfreq(len(times), times[1])
-    drift, swell = coloured(rng, 2, len(times), bump(freqs, 0, log_uniform(rng, 0.05, 0.5)))
     rate = log_uniform(rng, 0.7, 3.5 if rng.random() < 0.8 else 8)
-    phase = 2 * np.pi * times[1] * np.cumsum(rate * np.exp(rng.uniform(0.02, 0.25) * drift))
-    phase = phase + rng.normal(0, 1, (count, 1))
-    fall, turn = rng.uniform(0, 0.55), rng.uniform(0, 2 * np.pi)
-    waves = sum(fall**k * np.cos((k + 1) * phase + k * turn) for k in range(4))
-    return waves * np.clip(0.4 * swell + rng.uniform(0.1, 1), 0, 1.5)
+    phase = cycles(rng, times, rate, log_uniform(rng, 0.02, 0.25)) + rng.normal(0, 1, (count, 1))
+    swell = 0.4 * wander(rng, times, log_uniform(rng, 2, 20)) + rng.uniform(0.1, 1)
+    return harmonics(rng, phase, 4, rng.uniform(1, 4)) * np.clip(swell, 0, 1.5)
 
 
 def patient_activity(
@@ -137,7 +101,7 @@ def patient_activity(
         freqs = fft.rfftfreq(n_times, 1 / sfreq)
         waves = waves * np.clip(coloured(rng, 1, n_times, bump(freqs, 0, 0.06)) * 2 + 0.5, 0, 1)
     frontal = rng.random(len(waves)) < [0.75] + [0.5] * (len(waves) - 1)
-    patterns = np.column_stack([_pattern(rng, scene, bool(front)) for front in frontal])
+    patterns = np.column_stack([scene.focus_pattern(rng, bool(front)) for front in frontal])
     if frontal[0] and rng.random() < 0.3:
         # Cortex just above the orbit projects much as the eyes do.
         blink, saccade = (scene.derivation @ eye_fields(scene.electrodes, perturbed_dipoles(rng))).T

@@ -27,6 +27,8 @@ class Person:
     labels: list[str]
     places: np.ndarray
     x: np.ndarray
+    #: What a recipe has taken out of `x`.
+    artifact: np.ndarray | None = None
 
 
 def files_of(data: Path, corpus: str, split: str) -> list[Path]:

@@ -18,11 +18,10 @@ from ...artifacts.pulse.presence import RECORD_FILE, WEIGHTS_FILE, Weights, log_
 from ...artifacts.pulse.presence_features import FEATURES, features, in_step
 from ...artifacts.pulse.search import Search
 from ...support.messages import progress
-from .fitting import DetectorRecipe, Examples, fit_detector, scaled
+from .fitting import MOST_PEOPLE, DetectorRecipe, Examples, fit_detector, scaled
 from .presence_recordings import CORPORA, KINDS, Source, draw, read_sources
 
 _RECORDINGS, _HELD_OUT, _STEPS = 6000, 900, 3000
-_MOST_PEOPLE = 50  # in a corpus, which a shortened run scales down
 _MEMBERS, _WIDTHS = 5, (32, 16)
 # Noise on the features, in SDs, so that no fine detail of a simulator decides.
 _NOISE = 0.3
@@ -150,7 +149,7 @@ def fit(train: Examples, valid: Examples, folder: Path, seed: int, steps: int) -
 
 def make(data: Path, folder: Path, seed: int, scale: float) -> None:
     """Train the estimate, and write it into `folder`."""
-    most = None if scale >= 1 else scaled(_MOST_PEOPLE, scale)
+    most = None if scale >= 1 else scaled(MOST_PEOPLE, scale)
     train, valid = (
         examples(read_sources(data, split, most), seed, range(max(16, scaled(count, scale))), held)
         for split, count, held in (("train", _RECORDINGS, False), ("valid", _HELD_OUT, True))

@@ -1,6 +1,5 @@
 """The pulse detector: in what the mean beat leaves, which cells are artifact, and at what cost."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +9,12 @@ from torch import Tensor
 from ...artifacts.pulse import remainder
 from ...artifacts.pulse.constants import DAMPED_HZ
 from ...artifacts.pulse.description import PULSE
-from .fitting import DetectorRecipe, Examples, attach_detector, fit_detector
+from ...networks.detector import Network
+from .fitting import Course, DetectorRecipe, Examples, Round, batch_of
 from .people import Person
 from .pulse_recordings import CORPORA, mixture, read_people, separated
 
-_RECORDINGS, _STEPS = 1500, 1500
-_MOST_PEOPLE = 50  # in a corpus, which a shortened run scales down
+_DATA = {"real_eeg": list(CORPORA), "simulated": ["pulse artifact"]}
 
 
 def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
@@ -60,26 +59,20 @@ RECIPE = DetectorRecipe(
     PULSE.feature_sets[0],
     {"features": len(remainder.FEATURES), "outputs": 2, "width": 32, "depth": 3},
     _loss,
-    _STEPS,
+    steps=1500,
     batch=64,
     learning_rate=4e-3,
 )
 
 
-def make(data: Path, folder: Path, seed: int, scale: float) -> None:
-    """Train the detector and add it to the model in `folder`."""
-    rng = np.random.default_rng(seed)
-    most = None if scale >= 1 else max(2, round(_MOST_PEOPLE * scale))
-    people = [read_people(data, split, most) for split in ("train", "valid")]
-    count = max(8, round(_RECORDINGS * scale))
-    train, valid = (examples(rng, p, n) for p, n in zip(people, (count, count // 8), strict=True))
-    recipe = replace(RECIPE, steps=max(2, round(_STEPS * scale)))
-    network, history = fit_detector(recipe, train, valid, seed, folder)
-    training = {
-        "recipe": "pulse",
-        "seed": seed,
-        "data": {"real_eeg": list(CORPORA), "simulated": ["pulse artifact"], "mixtures": count},
-        "validation_loss": history,
-    }
-    scores = {"held_out_loss": round(min(history.values()), 4)}
-    attach_detector(folder, network, recipe, training, scores)
+def _people(data: Path, split: str, _: np.random.Generator, most: int | None) -> list[Person]:
+    return read_people(data, split, most)
+
+
+@torch.no_grad()
+def _scores(network: Network, valid: Examples) -> dict[str, float]:
+    batch = batch_of(valid, slice(None))
+    return {"held_out_loss": round(float(_loss(network(batch["features"]), batch)), 4)}
+
+
+make = Course(RECIPE, _people, [Round(examples, 1500)], 187, _DATA, _scores).train

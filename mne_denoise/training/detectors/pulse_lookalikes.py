@@ -9,11 +9,10 @@ import numpy as np
 from scipy import signal
 
 from ...signals.head import Head, on_skull
-from ...simulation.parts import bump, log_uniform, wander
+from ...simulation.parts import Rng, bump, log_uniform, wander
 from ...simulation.pulse import ecg_trace
 from .scenes import brain_waves
 
-Rng = np.random.Generator
 _LONGEST_WAVE_SECONDS = 1.2
 
 
@@ -87,7 +86,7 @@ def lead_fields(rng: Rng, scalp: Scalp, count: int) -> np.ndarray:
     return _unit((slopes + log_uniform(rng, 0.1, 1.5) * rng.standard_normal(slopes.shape)).T).T
 
 
-def _onsets(rng: Rng, duration: float, rate: float, jitter: float) -> np.ndarray:
+def paced(rng: Rng, duration: float, rate: float, jitter: float) -> np.ndarray:
     """Intervals that vary independently, at a rate that may drift."""
     nominal = np.arange(int(2 * duration * rate) + 4) / rate
     drift = rng.choice([0, 0, 0.03, 0.1]) * wander(rng, nominal, log_uniform(rng, 8, 60))[0]
@@ -106,7 +105,7 @@ def _swings(rng: Rng, lags: np.ndarray, count: int, pace: float) -> np.ndarray:
     return sizes @ bump(lags, peaks[:, None], widths[:, None])
 
 
-def _discharge(rng: Rng, lags: np.ndarray, kind: int) -> np.ndarray:
+def discharge(rng: Rng, lags: np.ndarray, kind: int) -> np.ndarray:
     """A sharp or triphasic wave, a spike and wave, polyspikes, or a brief burst."""
     if kind == 0:
         return _swings(rng, lags, int(rng.integers(2, 5)), log_uniform(rng, 0.012, 0.06))
@@ -151,9 +150,9 @@ def _from_sources(
 def discharges(rng: Rng, scalp: Scalp) -> np.ndarray:
     """Periodic discharges and runs of spikes, from one source or spreading over several."""
     rate = log_uniform(rng, 0.5, 3.5) if rng.random() < 0.5 else rng.uniform(0.8, 2.1)
-    onsets = _onsets(rng, scalp.times[-1], rate, log_uniform(rng, 0.025, 0.25))
+    onsets = paced(rng, scalp.times[-1], rate, log_uniform(rng, 0.025, 0.25))
     kind, count = int(rng.choice(4, p=[0.45, 0.25, 0.22, 0.08])), rng.choice([1, 1, 2, 3, 4])
-    waves = [_discharge(rng, scalp.lags, kind) for _ in range(count)]
+    waves = [discharge(rng, scalp.lags, kind) for _ in range(count)]
     return _from_sources(rng, scalp, onsets, waves if rng.random() < 0.6 else waves[:1] * count)
 
 
@@ -169,13 +168,13 @@ def evoked_responses(rng: Rng, scalp: Scalp) -> np.ndarray:
     return _from_sources(rng, scalp, onsets, waves)
 
 
-def _cycles(rng: Rng, times: np.ndarray, rate: float, jitter: float) -> np.ndarray:
+def cycles(rng: Rng, times: np.ndarray, rate: float, jitter: float) -> np.ndarray:
     """The phase in radians of a rhythm whose cycles vary in length."""
-    onsets = _onsets(rng, times[-1] + 6 / rate, rate, jitter) - 2 / rate
+    onsets = paced(rng, times[-1] + 6 / rate, rate, jitter) - 2 / rate
     return 2 * np.pi * np.interp(times, onsets, np.arange(len(onsets)))
 
 
-def _harmonics(rng: Rng, phase: np.ndarray, count: int, tilt: float) -> np.ndarray:
+def harmonics(rng: Rng, phase: np.ndarray, count: int, tilt: float) -> np.ndarray:
     sizes = rng.rayleigh(size=count) * np.arange(1, count + 1) ** -tilt
     wave = sum(s * np.cos(k * phase + rng.uniform(0, 2 * np.pi)) for k, s in enumerate(sizes, 1))
     return wave / np.linalg.norm(sizes)
@@ -184,9 +183,9 @@ def _harmonics(rng: Rng, phase: np.ndarray, count: int, tilt: float) -> np.ndarr
 def rhythmic_waves(rng: Rng, scalp: Scalp) -> np.ndarray:
     """Rhythmic delta and theta, smooth or sharply contoured, standing or travelling."""
     times, count = scalp.times, int(rng.integers(1, 4))
-    phase = _cycles(rng, times, log_uniform(rng, 0.8, 6), log_uniform(rng, 0.01, 0.15))
+    phase = cycles(rng, times, log_uniform(rng, 0.8, 6), log_uniform(rng, 0.01, 0.15))
     sources = [
-        0.6**k * _harmonics(rng, phase, int(rng.integers(1, 6)), rng.uniform(1, 3))
+        0.6**k * harmonics(rng, phase, int(rng.integers(1, 6)), rng.uniform(1, 3))
         for k in range(count)
     ]
     swell = np.exp(rng.uniform(0, 0.5) * wander(rng, times, 5, count)) * _in_runs(rng, times)
@@ -209,14 +208,14 @@ def gait(rng: Rng, scalp: Scalp) -> np.ndarray:
     """Leads that sway through each step and may ring at each heel strike, at any pace."""
     times, count = scalp.times, int(rng.integers(1, 5))
     rate = rng.normal(1.8, 0.2) if rng.random() < 0.7 else rng.uniform(1.0, 3.0)
-    phase = _cycles(rng, times, rate, log_uniform(rng, 0.003, 0.035))
+    phase = cycles(rng, times, rate, log_uniform(rng, 0.003, 0.035))
     phase += rng.uniform(0, 1) * wander(rng, times, log_uniform(rng, 2, 12))[0]
     uneven, strike = (rng.random() * (rng.random() < 0.5) for _ in range(2))
     steps = np.interp(np.arange(1, phase[-1] / 2 / np.pi) * 2 * np.pi, phase, times)
     top, sources = int(min(14, 0.45 * scalp.sfreq / rate)), []
     for size in np.cumprod([1, *rng.uniform(0.4, 1, count - 1)]):
-        source = _harmonics(rng, phase, int(rng.integers(3, top + 1)), rng.uniform(0.4, 1.8))
-        source += 0.7 * uneven * _harmonics(rng, phase / 2, 5, 0.5)
+        source = harmonics(rng, phase, int(rng.integers(3, top + 1)), rng.uniform(0.4, 1.8))
+        source += 0.7 * uneven * harmonics(rng, phase / 2, 5, 0.5)
         ring = np.sin(2 * np.pi * log_uniform(rng, 5, 20) * scalp.lags)
         ring *= np.exp(-scalp.lags / rng.uniform(0.03, 0.12))
         source += 4 * strike * scalp.train(steps, rng.normal(1, 0.2, len(steps)), ring)
@@ -229,20 +228,20 @@ def stimulation(rng: Rng, scalp: Scalp) -> np.ndarray:
     """A machine: pulses with a decay and a response, bursts of pulses, or a slow current."""
     times, lags, rate, kind = scalp.times, scalp.lags, log_uniform(rng, 0.5, 5), rng.random()
     if kind < 0.25:
-        current = _harmonics(rng, 2 * np.pi * rate * times, 5, rng.uniform(1, 5))
+        current = harmonics(rng, 2 * np.pi * rate * times, 5, rng.uniform(1, 5))
         return lead_fields(rng, scalp, 1) * current
     onsets = np.arange(rng.random() / rate, times[-1], 1 / rate)
     wave = np.exp(-lags / log_uniform(rng, 0.004, 0.15)) - rng.random() * np.exp(-lags / 0.01)
     if kind < 0.45:
         wave = np.sin(2 * np.pi * rng.uniform(8, 30) * lags) * (lags < rng.uniform(0.1, 0.5) / rate)
     artifact = lead_fields(rng, scalp, 1) * scalp.train(onsets, _in_runs(rng, onsets), wave)
-    response = _from_sources(rng, scalp, onsets, [_discharge(rng, lags, 0) for _ in range(2)])
+    response = _from_sources(rng, scalp, onsets, [discharge(rng, lags, 0) for _ in range(2)])
     return artifact + rng.random() * artifact.std() / (response.std() + 1e-30) * response
 
 
 def blinks(rng: Rng, scalp: Scalp) -> np.ndarray:
     """Blinks on cue, or the to and fro of reading and nystagmus."""
-    onsets = _onsets(rng, scalp.times[-1], log_uniform(rng, 0.4, 2.5), log_uniform(rng, 0.02, 0.3))
+    onsets = paced(rng, scalp.times[-1], log_uniform(rng, 0.4, 2.5), log_uniform(rng, 0.02, 0.3))
     rise = scalp.lags / rng.uniform(0.025, 0.07)
     near = [
         bump(np.linalg.norm(scalp.places - [x, 0.92, -0.1], axis=1), 0, 0.55) for x in (-0.4, 0.4)

@@ -15,6 +15,7 @@ _EARS = np.array([[-1.0, 0, 0], [1, 0, 0]])
 _FOREHEAD = np.array([0, 0.95, 0.31])
 _HEADBAND = np.array([[-0.95, -0.31, 0], [-0.56, 0.77, 0.31], [0.56, 0.77, 0.31], [0.95, -0.31, 0]])
 _SOURCES = 100
+_BARE_FOREHEAD_SHARE, _UNPLACED_SHARE = 0.25, 0.2
 
 
 def _nearest(places: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -38,25 +39,42 @@ class Scene:
         """The channels, from signals on the cap against linked ears."""
         return self.derivation[:, :-2] @ on_cap
 
+    @property
+    def _outward(self) -> np.ndarray:
+        return self.sources / np.linalg.norm(self.sources, axis=1, keepdims=True)
+
+    def _patch(self, centre: np.ndarray, width: float) -> np.ndarray:
+        weights = bump(np.linalg.norm(self._outward - centre, axis=1), 0, width)
+        return np.einsum("esx,sx->e", self.lead_field, self._outward * weights[:, None])
+
+    def _pattern(self, field: np.ndarray) -> np.ndarray:
+        return self.derivation @ field / np.abs(field - field[-2:].mean()).max()
+
     def brain_pattern(self, rng: np.random.Generator, frontal: bool) -> np.ndarray:
         """A dipole, a patch or a broad field, whose largest value on the cap is one."""
-        outward = self.sources / np.linalg.norm(self.sources, axis=1, keepdims=True)
+        outward = self._outward
         centre = rng.choice(np.flatnonzero(outward[:, 1] > (0.45 if frontal else -1)))
         kind = rng.random()
         if kind < 0.55:
             moment = outward[centre] + rng.normal(0, rng.choice([0.1, 0.5, 2]), 3)
             field = self.lead_field[:, centre] @ moment
         elif kind < 0.85:
-            patch = bump(
-                np.linalg.norm(outward - outward[centre], axis=1), 0, rng.uniform(0.2, 0.8)
-            )
-            field = np.einsum("esx,sx->e", self.lead_field, outward * patch[:, None])
+            field = self._patch(outward[centre], rng.uniform(0.2, 0.8))
         else:
             # On the forehead itself a broad field would be the eyes', so it lies higher.
             top = outward[centre] + [0, 0, 0.7]
             distance = np.linalg.norm(self.electrodes - top / np.linalg.norm(top), axis=1)
             field = bump(distance, 0, rng.uniform(0.5, 1))
-        return self.derivation @ field / np.abs(field - field[-2:].mean()).max()
+        return self._pattern(field)
+
+    def focus_pattern(self, rng: np.random.Generator, frontal: bool) -> np.ndarray:
+        """A patch of sick cortex on one side or both, or any other pattern."""
+        if rng.random() < 0.4:
+            return self.brain_pattern(rng, frontal)
+        centre = rng.choice(self._outward[self._outward[:, 1] > (0.7 if frontal else -1)])
+        width, mirrored = rng.uniform(0.15, 0.6), rng.uniform(0.6, 1.2) * (rng.random() < 0.55)
+        own, other = (self._patch(centre * [side, 1, 1], width) for side in (1, -1))
+        return self._pattern(own + mirrored * other)
 
     def background(self, rng: np.random.Generator, n_times: int, sfreq: float) -> np.ndarray:
         """Simulated ongoing EEG with an SD of about one on the cap."""
@@ -96,15 +114,10 @@ def _chosen_channels(rng: np.random.Generator, cap: np.ndarray) -> tuple[np.ndar
     return rng.choice(len(cap), count, replace=False, p=weights / weights.sum()), False
 
 
-def draw_scene(
-    rng: np.random.Generator,
-    cap: np.ndarray,
-    unplaced_share: float,
-    bare_forehead_share: float = 0.0,
-) -> Scene:
+def draw_scene(rng: np.random.Generator, cap: np.ndarray) -> Scene:
     nominal = np.vstack([cap, _EARS])
     rows, headband = _chosen_channels(rng, cap)
-    if bare_forehead_share and len(rows) > 7 and rng.random() < bare_forehead_share:
+    if len(rows) > 7 and rng.random() < _BARE_FOREHEAD_SHARE:
         # Many caps have one electrode on the forehead or none, and that one may be loose.
         foremost = np.argsort(-cap[rows, 1])
         behind = foremost[np.sum(cap[rows, 1] > rng.uniform(0.5, 0.8)) :]
@@ -129,7 +142,7 @@ def draw_scene(
         derivation[:, -2:] -= 0.5
     live = np.abs(derivation).sum(1) > 0
     montage = Montage(cap[rows], cathodes, np.zeros(len(rows), bool)).pick(live)
-    if rng.random() < unplaced_share:
+    if rng.random() < _UNPLACED_SHARE:
         montage = Montage.of(np.full_like(montage.places, np.nan))
 
     turned = Rotation.from_rotvec(rng.normal(0, 0.05, 3)).apply(nominal)
