@@ -151,8 +151,8 @@ def clean_dataset(
     options: dict[str, Any],
     workers: int,
     scheduler: str | None,
-    audit: bool | None,
-    bids: bool,
+    audit: bool | None = None,
+    bids: bool = True,
 ) -> dict[str, dict[str, Any]]:
     """Clean what is missing or out of date, and return each recording's record by its path."""
     if bids:
