@@ -161,7 +161,7 @@ def loops_and_pump(data: Path) -> list[list[object]]:
     raw, clean = read_run(data / "evaluate" / "scanner_pump.edf.gz"), DeepDenoiser("ssrgan").apply
     tracer = passband(np.random.default_rng(0).normal(0, 1e-7, raw.get_data().shape), 110, 30, 50)
     after, traced = (clean(mne.io.RawArray(raw.get_data() + x, raw.info)) for x in (0, tracer))
-    freqs, power = signal.welch([raw.get_data(), after.get_data()], 110, nperseg=880)
+    freqs, power = signal.welch(np.stack([raw.get_data(), after.get_data()]), 110, nperseg=880)
     pump = 10 * np.log10(np.divide(*power.mean(1)[:, freqs == 42.75])[0])
     rows = {
         "Simulated loops on 4 people's EEG: the error, against no loops": np.median(scores, 0),

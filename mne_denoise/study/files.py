@@ -19,7 +19,7 @@ from ..support.text import read_json
 from .formats import brainvision, contents, edf, eeglab, fif
 from .formats.contents import CannotCarry, Origin
 from .formats.edf_records import in_ascii
-from .staging import check_targets, scratch, staged, write_json, write_text  # noqa: F401
+from .staging import scratch, write_json
 
 FORMAT_VERSION = 3
 _FORMATS = {".fif": fif, ".fif.gz": fif, ".vhdr": brainvision, ".edf": edf, ".set": eeglab}
