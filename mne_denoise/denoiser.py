@@ -60,8 +60,8 @@ class DeepDenoiser:
     device : 'auto' | 'cpu' | 'cuda'
         ``auto`` takes CUDA where it really works. ``cuda`` raises where it does not.
     n_jobs : int | None
-        Threads for the networks and filters. None takes ``OMP_NUM_THREADS``, or else the cores
-        that this process may use, up to 8. -1 takes all of those cores.
+        Threads for the networks and the scanner chain. None takes ``OMP_NUM_THREADS``, or else the
+        cores that this process may use, up to 8. -1 takes all of those cores.
 
     Attributes
     ----------
@@ -162,14 +162,12 @@ class DeepDenoiser:
         from .cleaning.log import make_log
         from .recordings.clock import Clock
         from .recordings.instances import replace_contents
-        from .signals.rows import on_threads
 
         with log_level(verbose), transcribed() as transcript:
             pipeline = self._pipeline(inst)
             if hasattr(self, "ch_names_"):
                 pipeline.adopt(self.ch_names_, self._calibrations, getattr(self, "_layout", {}))
-            with on_threads(pipeline.threads):
-                cleaned, chain, steps, left = pipeline.clean(bool(return_log or self.mark))
+            cleaned, chain, steps, left = pipeline.clean(bool(return_log or self.mark))
         log = None
         if left and return_log:
             # Loading drops bad epochs, whereas resampling may move the start of a Raw.
