@@ -7,66 +7,57 @@ from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
-from .resampling import mirrored, reflected, resample
+from .butterworth import BLOCK, Design, zero_phase
+from .resampling import reflected, resample
 from .rows import by_rows
 
-# Many segments up to this long are filtered by a matrix product.
+# Many segments up to this long are filtered by one matrix.
 _SHORT = 512
 # With more changes of length than this, segments are filtered and resampled in batches.
 _FEW_LENGTHS = 8
 
-Design = tuple[int, float | None, float | None, float]
+
+def _filtered(x: np.ndarray, design: Design, longest: int) -> np.ndarray:
+    """With the ends of the last axis mirrored, by up to `longest` samples."""
+    length = x.shape[-1]
+    pad, rows = min(longest, length - 1), x.reshape(-1, length)
+    if length <= _SHORT and len(rows) > 2 * length:
+        return (rows @ _as_matrix(design, longest, length).astype(x.dtype)).reshape(x.shape)
+    fill = -(length + 2 * pad) % BLOCK
+
+    def of_rows(group: slice) -> np.ndarray:
+        y = rows[group]
+        parts = [y[:, [pad] * fill], y[:, pad:0:-1], y, y[:, ::-1][:, 1 : pad + 1]]
+        return zero_phase(np.hstack(parts), design)[:, fill + pad :][:, :length]
+
+    return by_rows(of_rows, len(rows), length + 2 * pad).reshape(x.shape)
 
 
-@lru_cache(maxsize=128)
-def _butterworth(design: Design) -> tuple[np.ndarray, np.ndarray]:
-    """The sections for (order, low, high, sfreq), and their state under a steady input of one."""
-    order, low, high, sfreq = design
-    edges = [(edge, kind) for edge, kind in ((low, "highpass"), (high, "lowpass")) if edge]
-    sos = np.vstack([signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges])
-    return sos, signal.sosfilt_zi(sos)[:, None]
+@lru_cache(maxsize=64)
+def _as_matrix(design: Design, longest: int, length: int) -> np.ndarray:
+    return _filtered(np.eye(length), design, longest)
 
 
-def _forward(rows: np.ndarray, design: Design) -> np.ndarray:
-    sos, steady = _butterworth(design)
-    return signal.sosfilt(sos, rows, zi=steady * rows[:, :1])[0]
-
-
-def _both_ways(rows: np.ndarray, design: Design, pad: int) -> np.ndarray:
-    """SciPy's `sosfiltfilt` with mirrored ends, without its costly start for each call."""
-    there = _forward(mirrored(rows, pad, pad), design)
-    return _forward(there[:, ::-1][:, : pad + rows.shape[1]], design)[:, pad:][:, ::-1]
-
-
-def _both_ways_ragged(x: np.ndarray, edges: np.ndarray, design: Design, longest: int) -> np.ndarray:
+def _filtered_ragged(x: np.ndarray, edges: np.ndarray, design: Design, longest: int) -> np.ndarray:
     """The same for many segments, in batches of about one length."""
     rows, all_lengths = x.reshape(-1, x.shape[-1]), np.diff(edges)
     out, batches = np.empty(rows.shape, x.dtype), (3 * np.log2(all_lengths)).astype(int)
 
-    def filtered(laid: np.ndarray, back: np.ndarray, own: np.ndarray, group: slice) -> np.ndarray:
-        y = rows[group]
-        for index in (laid, back):
-            y = _forward(y.take(index, 1).reshape(-1, laid.shape[1]), design).reshape(-1, laid.size)
-        return y.compress(own.ravel(), 1).astype(x.dtype)
+    def filtered(laid: np.ndarray, own: np.ndarray, group: slice) -> np.ndarray:
+        y = zero_phase(rows[group].take(laid, 1).reshape(-1, laid.shape[1]), design)
+        return y.reshape(-1, laid.size).compress(own.ravel(), 1)
 
     for batch in np.unique(batches):
         firsts, lengths = (y[batches == batch, None] for y in (edges[:-1], all_lengths))
         pads = np.minimum(longest, lengths - 1)
-        steps = np.arange((lengths + 2 * pads).max())
-        laid = firsts + reflected(steps - pads, lengths)
-        starts = len(steps) * np.arange(len(lengths))[:, None]
-        back = starts + np.maximum(lengths + 2 * pads - 1 - steps, 0)
-        own = (steps >= pads) & (steps < pads + lengths)
-        targets = (firsts + lengths + pads - 1 - steps)[own]
-        out[:, targets] = by_rows(partial(filtered, laid, back, own), len(rows), laid.size)
+        # Each row ends with its segment's mirror, and what is to spare lies before it.
+        steps = np.arange(-(lengths + 2 * pads).max() // BLOCK * BLOCK, 0) + lengths + pads
+        laid = firsts + reflected(np.maximum(steps, -pads), lengths)
+        own = (steps >= 0) & (steps < lengths)
+        out[:, laid[own]] = by_rows(partial(filtered, laid, own), len(rows), laid.size)
     return out.reshape(x.shape)
-
-
-@lru_cache(maxsize=64)
-def _as_matrix(design: Design, pad: int, length: int) -> np.ndarray:
-    return np.ascontiguousarray(_both_ways(np.eye(length), design, pad))
 
 
 def within(lengths: np.ndarray) -> np.ndarray:
@@ -187,19 +178,8 @@ class Timeline:
         design = order, low and float(low), high and float(high), self.sfreq
         longest = self.samples(2 / (low or high or 1))
         if self._is_ragged:
-            return _both_ways_ragged(x, self.edges, design, longest)
-
-        def run(part: np.ndarray) -> np.ndarray:
-            length = part.shape[-1]
-            pad, rows = min(longest, length - 1), part.reshape(-1, length)
-            if length <= _SHORT and len(rows) > 2 * length:
-                return (rows @ _as_matrix(design, pad, length)).astype(x.dtype).reshape(part.shape)
-            filtered = by_rows(
-                lambda i: _both_ways(rows[i], design, pad).astype(x.dtype), *rows.shape
-            )
-            return filtered.reshape(part.shape)
-
-        return self.map(run, x)
+            return _filtered_ragged(x, self.edges, design, longest)
+        return self.map(lambda part: _filtered(part, design, longest), x)
 
     def smooth(self, x: np.ndarray, seconds: float) -> np.ndarray:
         """Average under a triangle that is `seconds` wide at half its height."""

@@ -37,3 +37,14 @@ def test_filtering(layout):
         signal.sosfiltfilt(sos, p, padtype="even", padlen=min(100, p.shape[1] - 1)) for p in parts
     ]
     np.testing.assert_allclose(timeline.band(x, 2, None), np.hstack(wanted), atol=1e-10)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_slow_edge_at_a_high_rate(dtype):
+    x = np.random.default_rng(2).normal(size=(2, 200_000))
+    x = (x + x.cumsum(1) / 30 + 50).astype(dtype)
+    sos = signal.butter(2, 0.1, "high", fs=5000, output="sos")
+    wanted = signal.sosfiltfilt(sos, x.astype(float), padtype="even", padlen=100_000)
+    filtered = Timeline.of(5000.0, [200_000]).band(x, 0.1, None)
+    assert filtered.dtype == dtype
+    np.testing.assert_allclose(filtered, wanted, atol=1e-3 * wanted.std())
