@@ -34,6 +34,7 @@ from mne_denoise.artifacts.guard import NothingToRemove
 from mne_denoise.artifacts.pulse import guard, remainder
 from mne_denoise.artifacts.pulse.description import PULSE
 from mne_denoise.artifacts.pulse.presence import find_beats
+from mne_denoise.cleaning.analysis import analyses
 from mne_denoise.cleaning.stage import Stage
 from mne_denoise.evaluation.metrics import correlation, inps, ptpr
 from mne_denoise.recordings.positions import directions
@@ -75,19 +76,18 @@ class NoNetwork:
 
 def without_network(raw: Raw, strength: float = 1.0) -> Raw:
     cleaned = prepare_fmri(raw)
-    recording = Recording(cleaned, np.arange(len(raw.ch_names)), PULSE.working_rate)
-    (piece,) = recording.pieces()
-    block, found = recording.screened(piece)
-    with suppress(NothingToRemove):
-        removal = guard.run(block, NoNetwork(), strength)
-        recording.subtract(piece, found.layout.rows, removal.artifact, block.unit)
+    recording = Recording(cleaned, np.arange(len(raw.ch_names)), [PULSE.working_rate])
+    for analysis in analyses(recording):
+        view = analysis.view(PULSE.working_rate)
+        with suppress(NothingToRemove):
+            analysis.subtract(view, guard.run(view.block, NoNetwork(), strength).artifact)
     return cleaned
 
 
 def beat_centres(raw: Raw) -> np.ndarray:
     """For the peers, on the recording without an ECG: the middle of each beat that we find."""
-    recording = Recording(raw, np.arange(len(raw.ch_names)), PULSE.working_rate)
-    block, _ = recording.screened(recording.pieces()[0])
+    recording = Recording(raw, np.arange(len(raw.ch_names)), [PULSE.working_rate])
+    block = next(analyses(recording)).view(PULSE.working_rate).block
     beats = find_beats(block, Stage(resolve("ssrgan")[0], True, 1.0, "auto", "cpu", 1).network)
     found = beats.starts - beats.track.index[0] + int(0.4 * beats.period)
     # The guard skips movements, and the peers need beats there too.

@@ -6,31 +6,31 @@ gaps.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 
-from ..artifacts.guard import CannotClean, NothingToRemove
+from ..artifacts.description import Kind
+from ..artifacts.guard import CannotClean, NothingToRemove, Removal
 from ..artifacts.kinds import KINDS
 from ..recordings.caps import caps_of
 from ..recordings.clock import Clock
 from ..recordings.instances import Instance, duration_of
 from ..recordings.provenance import has_step
-from ..recordings.recording import Piece, Recording
 from ..runtime.estimator import NetworkEstimator, open_runtime
-from ..screening.block import Finding, Screened
+from ..screening.block import Finding
 from ..signals.block import Block
-from ..signals.gaps import differences, stuck
+from ..signals.gaps import differences
 from ..signals.spans import merged, spans
 from ..support.messages import muted
 from ..zoo.card import Model
 from ..zoo.names import WEIGHTS
-from .step import Step, union
-from .tally import in_seconds
+from .analysis import Analysis, View
+from .step import union
 
-_RATE = 250.0
+RATE = 250.0
 # The guards' strength. A wrong mark costs a trial, but no signal.
 _BOLD = 3.0
 # Artifact counts from this size in volts, half of the limit at which trials are usually rejected.
@@ -99,19 +99,19 @@ def _marked(block: Block, mask: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         yield int(index), spans(block.timeline.widen(mask[index], _MARGIN_SECONDS))
 
 
-def large_spans(
-    recording: Recording, piece: Piece, block: Block, found: Screened, artifact: np.ndarray
-) -> dict[int, np.ndarray]:
-    """By channel, the times at which `artifact` would have counted as a leftover."""
-    large = np.abs(block.timeline.band(artifact, _SLOWEST_HZ, None)) > _LARGE / _volts(block)
-    picks = recording.picks[found.layout.rows].tolist()
-    return {picks[i]: in_seconds(recording, piece, block, at) for i, at in _marked(block, large)}
+def _large(block: Block, artifact: np.ndarray, limit: float) -> np.ndarray:
+    """The (channel, time) at which `artifact` is over the `limit`, apart from its drift."""
+    large = np.zeros(artifact.shape, bool)
+    # A high-pass cannot double a trace's range.
+    if (rows := np.ptp(artifact, axis=1) > limit / 2).any():
+        large[rows] = np.abs(block.timeline.band(artifact[rows], _SLOWEST_HZ, None)) > limit
+    return large
 
 
 def _spoilt(
-    block: Block, limit: float, networks: list[NetworkEstimator], scanned: bool
+    block: Block, limit: float, networks: list[NetworkEstimator], scanned: bool, held: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """For each cause, the (channel, time) at which it is over the `limit`."""
+    """For each cause, the (channel, time) at which it is over the `limit`, or `held` still."""
     timeline = block.timeline
     if scanned:
         yield "gradient", np.abs(timeline.band(block.data, *_RESIDUE_HZ, 4)) > limit
@@ -125,9 +125,9 @@ def _spoilt(
             artifact = kind.guard.run(block, network, _BOLD).artifact
         except NothingToRemove as verdict:
             if kind.repairs and isinstance(verdict, CannotClean):
-                yield "flat", stuck(block.data, timeline.sfreq)
+                yield "flat", held
             continue
-        yield kind.name, np.abs(timeline.band(artifact, _SLOWEST_HZ, None)) > limit
+        yield kind.name, _large(block, artifact, limit)
         block = replace(block, data=block.data - artifact.astype(np.float32))
 
 
@@ -139,44 +139,58 @@ def _remnants(block: Block, limit: float, after_removal: np.ndarray) -> np.ndarr
     return (sizes > 2 * limit) & (sizes > _BRIEF * around) & after_removal
 
 
-def find_leftovers(
-    inst: Instance,
-    picks: np.ndarray,
-    steps: list[Step],
-    removed: Spoilt,
-    threads: int,
-    advance: Callable[[float], None],
-) -> Leftovers:
-    """Of the scalp channels `picks`. `advance` is told each share of the work."""
-    scanned = has_step(inst.info, "gradient")
-    lists = (s.events.values() for s in steps if KINDS[s.artifact].leaves_spans)
-    events = union(np.vstack([np.empty((0, 2)), *(times for each in lists for times in each)]))
-    models = [Model.open(WEIGHTS / kind.model) for kind in KINDS.values() if kind.leaves_spans]
-    networks = [NetworkEstimator(m, open_runtime(m, "onnx", "cpu", threads)) for m in models]
-    found: Spoilt = defaultdict(list)
-    for cap in caps_of(inst.info, picks):
-        recording = Recording(inst, cap, _RATE, repairs=True)
-        for piece in recording.pieces():
-            advance(recording.share(piece))
-            with muted():
-                block, screened = recording.screened(piece)
-                limit = _LARGE / _volts(block)
-                causes = list(_spoilt(block, limit, networks, scanned)) if len(block.data) else []
-            seconds = recording.seconds(piece, np.arange(block.timeline.n_times))
-            if len(events) and len(block.data):
-                during = np.searchsorted(events.ravel(), seconds) % 2 == 1
-                nearby = block.timeline.widen(during, _MARGIN_SECONDS)
-                causes.append(("remnant", _remnants(block, limit, nearby)))
-            times = [item for item in screened.findings if item.kind in _FROM_SCREENING]
-            for cause, mask in causes:
-                rows = screened.layout.rows
-                times += [Finding(cause, rows[index], at) for index, at in _marked(block, mask)]
-            for cause, row, at in times:
-                pick = None if row is None else int(cap.picks[row])
-                found[cause, pick].append(in_seconds(recording, piece, block, at))
-    before = {key: found.get(key, []) + removed.get(key, []) for key in found | removed}
-    left, at_first = (_summed_up(spoilt, inst, len(picks)) for spoilt in (found, before))
-    return replace(left, usable_before=1 - at_first.share(duration_of(inst)))
+class Judge:
+    """Looks at the scalp channels `picks` of each piece, once the models have cleaned it.
+
+    `scans` are the times, in seconds, from which gradient artifact was removed.
+    """
+
+    def __init__(self, inst: Instance, picks: np.ndarray, scans: np.ndarray, threads: int) -> None:
+        self._inst, self._count, self.caps = inst, len(picks), caps_of(inst.info, picks)
+        self._scanned = has_step(inst.info, "gradient")
+        models = [Model.open(WEIGHTS / kind.model) for kind in KINDS.values() if kind.leaves_spans]
+        self._networks = [
+            NetworkEstimator(m, open_runtime(m, "onnx", "cpu", threads)) for m in models
+        ]
+        self._found: Spoilt = defaultdict(list)
+        self._removed: Spoilt = defaultdict(list, {("gradient", None): [scans]})
+        self._events = np.empty((0, 2))
+
+    def note(self, view: View, kind: Kind, artifact: np.ndarray, removal: Removal) -> None:
+        """Keep a model's events, and the times at which its `artifact` would have counted."""
+        if kind.leaves_spans:
+            events = [view.own_times(spans) for spans in removal.events.values()]
+            self._events = union(np.vstack([self._events, *events]))
+        if not kind.is_line:
+            large = _large(view.block, artifact, _LARGE / _volts(view.block))
+            for index, at in _marked(view.block, large):
+                self._removed[kind.name, int(view.picks[index])].append(view.times(at))
+
+    def look(self, analysis: Analysis) -> None:
+        with muted():
+            view = analysis.view(RATE, repairs=True)
+            block, causes = view.block, []
+            if len(block.data):
+                limit, held = _LARGE / _volts(block), analysis.held(view)
+                causes = list(_spoilt(block, limit, self._networks, self._scanned, held))
+        if len(self._events) and len(block.data):
+            seconds = view.seconds(np.arange(block.timeline.n_times))
+            during = np.searchsorted(self._events.ravel(), seconds) % 2 == 1
+            nearby = block.timeline.widen(during, _MARGIN_SECONDS)
+            causes.append(("remnant", _remnants(block, limit, nearby)))
+        times = [item for item in view.found.findings if item.kind in _FROM_SCREENING]
+        for cause, mask in causes:
+            rows = view.found.layout.rows
+            times += [Finding(cause, rows[index], at) for index, at in _marked(block, mask)]
+        for cause, row, at in times:
+            pick = None if row is None else int(view.recording.picks[row])
+            self._found[cause, pick].append(view.own_times(at))
+
+    def verdict(self) -> Leftovers:
+        found, removed = self._found, self._removed
+        before = {key: found.get(key, []) + removed.get(key, []) for key in found | removed}
+        left, at_first = (_summed_up(spoilt, self._inst, self._count) for spoilt in (found, before))
+        return replace(left, usable_before=1 - at_first.share(duration_of(self._inst)))
 
 
 def _joined(parts: list[np.ndarray], length: float) -> np.ndarray:

@@ -1,70 +1,48 @@
 """Before a pulse model: remove what moves in the field, as wire loops and the pump's lines show."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..fmri import loops, pump
 from ..fmri.methods import Step
 from ..recordings.instances import Instance
-from ..recordings.recording import Piece, Recording
-from ..screening.block import Screened
-from ..signals.block import Block
+from ..recordings.recording import Recording
 from ..support.messages import listed, logger, warn
-from .subtraction import subtractable
+from .analysis import Analysis, View, analyses
 
 _WORKING_RATE = 250.0
 _PROBED_CHANNELS = 6  # the pump shakes every lead
 
 
-def _view(inst: Instance, rows: np.ndarray) -> Recording:
-    return Recording(inst, rows, _WORKING_RATE, spatial=False, named=True)
+def _recording(inst: Instance, rows: np.ndarray) -> Recording:
+    return Recording(inst, rows, [_WORKING_RATE], named=True)
 
 
-def _subtract(
-    inst: Instance,
-    picks: np.ndarray,
-    patterns: np.ndarray,
-    estimate: Callable[[int, Piece, Block, Screened], np.ndarray | None],
-) -> None:
-    """Subtract the `estimate` for each numbered piece, in place."""
-    recording = _view(inst, picks)
-    waiting: list[tuple[Piece, np.ndarray, np.ndarray, float]] = []
-    for number, piece in enumerate(recording.pieces()):
-        block, found = recording.screened(piece)
-        # Pieces overlap, so each is written only once the next has been read.
-        while waiting:
-            recording.subtract(*waiting.pop())
-        if len(block.data) and (artifact := estimate(number, piece, block, found)) is not None:
-            waiting.append((piece, *subtractable(artifact, found, patterns[:, picks]), block.unit))
-    while waiting:
-        recording.subtract(*waiting.pop())
+def _view(analysis: Analysis) -> View:
+    return analysis.view(_WORKING_RATE, spatial=False)
 
 
 def regress_loops(
     inst: Instance, picks: np.ndarray, patterns: np.ndarray, names: list[str]
 ) -> list[Step]:
     """Remove what the loops `names` explain of `picks`. Gives the step, if it did anything."""
-    sensors = _view(inst, np.sort([inst.ch_names.index(name) for name in names]))
+    sensors = _recording(inst, np.sort([inst.ch_names.index(name) for name in names]))
     used: set[str] = set()
     power = np.zeros(2)
-
-    def estimate(_: int, piece: Piece, block: Block, found: Screened) -> np.ndarray | None:
-        shown, live = sensors.screened(piece)
-        if not len(shown.data):
-            return None
-        used.update(inst.ch_names[row] for row in sensors.picks[live.layout.rows])
+    for analysis in analyses(_recording(inst, picks), patterns):
+        view, shown = _view(analysis), _view(Analysis(sensors, analysis.piece))
+        block = view.block
+        if not (len(block.data) and len(shown.picks)):
+            continue
+        used.update(inst.ch_names[row] for row in shown.picks)
         # Movements are what is to be fitted, so only the user's marks and the gaps are left out.
         trusted = np.ones(block.timeline.n_times, bool)
-        for kind, row, spans in (*found.findings, *live.findings):
+        for kind, row, spans in (*view.found.findings, *shown.found.findings):
             for start, stop in spans if kind in ("bad", "missing") and row is None else ():
                 trusted[start:stop] = False
-        artifact = loops.induced(block.data, shown.data, block.timeline, trusted)
+        artifact = loops.induced(block.data, shown.block.data, block.timeline, trusted)
         fast = block.timeline.band(np.stack([block.data, block.data - artifact])[:, ::4], 1, None)
         power[:] += np.square(fast, dtype=float).sum((1, 2)) * block.unit**2
-        return artifact
-
-    _subtract(inst, picks, patterns, estimate)
+        analysis.subtract(view, artifact)
     if dead := [name for name in names if name not in used]:
         warn(f"The wire loops {listed(dead)} are flat or hold no signal, and were not used.")
     if not used:
@@ -78,17 +56,15 @@ def remove_pump(inst: Instance, picks: np.ndarray, patterns: np.ndarray) -> list
     """Remove the helium pump's lines from `picks`. Gives the step, if there were any."""
     # By name, so that the order of the channels does not matter.
     ordered = np.array(sorted(picks, key=inst.ch_names.__getitem__))
-    probe = _view(inst, np.sort(ordered[:: -(-len(picks) // _PROBED_CHANNELS)]))
-    blocks = (probe.screened(piece)[0] for piece in _view(inst, picks).pieces())
+    probe = _recording(inst, np.sort(ordered[:: -(-len(picks) // _PROBED_CHANNELS)]))
+    recording = _recording(inst, picks)
+    blocks = (_view(Analysis(probe, piece)).block for piece in recording.pieces())
     pumps = [pump.find_pump(b.data, b.timeline) if len(b.data) else None for b in blocks]
     if not any(pumps):
         return []
-
-    def estimate(number: int, _: Piece, block: Block, __: Screened) -> np.ndarray | None:
-        own = pumps[number]
-        return pump.vibration(block.data, block.timeline, own) if own else None
-
-    _subtract(inst, picks, patterns, estimate)
+    for number, analysis in enumerate(analyses(recording, patterns)):
+        if (own := pumps[number]) and len((view := _view(analysis)).picks):
+            analysis.subtract(view, pump.vibration(view.block.data, view.block.timeline, own))
     clearest = max(filter(None, pumps), key=lambda own: len(own.orders))
     step = clearest.step()
     logger.info(step["method"])

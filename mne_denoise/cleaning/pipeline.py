@@ -1,6 +1,6 @@
 """The models of one call, in order, on one recording."""
 
-from collections import defaultdict
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -32,14 +32,13 @@ from ..support.messages import Progress, listed, muted, note, warn
 from ..zoo.names import ModelSpec, resolve
 from .auto import AUTO_MODELS, as_fitted, is_auto
 from .calibration import Calibration, read_calibrations
-from .leftovers import Leftovers, Spoilt, find_leftovers
+from .leftovers import Judge, Leftovers
 from .movement import regress_loops, remove_pump
+from .passes import calibrate, clean
 from .stage import Stage, Work, announce
 from .step import Step
 
 MAX_STRENGTH = 10.0
-# Judging the result takes about as long as this many models.
-_JUDGING_PASSES = 3
 _UNCORRECTED = (
     "uncorrected gradient artifact, which the pulse model cannot remove. Run prepare_fmri or "
     "remove_gradient on the Raw first, or pass the Raw with preprocess=True."
@@ -104,9 +103,7 @@ class Pipeline:
             self._scalp = self._picks[np.isin(np.array(channel_kinds(info))[self._picks], SCALP)]
         self.names: list[str] = [self.inst.ch_names[i] for i in self._picks]
         options = bool(guard), float(strength), backend, device, self.threads
-        self._stages: list[Stage] = [
-            Stage(m, *options, alone=len(models) == 1, named=self._named) for m in models
-        ]
+        self._stages: list[Stage] = [Stage(m, *options, alone=len(models) == 1) for m in models]
         self._calibrations: list[Calibration] | None = None
 
     def _set_sensors_aside(self, loops_given: bool) -> None:
@@ -202,10 +199,8 @@ class Pipeline:
             warn(f"auto: the data seem to hold {_UNCORRECTED}")
         return work, []
 
-    def _prepared(
-        self, progress: Progress, removed: Spoilt | None, with_loops: bool = True
-    ) -> tuple[Instance, Chain]:
-        """A working copy. The stages learn what it says of a scanner."""
+    def _prepared(self, progress: Progress, with_loops: bool = True) -> tuple[Work, Chain]:
+        """A working copy, with what it says of a scanner."""
         work, chain = self._working_copy()
         marked = isinstance(work, mne.io.BaseRaw) and has_volume_markers(work)
         context = Context(
@@ -221,55 +216,42 @@ class Pipeline:
                 chain += regress_loops(work, self._scalp, patterns, loops)
             chain += remove_pump(work, self._scalp, patterns)
         record_chain(work.info, chain)
-        shared = Work(context, progress, removed=removed, heartbeats=self._heartbeats)
-        for stage in self._stages:
-            stage.work = shared
-        return work, chain
+        patterns = projected_out(work, self._picks)
+        return Work(work, patterns, context, self._heartbeats, self._named, progress), chain
 
     def clean(self, judged: bool) -> tuple[Instance, Chain, list[Step], Leftovers | None]:
         """A cleaned copy, the scanner steps, what each model did and, if `judged`, what is left."""
-        progress = Progress("Cleaning", len(self._stages) + judged * _JUDGING_PASSES)
-        removed: Spoilt = defaultdict(list)
-        work, chain = self._prepared(progress, removed if judged else None)
-        for stage in self._stages:
+        progress = Progress("Cleaning", len(self._stages) + judged)
+        work, chain = self._prepared(progress)
+        inst = work.inst
+        if judged:
+            scalp = self._picks[np.isin(np.array(channel_kinds(inst.info))[self._picks], SCALP)]
+            scans = np.reshape([[run["start"], run["stop"]] for run in _runs(chain)], (-1, 2))
+            work = replace(work, judge=Judge(inst, scalp, scans, self.threads))
+        for place, stage in enumerate(self._stages):
             stage.introduce(len(picks := self._served(stage)))
             if len(picks) < len(self._picks):
-                depth = ", ".join(work.ch_names[i] for i in np.setdiff1d(self._picks, picks))
+                depth = ", ".join(inst.ch_names[i] for i in np.setdiff1d(self._picks, picks))
                 note(f"{stage.card.name}: leaving {depth} alone: it serves scalp EEG only.")
-        patterns, results = projected_out(work, self._picks), []
-        for place, stage in enumerate(self._stages):
             own = self._calibrations and [c for c in self._calibrations if c.model == place]
-            results.append(stage.clean(work, self._served(stage), patterns, own))
-            record(work.info, stage.model, stage.guarded, stage.strength)
+            stage.begin(work, picks, own)
+        clean(work, self._stages)
+        for stage in self._stages:
+            record(inst.info, stage.model, stage.guarded, stage.strength)
+        results = [stage.result() for stage in self._stages]
         steps = [step for step, _ in results]
-        left = None
-        if judged:
-            scalp = self._picks[np.isin(np.array(channel_kinds(work.info))[self._picks], SCALP)]
-            for run in _runs(chain):
-                removed["gradient", None].append(np.array([[run["start"], run["stop"]]]))
-            left = find_leftovers(
-                work,
-                scalp,
-                steps,
-                removed,
-                self.threads,
-                lambda x: progress.advance(_JUDGING_PASSES * x),
-            )
         # Only now, since a line would break the bar.
         progress.finish()
         for place, (step, alarming) in enumerate(results):
             announce(step, alarming, steps[:place])
-        return work, chain, steps, left
+        return inst, chain, steps, work.judge.verdict() if work.judge else None
 
     def calibrate(self, with_loops: bool = True) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         """Calibrate each guard on what the models before it leave, and describe the recording."""
-        work, chain = self._prepared(Progress("", 0), None, with_loops)
-        patterns, stored = projected_out(work, self._picks), []
-        for place, stage in enumerate(self._stages):
-            calibrations = stage.calibrate(work, self._served(stage), place)
-            stored += [calibration.to_dict() for calibration in calibrations]
-            if any(c.state is not None for c in calibrations) and stage is not self._stages[-1]:
-                stage.clean(work, self._served(stage), patterns, calibrations)
+        work, chain = self._prepared(Progress("", 0), with_loops)
+        for stage in self._stages:
+            stage.begin(work, self._served(stage))
+        stored = [calibration.to_dict() for calibration in calibrate(work, self._stages)]
         runs, info = _runs(chain), self.inst.info
         loops = {}
         if self._loops and with_loops:
@@ -283,5 +265,5 @@ class Pipeline:
             "bads": list(info["bads"]),
             "sfreq": float(info["sfreq"]),
             "tr": max(runs, key=lambda run: run["volumes"])["tr"] if runs else None,
-            "projector": projector(patterns[:, self._picks]),
+            "projector": projector(work.patterns[:, self._picks]),
         }

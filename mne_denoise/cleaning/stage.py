@@ -1,7 +1,7 @@
-"""One model's pass over a recording."""
+"""One model's part in a call: what it is shown, what it subtracts, and its record."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,21 +10,20 @@ from ..artifacts.kinds import KINDS
 from ..compat.calibrations import upgraded
 from ..recordings.caps import Cap, caps_of
 from ..recordings.instances import Instance
-from ..recordings.recording import Piece, Recording
 from ..recordings.scanner_sensors import GivenBeats
 from ..runtime.estimator import NetworkEstimator, open_runtime
 from ..screening.block import Finding, Layout
-from ..screening.sessions import level_ratio, sessions
 from ..signals.block import Block
 from ..signals.context import Context
 from ..signals.gaps import change_covariance
 from ..support.messages import Progress, listed, logger, warn
 from ..zoo.card import Model
 from ..zoo.papers import methods_of, weights_of
+from .analysis import Analysis, View
 from .calibration import Calibration, hidden_state
-from .leftovers import Spoilt, large_spans
+from .leftovers import Judge
 from .step import Step
-from .subtraction import as_recorded, held_back, subtractable
+from .subtraction import as_recorded, held_back
 from .tally import Tally
 
 _NO_SCALP = "it serves scalp EEG, and none is picked"
@@ -32,25 +31,17 @@ _UNUSED = ("flat", "loose", "marker", "sensor", "ecg")
 
 
 @dataclass(frozen=True)
-class _Part:
-    """One cap in one session. `level` is the size of its EEG, where that was measured."""
-
-    label: str
-    recording: Recording
-    level: list[float] | None
-    one_of_several: bool
-
-
-@dataclass(frozen=True)
 class Work:
-    """What the stages of one call share. `of_one_session` holds the tags of such caps."""
+    """What the stages of one call share. `patterns` must not come back into `inst`."""
 
-    context: Context = Context()
-    progress: Progress = field(default_factory=lambda: Progress("", 0))
-    of_one_session: set[str] = field(default_factory=set)
-    #: Where large artifact was removed, if the result is to be judged.
-    removed: Spoilt | None = None
-    heartbeats: GivenBeats = GivenBeats()
+    inst: Instance
+    patterns: np.ndarray
+    context: Context
+    heartbeats: GivenBeats
+    #: Whether the user named the channels.
+    named: bool
+    progress: Progress
+    judge: Judge | None = None
 
 
 def _layout(calibration: Calibration, names: list[str]) -> Layout:
@@ -62,10 +53,7 @@ def _layout(calibration: Calibration, names: list[str]) -> Layout:
 
 
 class Stage:
-    """A running model with its guard.
-
-    One that is `alone` warns when it finds nothing. `named` says that the user named the channels.
-    """
+    """A running model with its guard. One that is `alone` warns when it finds nothing."""
 
     def __init__(
         self,
@@ -76,40 +64,26 @@ class Stage:
         device: str,
         threads: int,
         alone: bool = True,
-        named: bool = False,
     ) -> None:
         self.model, self.card, self.guarded = model, model.card, guarded
-        self.strength, self.alone, self.named = strength, alone, named
+        self.strength, self.alone, self.kind = strength, alone, model.card.kind
         self.network = NetworkEstimator(model, open_runtime(model, backend, device, threads))
-        self.kind, self.work = model.card.kind, Work()
         self.guard: Guard = self.kind.guard
+        self.rate = max(self.kind.working_rate, 0 if guarded else 2 * self.card.sfreq)
+        self._spatial, self._repairs = guarded and self.kind.spatial, guarded and self.kind.repairs
 
-    def _parts(self, inst: Instance, cap: Cap, measure: bool) -> Iterator[_Part]:
-        """The sessions of a cap. `measure` asks for a level even where there is one segment."""
-        rate = self.kind.working_rate
-        rate = rate if self.guarded else max(rate, 2 * self.card.sfreq)
-        spatial, repairs = (self.guarded and x for x in (self.kind.spatial, self.kind.repairs))
-        whole = Recording(inst, cap, rate, spatial, self.named, repairs, self.work.context.ecg)
-        label = f"the cap {cap.tag}" if cap.tag else ""
-        if not len(whole.segments):
-            return
-        if (len(whole.segments) == 1 or cap.tag in self.work.of_one_session) and not measure:
-            yield _Part(label, whole, None, False)
-            return
-        sizes = whole.levels()
-        numbers = sessions(sizes, np.diff(whole.segments)[:, 0] / whole.sfreq)
-        if not numbers.any():
-            self.work.of_one_session.add(cap.tag)
-        for number in dict.fromkeys(numbers.tolist()):
-            own = whole.within(numbers == number)
-            known = sizes[(numbers == number) & np.isfinite(sizes).all(1)]
-            level = np.median(known, axis=0).tolist() if len(known) else None
-            session = (
-                f"the session from {own.segments[0, 0] / own.sfreq:.0f} s" * numbers.any().item()
-            )
-            yield _Part(
-                " in ".join(filter(None, [label, session])), own, level, bool(numbers.any())
-            )
+    def begin(
+        self, work: Work, picks: np.ndarray, calibrations: list[Calibration] | None = None
+    ) -> None:
+        """Make ready to clean `picks`, as `caps`, each with its calibration or None."""
+        pairs = list(_paired(work.inst, picks, calibrations))
+        self.caps, self.calibrations = [cap for cap, _ in pairs], [own for _, own in pairs]
+        self.work, self._fitted = work, calibrations is not None
+        self.picks = np.union1d(picks, [i for cap in self.caps for i in cap.sensors]).astype(int)
+        self.tally = Tally(work.inst, self.picks)
+        self.labels: list[str] = []
+        if not len(self.picks):
+            self.tally.skip("", CannotClean(_NO_SCALP))
 
     def _alarming(self, unable: bool) -> bool:
         """Whether removing nothing deserves a warning. Many caps are too small to be repaired."""
@@ -131,10 +105,11 @@ class Stage:
                 "fit on one"
             )
 
-    def _told(self, block: Block, recording: Recording, piece: Piece) -> Block:
-        """`block` with what is known beside its samples."""
-        beats = self.work.heartbeats.within(recording.inst, piece.bounds, block.timeline.sfreq)
-        return replace(block, context=self.work.context, heartbeats=beats)
+    def _told(self, view: View, gain: float = 1.0) -> Block:
+        """The block, with what is known beside its samples."""
+        block, work = view.block, self.work
+        beats = work.heartbeats.within(work.inst, view.piece.bounds, block.timeline.sfreq)
+        return replace(block, unit=block.unit / gain, context=work.context, heartbeats=beats)
 
     def _bare(self, block: Block) -> np.ndarray:
         line = self.kind.guard.line_frequency(block) if self.kind.is_line else None
@@ -161,23 +136,23 @@ class Stage:
         state = upgraded(calibration.state, block, self.strength)
         return self.guard.estimate(block, self.network, state, self.strength)
 
-    def _calibrate(self, inst: Instance, cap: Cap, place: int) -> Calibration:
-        names = [inst.ch_names[i] for i in cap.picks]
+    def calibrate(self, analysis: Analysis | None, picks: np.ndarray, place: int) -> Calibration:
+        """Calibrate the guard for the cap `picks`, on an excerpt of it if anything was recorded."""
+        names = [self.work.inst.ch_names[i] for i in picks]
         empty = Calibration(
             self.card.artifact, self.guarded, names, None, model=place, name=self.card.name
         )
         if not self.guarded:
             return empty
-        if not names:
-            return replace(empty, reason=_NO_SCALP, unable=True)
-        parts = list(self._parts(inst, cap, measure=True))
-        if not parts:
-            return replace(empty, reason="nothing was recorded", unable=True)
-        part = max(parts, key=lambda part: np.diff(part.recording.segments).sum())
-        block, found = part.recording.screened(piece := part.recording.excerpt())
+        if analysis is None:
+            return replace(
+                empty, reason="nothing was recorded" if names else _NO_SCALP, unable=True
+            )
+        view = analysis.view(self.rate, self._spatial, self._repairs)
+        block, found = view.block, view.found
         try:
             self._check(block, self.kind.shortest_seconds)
-            state = self.guard.calibrate(self._told(block, part.recording, piece), self.network)
+            state = self.guard.calibrate(self._told(view), self.network)
         except NothingToRemove as verdict:
             return replace(empty, reason=str(verdict), unable=isinstance(verdict, CannotClean))
         rows = found.layout.rows
@@ -194,73 +169,51 @@ class Stage:
             covariance=change_covariance(
                 found.data, block.timeline, block.usable, block.interpolated
             ),
-            level=part.level,
-            mixed_gains=len(parts) > 1,
         )
 
-    def calibrate(self, inst: Instance, picks: np.ndarray, place: int) -> list[Calibration]:
-        """Calibrate the guard for each cap, on an excerpt that spans its longest session."""
-        caps = caps_of(inst.info, picks) or [Cap("", picks, [])]
-        calibrations = [self._calibrate(inst, cap, place) for cap in caps]
+    def announce_calibrations(self, calibrations: list[Calibration]) -> None:
         for calibration in calibrations:
             if calibration.reason:
                 where = f" from {listed(calibration.channels, 3)}" * (len(calibrations) > 1)
                 say = warn if self._alarming(calibration.unable) else logger.info
                 say(f"{self.card.name}: will remove nothing{where}, because {calibration.reason}.")
-        return calibrations
 
-    def _clean_part(
-        self, part: _Part, calibration: Calibration | None, patterns: np.ndarray, tally: Tally
+    def clean(
+        self,
+        analysis: Analysis,
+        calibration: Calibration | None,
+        gain: float = 1.0,
+        where: str = "",
     ) -> None:
-        recording, layout, gain, unfitted = part.recording, None, 1.0, {}
+        """Subtract the artifact from a piece, which has `gain` times the calibration's size."""
+        tally, layout, unfitted = self.tally, None, {}
         if calibration is not None and calibration.state is not None:
-            names = [recording.inst.ch_names[i] for i in recording.picks]
+            names = [self.work.inst.ch_names[i] for i in analysis.recording.picks]
             layout = _layout(calibration, names)
             unfitted = {names.index(name): kind for name, kind in calibration.left_out.items()}
-            if (
-                (part.one_of_several or calibration.mixed_gains)
-                and part.level
-                and calibration.level
-            ):
-                gain = level_ratio(part.level, calibration.level)
-        pieces = recording.pieces()
-        waiting: tuple[Piece, np.ndarray, np.ndarray, float] | None = None
-        for piece in pieces:
-            self.work.progress.advance(recording.share(piece))
-            block, found = recording.screened(piece, layout)
-            # Pieces overlap, so each is written only once the next has been read.
-            if waiting:
-                recording.subtract(*waiting)
-                waiting = None
-            whole = np.array([[0, block.timeline.n_times]])
-            earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]
-            tally.set_aside(recording, piece, block, found.findings + earlier)
-            given = self._told(replace(block, unit=block.unit / gain), recording, piece)
-            try:
-                removal = self._estimate(given, calibration)
-                if not removal.artifact.any():
-                    raise NothingToRemove("the network reports no artifact")
-            except NothingToRemove as verdict:
-                start, stop = piece.bounds[[0, -1], [0, 1]] / recording.sfreq
-                times = f"{start:.0f}-{stop:.0f} s" * (len(pieces) > 1)
-                tally.skip(" at ".join(filter(None, [part.label, times])) or "a part", verdict)
-                tally.measure(recording, piece, block, found, None)
-                continue
-            tally.add(recording, piece, block, found, removal)
-            artifact = as_recorded(removal.artifact, found)
-            if self.guarded:
-                artifact = held_back(found, artifact, block.timeline, self.kind.repairs)
-            taken = artifact * ~found.absent[:, None] if found.absent.any() else artifact
-            tally.measure(recording, piece, block, found, taken)
-            tally.measure_fall(recording, block, found, taken, removal, self.kind.band)
-            if self.work.removed is not None and not self.kind.is_line:
-                large = large_spans(recording, piece, block, found, taken)
-                for pick, spans in large.items():
-                    self.work.removed[self.kind.name, pick].append(spans)
-            rows, artifact = subtractable(artifact, found, patterns[:, recording.picks])
-            waiting = piece, rows, artifact, block.unit
-        if waiting:
-            recording.subtract(*waiting)
+        view = analysis.view(self.rate, self._spatial, self._repairs, layout)
+        found, timeline = view.found, view.block.timeline
+        whole = np.array([[0, timeline.n_times]])
+        earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]
+        tally.set_aside(view, found.findings + earlier)
+        try:
+            removal = self._estimate(self._told(view, gain), calibration)
+            if not removal.artifact.any():
+                raise NothingToRemove("the network reports no artifact")
+        except NothingToRemove as verdict:
+            tally.skip(where or "a part", verdict)
+            tally.measure(view, None)
+            return
+        tally.add(view, removal)
+        artifact = as_recorded(removal.artifact, found)
+        if self.guarded:
+            artifact = held_back(found, artifact, timeline, self._repairs)
+        taken = artifact * ~found.absent[:, None] if found.absent.any() else artifact
+        tally.measure(view, taken)
+        tally.measure_fall(view, taken, removal, self.kind.band)
+        if self.work.judge is not None:
+            self.work.judge.note(view, self.kind, taken, removal)
+        analysis.subtract(view, artifact, not self.kind.is_line, self._repairs)
 
     def introduce(self, count: int) -> None:
         runtime, guard = self.network.runtime, "" if self.guarded else "; no guard"
@@ -269,35 +222,18 @@ class Stage:
             f"on {runtime.device}{guard})."
         )
 
-    def clean(
-        self,
-        inst: Instance,
-        picks: np.ndarray,
-        patterns: np.ndarray,
-        calibrations: list[Calibration] | None = None,
-    ) -> tuple[Step, bool]:
-        """Subtract the artifact from `inst` in place, without bringing back the `patterns`.
-
-        Gives the record of it, and whether that deserves a warning.
-        """
-        pairs = list(_paired(inst, picks, calibrations))
-        picks = np.union1d(picks, [row for cap, _ in pairs for row in cap.sensors]).astype(int)
-        tally, labels = Tally(inst, picks), []
-        if not len(picks):
-            tally.skip("", CannotClean(_NO_SCALP))
-        for cap, calibration in pairs:
-            for part in self._parts(inst, cap, bool(calibration and calibration.mixed_gains)):
-                self._clean_part(part, calibration, patterns, tally)
-                labels.append(part.label)
+    def result(self) -> tuple[Step, bool]:
+        """The record of what was done, and whether that deserves a warning."""
+        tally, labels = self.tally, self.labels
         method, references = methods_of(self.model, self.guarded)
         step = Step(
             model=self.card.name,
             artifact=self.card.artifact,
             sha256=self.model.sha256,
             guarded=self.guarded,
-            fitted=self.guarded and calibrations is not None,
+            fitted=self.guarded and self._fitted,
             strength=self.strength,
-            channels=[inst.ch_names[i] for i in picks],
+            channels=[self.work.inst.ch_names[i] for i in self.picks],
             parts=[label or "the other channels" for label in labels] * (len(labels) > 1),
             method=method,
             references=references,
@@ -318,11 +254,11 @@ def _paired(
         return
     for calibration in calibrations:
         names = [*calibration.channels, *calibration.bridged, *calibration.left_out]
-        rows = np.array([inst.ch_names.index(name) for name in names], int)
+        rows = np.array(sorted(map(inst.ch_names.index, names)), int)
         sensors = tuple(np.setdiff1d(rows, picks).tolist())
         if len(rows) > len(sensors):
             own = caps_of(inst.info, rows)
-            cap = own[0] if len(own) == 1 else Cap("", rows, names)
+            cap = own[0] if len(own) == 1 else Cap("", rows, [inst.ch_names[i] for i in rows])
             yield replace(cap, sensors=sensors), calibration
 
 

@@ -1,9 +1,8 @@
-"""From a guard's estimate to what is subtracted, which adds no artifact and no rank."""
+"""From a guard's estimate to what is subtracted, which adds no artifact."""
 
 import numpy as np
 from scipy import ndimage
 
-from ..recordings.projection import projector
 from ..screening.block import Screened
 from ..signals.gaps import differences
 from ..signals.timeline import Timeline
@@ -86,19 +85,3 @@ def as_recorded(artifact: np.ndarray, found: Screened) -> np.ndarray:
         gone = np.clip(found.cut_off, np.minimum(artifact, 0), np.maximum(artifact, 0))
         artifact = artifact - gone
     return artifact if found.gain is None else artifact * found.gain
-
-
-def subtractable(
-    artifact: np.ndarray, found: Screened, patterns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to subtract from, and what. `patterns` must not come back into the cap."""
-    rows, bridged = found.layout.rows, found.layout.bridged
-    if bridged or found.absent.any():
-        present = np.flatnonzero(~found.absent).tolist()
-        source = {int(rows[i]): i for i in present}
-        source |= {partner: source[row] for partner, row in bridged.items() if row in source}
-        rows, artifact = np.array(list(source), int), artifact[list(source.values())]
-    if (matrix := projector(patterns[:, rows])) is not None:
-        # In double precision, or the rounding alone would count as rank.
-        artifact = matrix @ artifact
-    return rows, artifact

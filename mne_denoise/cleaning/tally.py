@@ -8,43 +8,16 @@ from scipy import fft
 
 from ..artifacts.guard import CannotClean, NothingToRemove, Removal
 from ..recordings.instances import Instance, duration_of
-from ..recordings.recording import Piece, Recording
-from ..screening.block import Finding, Screened
-from ..signals.block import Block
+from ..screening.block import Finding
 from ..signals.gaps import differences, scattered
 from ..signals.resampling import mirrored
 from ..support.messages import listed
+from .analysis import View
 from .step import SetAside, plain, union
 
 # The map of what was removed has bins of a second, or longer ones to keep to this number.
 _MOST_BINS = 240
 _MAP_SAMPLES = 8000
-# An event up to this long belongs to the piece that holds its middle. A longer one is shared.
-_BRIEF_SECONDS = 2.0
-
-
-def in_seconds(recording: Recording, piece: Piece, block: Block, spans: np.ndarray) -> np.ndarray:
-    """Spans of a block as times in the recording, split wherever the recording was."""
-    timeline = block.timeline
-    spans = np.clip(np.reshape(spans, (-1, 2)).astype(int), 0, timeline.n_times)
-    spans = spans[spans[:, 1] > spans[:, 0]]
-    first, last = timeline.segment_of(spans[:, 0]), timeline.segment_of(spans[:, 1] - 1)
-    owner = np.repeat(np.arange(len(spans)), last - first + 1)
-    segment = first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
-    starts = np.maximum(spans[owner, 0], timeline.edges[segment])
-    stops = np.minimum(spans[owner, 1], timeline.edges[segment + 1])
-    ends = recording.seconds(piece, stops - 1) + 1 / timeline.sfreq
-    ends = np.minimum(ends, piece.bounds[segment, 1] / recording.sfreq)
-    return np.column_stack([recording.seconds(piece, starts), ends])
-
-
-def _owned(recording: Recording, piece: Piece, times: np.ndarray) -> np.ndarray:
-    """Without what the neighbouring pieces report, where they overlap with this one."""
-    start = (piece.bounds[0, 0] + piece.fade_in / 2) / recording.sfreq
-    stop = (piece.bounds[-1, 1] - piece.fade_out / 2) / recording.sfreq
-    brief, middle = np.diff(times)[:, 0] <= _BRIEF_SECONDS, times.mean(1)
-    times = np.where(brief[:, None], times, np.clip(times, start, stop))
-    return times[np.where(brief, (middle >= start) & (middle < stop), np.diff(times)[:, 0] > 0)]
 
 
 class Tally:
@@ -55,7 +28,7 @@ class Tally:
         self._power, self._left = np.zeros((2, len(picks)))
         bins = int(np.clip(self._duration, 1, _MOST_BINS))
         self._removed, self._counts = np.zeros((2, len(picks), bins))
-        self._events: dict[str, list[np.ndarray]] = defaultdict(list)
+        self.events: dict[str, list[np.ndarray]] = defaultdict(list)
         self._aside: dict[tuple[str, str | None], list[np.ndarray]] = defaultdict(list)
         self._rebuilt: dict[str, list[np.ndarray]] = defaultdict(list)
         self._patterns: dict[str, np.ndarray] = {}
@@ -65,27 +38,19 @@ class Tally:
         self._most: dict[int, float] = {}
         self._skipped: list[tuple[str, NothingToRemove]] = []
 
-    def set_aside(
-        self, recording: Recording, piece: Piece, block: Block, findings: list[Finding]
-    ) -> None:
+    def set_aside(self, view: View, findings: list[Finding]) -> None:
         for kind, row, spans in findings:
-            name = None if row is None else self._names[recording.picks[row]]
-            self._aside[kind, name].append(in_seconds(recording, piece, block, spans))
+            name = None if row is None else self._names[view.recording.picks[row]]
+            self._aside[kind, name].append(view.times(spans))
 
     def skip(self, where: str, verdict: NothingToRemove) -> None:
         # A new one, since the traceback would keep the block's arrays alive.
         self._skipped.append((where, type(verdict)(*verdict.args)))
 
-    def measure(
-        self,
-        recording: Recording,
-        piece: Piece,
-        block: Block,
-        found: Screened,
-        artifact: np.ndarray | None,
-    ) -> None:
+    def measure(self, view: View, artifact: np.ndarray | None) -> None:
         """Count the power of a block, and of the `artifact` that was subtracted from its rows."""
-        rows = np.searchsorted(self._picks, recording.picks[found.layout.rows])
+        block, found = view.block, view.found
+        rows = np.searchsorted(self._picks, view.picks)
         # One movement would outweigh all the rest.
         where = block.usable if block.usable.mean() > 0.5 else None
         whole = differences(found.data, block.timeline, where) * block.unit
@@ -94,25 +59,20 @@ class Tally:
         self._left[rows] += np.square(whole - part).sum(1)
         n_times, n_bins = block.timeline.n_times, self._removed.shape[1]
         index = scattered(n_times, _MAP_SAMPLES)
-        bins = (recording.seconds(piece, index) / self._duration * n_bins).astype(int)
+        bins = (view.seconds(index) / self._duration * n_bins).astype(int)
         self._counts[rows] += np.bincount(bins, minlength=n_bins)
         for row, trace in zip(rows, () if artifact is None else artifact, strict=False):
             self._removed[row] += np.bincount(bins, trace[index] ** 2, n_bins) * block.unit**2
         for partner, row in found.layout.bridged.items():
-            a, b = np.searchsorted(self._picks, recording.picks[[partner, row]])
+            a, b = np.searchsorted(self._picks, view.recording.picks[[partner, row]])
             for total in (self._power, self._left, self._removed, self._counts):
                 total[a] = total[b]
 
     def measure_fall(
-        self,
-        recording: Recording,
-        block: Block,
-        found: Screened,
-        artifact: np.ndarray,
-        removal: Removal,
-        band: tuple[float, float],
+        self, view: View, artifact: np.ndarray, removal: Removal, band: tuple[float, float]
     ) -> None:
         """The fall in the artifact's own band and events, on the channel from which most went."""
+        block, found = view.block, view.found
         timeline, (low, high) = block.timeline, removal.band or band
         during = np.zeros(timeline.n_times, bool)
         for start, stop in (span for spans in removal.events.values() for span in spans):
@@ -133,31 +93,29 @@ class Tally:
         )
         self._fall = {
             "db": float(10 * np.log10((before + 1e-30) / (after + 1e-30))),
-            "channel": self._names[recording.picks[found.layout.rows[row]]],
+            "channel": self._names[view.picks[row]],
             "band_hz": [low, min(high, block.lowpass) if block.lowpass > low else high],
             "during_events": when is not None,
         }
 
-    def add(
-        self, recording: Recording, piece: Piece, block: Block, found: Screened, removal: Removal
-    ) -> None:
+    def add(self, view: View, removal: Removal) -> None:
         """Keep what the guard found."""
+        found = view.found
         for kind, spans in removal.events.items():
-            times = in_seconds(recording, piece, block, spans)
-            self._events[kind].append(_owned(recording, piece, times))
+            self.events[kind].append(view.own_times(spans))
         for index, spans in removal.rebuilt.items():
             row = found.layout.rows[index]
             for own in (row, *(a for a, b in found.layout.bridged.items() if b == row)):
-                name = self._names[recording.picks[own]]
-                self._rebuilt[name].append(in_seconds(recording, piece, block, spans))
-        cap = int(recording.picks.min())
+                name = self._names[view.recording.picks[own]]
+                self._rebuilt[name].append(view.times(spans))
+        cap = int(view.recording.picks.min())
         size = float(np.square(removal.artifact[:, ::7], dtype=float).sum())
         if size <= self._most.get(cap, -1):
             return
         if size > max(self._most.values(), default=-1):
             self._facts = plain(removal.facts)
         self._most[cap] = size
-        rows = np.searchsorted(self._picks, recording.picks)
+        rows = np.searchsorted(self._picks, view.recording.picks)
         for pattern in self._patterns.values():
             pattern[rows] = np.nan
         for name, values in removal.patterns.items():
@@ -184,7 +142,7 @@ class Tally:
     def result(self) -> dict[str, Any]:
         """The fields of a `Step`."""
         outcome, reason = self._outcome()
-        events = {kind: np.concatenate(parts) for kind, parts in self._events.items()}
+        events = {kind: np.concatenate(parts) for kind, parts in self.events.items()}
         live = self._power > 0
         return {
             "outcome": outcome,

@@ -132,8 +132,8 @@ def screen_block(
 
     A guard that is not `spatial` works on each channel by itself, so it gets every live electrode.
     With the layout of a calibration, its rows are given whatever their state. `not_eeg` says
-    what some rows hold instead. A guard that `repairs` electrodes is shown the flat, loose and
-    clipped ones as they are.
+    what some rows hold instead. A guard that `repairs` electrodes is shown the flat and loose
+    ones as they are.
     """
     empty = ~data.any(1)
     if repairs and empty.mean() < _MOST_LOST:
@@ -163,9 +163,7 @@ def screen_block(
     loose, bridged = np.zeros(data.shape, bool), {}
     if spatial:
         bridged = {int(live[partner]): int(live[row]) for partner, row in found.bridged.items()}
-    if repairs:
-        faults.clipped[:] = False
-    elif spatial:
+    if spatial and not repairs:
         left_out |= {int(live[row]): why for row, why in found.left_out.items()}
         loose[live] = found.loose
     sound = np.setdiff1d(live, list(left_out))
@@ -205,15 +203,15 @@ def screen_block(
 
 
 def shown(
-    found: Screened, timeline: Timeline, referenced: np.ndarray, fitted: bool, repairs: bool
+    found: Screened, timeline: Timeline, referenced: np.ndarray, keeps_common: bool
 ) -> tuple[np.ndarray, Screened]:
     """What a spatial guard sees of screened rows, and `found` with what was kept from it.
 
-    A `fitted` guard knows the channels only as they were shown in its calibration. One that
-    `repairs` electrodes ignores the reference by itself, and must see that a dead one is flat.
+    One that `keeps_common` is spared no common signal but its layout's. A fitted guard knows the
+    channels only as they were shown then, and one that repairs must see that a dead one is flat.
     """
     data, common, findings = found.data, found.layout.common, found.findings
-    if not (fitted or repairs):
+    if not keeps_common:
         common = common_mode(data, timeline, found.usable, referenced)
     if common is not None:
         data = data - common.astype(data.dtype) @ data

@@ -1,10 +1,11 @@
 """Screening of single channels at the recording's own rate, before a filter spreads a fault."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
-from ..signals.gaps import missing_samples, usual_step
+from ..signals.gaps import stuck, usual_step, zeroed
 from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 from .clipping import clipped_samples
@@ -30,14 +31,34 @@ _SAMPLE = 2000
 
 @dataclass(frozen=True)
 class Faults:
-    """Masks in the shape of the data, and which rows are markers and which count."""
+    """Masks in the shape of the data, and which rows are markers and which count.
+
+    Of the `missing` samples, the `frozen` hold the last value, and no model may fill the `void`.
+    """
 
     missing: np.ndarray
+    frozen: np.ndarray
+    void: np.ndarray
     clipped: np.ndarray
     stimulus: np.ndarray
     steps: np.ndarray
     markers: np.ndarray
     counters: np.ndarray
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Faults":
+        return cls(*np.zeros((6, *shape), bool), *np.zeros((2, shape[0]), bool))
+
+    def put(self, rows: slice, other: "Faults") -> None:
+        for name, mask in vars(other).items():
+            if mask.any():
+                getattr(self, name)[rows] = mask
+
+    def coarse(self, timeline: Timeline, ratio: Fraction) -> "Faults":
+        """A copy for decimated samples."""
+        return Faults(
+            *(timeline.coarse(m, ratio) if m.ndim > 1 else m for m in vars(self).values())
+        )
 
     @property
     def bridged_over(self) -> np.ndarray:
@@ -112,34 +133,39 @@ def stimulus_samples(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     return mask
 
 
+def hide_jumps(
+    x: np.ndarray, timeline: Timeline, gaps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bridge pulses and level steps, in place, and give both masks. The `gaps` are bridged."""
+    stimulus = bridge(x, stimulus_samples(x, timeline), timeline.edges)
+    steps = level_own_steps(x, timeline, stimulus, gaps)
+    return stimulus & ~steps, steps
+
+
 def repair(
     x: np.ndarray,
     timeline: Timeline,
     marked: np.ndarray | None = None,
     blank: np.ndarray | None = None,
-    within: np.ndarray | None = None,
 ) -> Faults:
     """Draw lines over missing samples, pulses and the `marked` times, and level steps, in place.
 
-    The times in `blank` are missing in all rows. Outside the times `within`, pulses, steps and held
-    values stay as recorded. Clipped samples are only reported: short of a prediction, the rail is
-    the best guess.
+    The times in `blank` are missing in all rows. Clipped samples are only reported: short of a
+    prediction, the rail is the best guess.
     """
     markers = np.array([is_marker(trace) for trace in x], bool)
     counters = np.array([is_counter(trace) for trace in x], bool)
-    missing = missing_samples(x, timeline.sfreq)
-    if within is not None:
-        missing &= within | ~np.isfinite(x)
-    if blank is not None:
-        missing |= blank
+    with np.errstate(invalid="ignore"):
+        void, held, zeros = ~np.isfinite(x), stuck(x, timeline.sfreq), zeroed(x)
+    frozen = held & ~zeros & ~void & (x != 0) if held.any() else held
+    if blank is not None and blank.any():
+        void |= blank
+    missing = void | held | zeros
     gaps = missing | marked if marked is not None and marked.any() else missing
     bridge(x, gaps, timeline.edges)
     clipped = np.zeros(x.shape, bool)
-    stimulus = stimulus_samples(x, timeline)
-    if within is not None:
-        stimulus &= within
-    bridge(x, stimulus, timeline.edges)
     for row, trace, lost in zip(clipped, x, missing, strict=True):
         row[clipped_samples(np.where(lost, np.nan, trace) if lost.any() else trace)] = True
-    steps = level_own_steps(x, timeline, stimulus, gaps)
-    return Faults(missing, clipped, stimulus & ~steps, steps, markers, counters)
+    stimulus, steps = hide_jumps(x, timeline, gaps)
+    clipped &= ~(stimulus | steps)
+    return Faults(missing, frozen, void, clipped, stimulus, steps, markers, counters)

@@ -84,26 +84,18 @@ def missing_samples(x: np.ndarray, sfreq: float) -> np.ndarray:
         return ~np.isfinite(x) | stuck(x, sfreq) | zeroed(x)
 
 
-def spare_missing(estimate: np.ndarray, x: np.ndarray, timeline: Timeline) -> None:
-    """Change an `estimate` in place, so that subtracting it leaves the stand-ins in `x` alone.
+def fade_towards(estimate: np.ndarray, frozen: np.ndarray, timeline: Timeline) -> None:
+    """Fade out the slow part of one trace's `estimate` towards the `frozen` spans, in place.
 
-    A held value continues the signal, artifact and all. The estimate's slow part therefore fades
-    out towards it, or the subtraction would make a step.
+    A held value continues the signal, artifact and all, so a subtraction would make a step there.
     """
-    with np.errstate(invalid="ignore"):
-        held, zeros = stuck(x, timeline.sfreq), zeroed(x)
     fade = np.cos(np.linspace(0, np.pi / 2, timeline.samples(_FADE_SECONDS))) ** 2
-    edge = timeline.samples(_EDGE_SECONDS)
-    for row in np.flatnonzero(held.any(1)):
-        runs = spans(held[row] & ~zeros[row] & (x[row] != 0))
-        segments = timeline.segment_of(runs - [0, 1])
-        for (start, stop), (first, last) in zip(
-            runs, timeline.edges[segments + [0, 1]], strict=True
-        ):
-            for side in (estimate[row, first:start][::-1], estimate[row, stop:last]):
-                if len(side):
-                    side[: len(fade)] -= side[:edge].mean() * fade[: len(side)]
-    estimate[held | zeros] = 0
+    edge, runs = timeline.samples(_EDGE_SECONDS), spans(frozen)
+    segments = timeline.segment_of(runs - [0, 1])
+    for (start, stop), (first, last) in zip(runs, timeline.edges[segments + [0, 1]], strict=True):
+        for side in (estimate[first:start][::-1], estimate[stop:last]):
+            if len(side):
+                side[: len(fade)] -= side[:edge].mean() * fade[: len(side)]
 
 
 def scattered(count: int, most: int) -> np.ndarray:

@@ -115,6 +115,23 @@ class Timeline:
         scaled = np.minimum(within(lengths) * (other.sfreq / self.sfreq), last)
         return np.repeat(other.edges[:-1], lengths) + scaled
 
+    def coarse(self, mask: np.ndarray, ratio: Fraction) -> np.ndarray:
+        """A new mask on `self.scaled(ratio)`, for a ratio of one in so many, that loses no mark."""
+        inner = self.scaled(ratio)
+        coarse = np.zeros((*mask.shape[:-1], inner.n_times), bool)
+        if mask.any():
+            starts = np.repeat(self.edges[:-1], inner.lengths)
+            starts += within(inner.lengths) * ratio.denominator
+            rows = mask.any(-1)
+            coarse[rows] = mask[rows] if ratio == 1 else np.maximum.reduceat(mask[rows], starts, -1)
+        return coarse
+
+    def centre(self, x: np.ndarray) -> np.ndarray:
+        """Subtract each segment's mean from (row, time), in place."""
+        for _, stack in self.stacks(x):
+            stack -= stack.mean(-1, keepdims=True)
+        return x
+
     def stacks(self, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Neighbours of equal length as one (..., segment, time) array, with the first's index."""
         lengths = self.lengths
@@ -153,6 +170,8 @@ class Timeline:
     ) -> np.ndarray:
         if ratio == 1:
             return x
+        if not x.size:
+            return np.empty((*x.shape[:-1], onto.n_times), x.dtype)
         if not self._is_ragged:
             return self.map(lambda part: resample(part, ratio, half_width, lowpass), x, onto)
         laid, kept = _end_to_end(self.edges.tobytes(), onto.edges.tobytes(), ratio, half_width)

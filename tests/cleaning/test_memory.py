@@ -6,23 +6,23 @@ import weakref
 import pytest
 
 from mne_denoise import DeepDenoiser
-from mne_denoise.recordings.recording import Recording
+from mne_denoise.cleaning.analysis import Analysis
 from mne_denoise.simulation import simulate_eeg
 
 
 def test_blocks_without_the_artifact_are_let_go(monkeypatch):
-    screened, blocks, alive = Recording.screened, [], []
+    view, blocks, alive = Analysis.view, [], []
 
-    def watched(self, *args):
+    def watched(self, *args, **options):
         gc.collect()
         alive.append(sum(block() is not None for block in blocks))
-        result = screened(self, *args)
-        blocks.append(weakref.ref(result[0].data))
+        result = view(self, *args, **options)
+        blocks.extend([weakref.ref(self), weakref.ref(result.block.data)])
         return result
 
-    monkeypatch.setattr(Recording, "screened", watched)
+    monkeypatch.setattr(Analysis, "view", watched)
     with pytest.warns(RuntimeWarning, match="removed nothing"):
         DeepDenoiser("bcg", preprocess=False).apply(
             simulate_eeg(1500, sfreq=128, channels=2, seed=0)
         )
-    assert len(alive) >= 4 and max(alive) == 1
+    assert len(alive) >= 4 and max(alive) == 0

@@ -213,3 +213,25 @@ def test_an_ecg_that_is_typed_eeg_comes_back_unchanged():
     noisy.set_channel_types({"ECG": "eeg"}).rename_channels({"ECG": "EXG1"})
     removed, aside = cleaned_from("pulse", noisy, noisy.get_data())
     assert list(aside) == [("ecg", "EXG1")] and removed.any(1).tolist() == [True] * 8 + [False]
+
+
+@pytest.mark.parametrize("sfreq", [250.0, 2500.0])
+@pytest.mark.parametrize("model", ["electrode", "auto"])
+def test_no_model_writes_into_a_frozen_gap(model, sfreq):
+    noisy = ADD["mains"](pair("electrode", duration=20, sfreq=sfreq)[0], seed=2)
+    data, gap = noisy.get_data(), (noisy.times >= 9.01) & (noisy.times < 11)
+    data[:, gap] = data[:, [gap.argmax()]]
+    removed, aside = cleaned_from("electrode", noisy, data, DeepDenoiser(model))
+    assert not removed[:, gap].any() and size(removed[1]) > 0.5 * data[1].std()
+    np.testing.assert_allclose(aside["missing", None].spans, [[9, 11]], atol=0.05)
+
+
+def test_pulses_that_hum_hid_are_hidden_from_the_models_that_follow():
+    noisy, _ = pair("muscle")
+    data = noisy.get_data() + 1e-3 * np.sin(2 * np.pi * 50 * noisy.times)
+    data[:, 300::700] += 5e-3
+    log = DeepDenoiser("auto").apply(with_data(noisy, data), return_log=True)[1]
+    line, *_, muscle = (
+        {(item.kind, item.channel) for item in step.set_aside} for step in log.steps
+    )
+    assert ("stimulus", None) in muscle - line

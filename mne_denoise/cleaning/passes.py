@@ -1,0 +1,131 @@
+"""Take the models over a recording: cap by cap, session by session and piece by piece.
+
+The models of "auto" that serve the same channels share a pass, in which each piece has one
+`Analysis`. Those of a list have a pass each, so that it equals its members in turn, to the bit.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from ..recordings.caps import Cap
+from ..recordings.recording import Recording
+from ..screening.sessions import level_ratio, sessions
+from . import leftovers
+from .analysis import Analysis, analyses
+from .calibration import Calibration
+from .stage import Stage, Work
+
+# A model that works at this rate in Hz has pieces too short for the others, and a pass of its own.
+_FAST_RATE = 2000.0
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One cap in one session. `level` is the size of its EEG, where that was measured."""
+
+    label: str
+    recording: Recording
+    level: list[float] | None
+
+
+def _reads(work: Work, caps: list[Cap], rate: float) -> Hashable:
+    """What those in one pass have in common."""
+    is_fast = min(rate, work.inst.info["sfreq"]) >= _FAST_RATE
+    return is_fast, tuple((tuple(cap.picks), cap.sensors) for cap in caps)
+
+
+def _passes(work: Work, stages: list[Stage]) -> list[list[Stage]]:
+    if work.context.named:
+        return [[stage] for stage in stages]
+    return [list(own) for _, own in groupby(stages, lambda s: _reads(work, s.caps, s.rate))]
+
+
+def _parts(work: Work, cap: Cap, stages: list[Stage], measure: bool) -> list[_Part]:
+    """The sessions of a cap. `measure` asks for a level even where there is one segment."""
+    whole = Recording(work.inst, cap, [s.rate for s in stages], work.named, work.context.ecg)
+    label = f"the cap {cap.tag}" if cap.tag else ""
+    if not len(whole.segments):
+        return []
+    if len(whole.segments) == 1 and not measure:
+        return [_Part(label, whole, None)]
+    sizes, parts = whole.levels(), []
+    numbers = sessions(sizes, np.diff(whole.segments)[:, 0] / whole.sfreq)
+    for number in dict.fromkeys(numbers.tolist()):
+        own = whole.within(numbers == number)
+        known = sizes[(numbers == number) & np.isfinite(sizes).all(1)]
+        level = np.median(known, axis=0).tolist() if len(known) else None
+        session = f"the session from {own.segments[0, 0] / own.sfreq:.0f} s" * numbers.any().item()
+        parts.append(_Part(" in ".join(filter(None, [label, session])), own, level))
+    return parts
+
+
+def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Judge | None) -> None:
+    calibrations = [stage.calibrations[index] for stage in stages]
+    # The first level is that of the samples as they are read, before any model has cleaned them.
+    fitted = next((own for own in calibrations if own and own.level), None)
+    mixed_gains = bool(fitted and fitted.mixed_gains)
+    parts = _parts(work, stages[0].caps[index], stages, mixed_gains)
+    for part in parts:
+        recording, gain = part.recording, 1.0
+        if (len(parts) > 1 or mixed_gains) and part.level and fitted and fitted.level:
+            gain = level_ratio(part.level, fitted.level)
+        several = len(recording.pieces()) > 1
+        for analysis in analyses(recording, work.patterns):
+            start, stop = analysis.piece.bounds[[0, -1], [0, 1]] / recording.sfreq
+            where = " at ".join(filter(None, [part.label, f"{start:.0f}-{stop:.0f} s" * several]))
+            for stage, calibration in zip(stages, calibrations, strict=True):
+                work.progress.advance(recording.share(analysis.piece))
+                stage.clean(analysis, calibration, gain, where)
+            if judge:
+                work.progress.advance(recording.share(analysis.piece))
+                judge.look(analysis)
+        for stage in stages:
+            stage.labels.append(part.label)
+
+
+def clean(work: Work, stages: list[Stage]) -> None:
+    """Clean the recording in place. The judge, if there is one, joins the last pass if it can."""
+    judge, last = work.judge, stages[-1]
+    joins = judge and _reads(work, judge.caps, leftovers.RATE) == _reads(work, last.caps, last.rate)
+    for own in _passes(work, stages):
+        for index in range(len(own[0].caps)):
+            _clean_cap(work, own, index, judge if joins and own[-1] is last else None)
+    if judge and not joins:
+        for cap in judge.caps:
+            for analysis in analyses(Recording(work.inst, cap, [leftovers.RATE])):
+                work.progress.advance(analysis.recording.share(analysis.piece))
+                judge.look(analysis)
+
+
+def _calibrate_cap(work: Work, cap: Cap, stages: list[Stage], place: int) -> list[Calibration]:
+    """On an excerpt that spans the cap's longest session."""
+    parts = _parts(work, cap, stages, True) if len(cap.picks) and stages[0].guarded else []
+    part = max(parts, key=lambda part: np.diff(part.recording.segments).sum(), default=None)
+    analysis = Analysis(part.recording, part.recording.excerpt(), work.patterns) if part else None
+    calibrations = []
+    for step, stage in enumerate(stages):
+        own = stage.calibrate(analysis, cap.picks, place + step)
+        if part and analysis and own.state is not None:
+            own = replace(own, level=part.level, mixed_gains=len(parts) > 1)
+            if stage is not stages[-1]:
+                stage.clean(analysis, own)
+        calibrations.append(own)
+    return calibrations
+
+
+def calibrate(work: Work, stages: list[Stage]) -> list[Calibration]:
+    """Calibrate each guard for each cap, on what the models before it leave."""
+    stored: list[Calibration] = []
+    for own in _passes(work, stages):
+        caps = own[0].caps or [Cap("", own[0].picks, [])]
+        by_cap = [_calibrate_cap(work, cap, own, stages.index(own[0])) for cap in caps]
+        for stage, *calibrations in zip(own, *by_cap, strict=True):
+            stage.announce_calibrations(calibrations)
+            stage.begin(work, stage.picks, calibrations)
+            stored += calibrations
+        if own[-1] is not stages[-1] and any(c.state is not None for cap in by_cap for c in cap):
+            clean(work, own)
+    return stored
