@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import numpy as np
-from scipy import special
+from scipy import ndimage
 
+from ..runtime.estimator import Estimator
 from ..signals.head import brain_covariance
 from ..signals.montage import Montage
 
@@ -32,8 +33,30 @@ def gains_of(logits: np.ndarray, strength: float = 1.0) -> np.ndarray:
     It is the probability p = expit(logit + 2 ln `strength`), stretched to (p - m) / (1 - 2 m) for
     the margin m.
     """
-    probability = special.expit(logits + np.float32(_STRENGTH_POWER * np.log(strength)))
-    return np.clip((probability - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
+    # 2 p - 1, by a function that is quicker than expit.
+    centred = np.tanh((logits + np.float32(_STRENGTH_POWER * np.log(strength))) / 2)
+    return np.clip(0.5 + centred / (2 - 4 * _MARGIN), 0, 1)
+
+
+def logits_where(network: Estimator, features: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The logits of the model's own detector around the `wanted` (row, frame), and -inf elsewhere.
+
+    Those frames are laid end to end, with as many beside them as their logits depend on.
+    """
+    assert network.card.detector is not None
+    options = network.card.detector["options"]
+    ahead, behind = 3 ** options["depth"] // 2, 2 ** (options["causal_depth"] + 1) - 2
+    seen = ndimage.maximum_filter1d(wanted, 2 * ahead + behind + 1, origin=-(behind // 2))
+    logits = np.full((options["outputs"], *wanted.shape), -np.inf, np.float32)
+    if seen.any():
+        laid = np.ascontiguousarray(features.swapaxes(0, 1)[:, seen])
+        logits[:, seen] = network.detector(laid[None])[0, : len(logits)]
+    return logits.swapaxes(0, 1)
+
+
+def arcsinh(x: np.ndarray) -> np.ndarray:
+    """In a fraction of the time that NumPy's takes."""
+    return np.copysign(np.log(np.abs(x) + np.sqrt(x * x + 1)), x)
 
 
 def slow_ratio(sfreq: float, rate: float) -> Fraction:
@@ -45,8 +68,10 @@ def per_sample(gains: np.ndarray, at: np.ndarray, frame: int) -> np.ndarray:
     """Gains of shape (..., frame) at the samples `at`, of which a frame holds `frame`."""
     places = np.clip((at - (frame - 1) / 2) / frame, 0, gains.shape[-1] - 1)
     before = places.astype(int)
-    rises = np.diff(gains, append=gains[..., -1:]).take(before, -1)
-    return gains.take(before, -1) + rises * (places - before).astype(np.float32)
+    result = np.diff(gains, append=gains[..., -1:]).take(before, -1)
+    result *= (places - before).astype(np.float32)
+    result += gains.take(before, -1)
+    return result
 
 
 def framed(x: np.ndarray, frame: int) -> np.ndarray:

@@ -140,7 +140,9 @@ class Analysis:
         recording, outer = self.recording, self._signal.timeline
         ratio = Fraction(1, max(1, int(outer.sfreq // rate)))
         timeline, (data, faults) = outer.scaled(ratio), self._signal.now(repairs)
-        data = timeline.centre(outer.resample(data, ratio, HALF_WIDTH))
+        data = timeline.centre(
+            data.copy() if ratio == 1 else outer.resample(data, ratio, HALF_WIDTH)
+        )
         if spatial and self._hearts is None:
             self._hearts = np.flatnonzero(ecg_rows(data, timeline, self._unplaced))
         hearts = self._hearts.tolist() if spatial and self._hearts is not None else []
@@ -208,7 +210,9 @@ class Analysis:
             artifact, self._removed = matrix @ artifact, self._removed.astype(float, copy=False)
         timeline, ratio = self._signal.timeline, self._ratio(view)
         touched = artifact.any(1)
-        estimates = timeline.restore(artifact[touched], ratio, HALF_WIDTH)
+        estimates = timeline.restore(
+            artifact if touched.all() else artifact[touched], ratio, HALF_WIDTH
+        )
         for row, estimate in zip(rows[touched].tolist(), estimates, strict=True):
             self._signal.subtract(row, estimate, spatial, repairs)
             self._removed[row] += estimate

@@ -35,6 +35,8 @@ RATE = 250.0
 _BOLD = 3.0
 # Artifact counts from this size in volts, half of the limit at which trials are usually rejected.
 _LARGE = 50e-6
+# A guard looks where its part of the signal reaches this share of that. Filters overshoot a little.
+_WORTH_A_LOOK = 0.7
 # Slower artifact than this, in Hz, goes with a trial's baseline.
 _SLOWEST_HZ = 0.5
 # A scanner's residue lies in this band in Hz, above the EEG's own large waves.
@@ -88,7 +90,7 @@ class Leftovers:
 
 def _volts(block: Block) -> float:
     """What a value of one in the block stands for."""
-    changes = np.abs(differences(block.data, block.timeline))
+    changes = np.abs(differences(block.data, block.timeline)[:, ::8])
     usual = float(np.median(changes[changes > 0])) if changes.any() else 1.0
     low, high = _PLAUSIBLE_CHANGES
     return block.unit if low < usual * block.unit < high else _USUAL_CHANGE / usual
@@ -112,7 +114,7 @@ def _spoilt(
     block: Block, limit: float, networks: list[NetworkEstimator], scanned: bool, held: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
     """For each cause, the (channel, time) at which it is over the `limit`, or `held` still."""
-    timeline = block.timeline
+    timeline, block = block.timeline, replace(block, least=_WORTH_A_LOOK * limit)
     if scanned:
         yield "gradient", np.abs(timeline.band(block.data, *_RESIDUE_HZ, 4)) > limit
     for network in networks:
@@ -135,8 +137,10 @@ def _remnants(block: Block, limit: float, after_removal: np.ndarray) -> np.ndarr
     """The (channel, time) at which a brief, large wave is left where an artifact was removed."""
     timeline = block.timeline
     sizes = np.abs(timeline.band(block.data, *_REMNANT_HZ))
-    around = timeline.smooth(sizes, _AROUND_SECONDS)
-    return (sizes > 2 * limit) & (sizes > _BRIEF * around) & after_removal
+    large = (sizes > 2 * limit) & after_removal
+    if (rows := large.any(1)).any():
+        large[rows] &= sizes[rows] > _BRIEF * timeline.smooth(sizes[rows], _AROUND_SECONDS)
+    return large
 
 
 class Judge:

@@ -78,18 +78,18 @@ class Masked:
             self.data[row] = x[0]
 
     def now(self, own_faults: bool) -> tuple[np.ndarray, Faults]:
-        """A copy of the samples, with or without the electrodes' `own_faults`, and its masks."""
+        """The samples with or without the electrodes' `own_faults`, and their masks, to be read."""
         faulty = np.asarray(self.faults.bridged_over.any(1)) | self.glitches.any()
         if changed := {row: seek for row, seek in self._changed.items() if seek or faulty[row]}:
             for row, seek in changed.items():
                 self._hide_again(row, seek)
             self._hide_shared()
         self._changed.clear()
-        faults, data = self.faults, self.data.copy()
+        faults, data = self.faults, self.data
         if not own_faults:
             return data, faults
-        rows = faults.bridged_over.any(1)
-        data[rows] += self.hidden[rows]
+        if (rows := faults.bridged_over.any(1)).any():
+            data = data + self.hidden * rows[:, None]
         return data, replace(
             faults,
             missing=faults.void,

@@ -31,3 +31,5 @@ class Block:
     context: Context = Context()
     #: The user's own: rows of a segment and the samples from its start, which may be negative.
     heartbeats: np.ndarray | None = None
+    #: Artifact under this size is of no interest, so a guard may skip what cannot hold more.
+    least: float = 0.0

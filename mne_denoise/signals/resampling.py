@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from .rows import by_rows
@@ -144,14 +144,20 @@ def resample(
         return (rows @ whole).reshape(*x.shape[:-1], count)
     if blocks == 1:
         matrix = matrix[: length + 2 * reach, :count]
-    after = (blocks - 1) * hop + len(matrix) - reach - length
+    # Where it shrinks, a product with each hop's own samples spares a copy of the windows.
+    by_hops = up < down and blocks > _FEW_BLOCKS
+    after = (blocks - 1) * hop + (2 * hop if by_hops else len(matrix)) - reach - length
 
     def of_rows(group: slice) -> np.ndarray:
         padded = mirrored(rows[group], reach, after)
-        row, item = padded.strides
-        windows = as_strided(padded, (len(padded), blocks, len(matrix)), (row, hop * item, item))
-        result = np.ascontiguousarray(windows).reshape(-1, len(matrix)) @ matrix
-        return result.reshape(len(padded), blocks * matrix.shape[1])[:, :count]
+        if by_hops:
+            hops = padded.reshape(-1, hop)
+            result = hops @ matrix[:hop]
+            result[:-1] += hops[1:, : 2 * reach] @ matrix[hop:]
+        else:
+            windows = sliding_window_view(padded, len(matrix), axis=1)[:, ::hop]
+            result = np.ascontiguousarray(windows).reshape(-1, len(matrix)) @ matrix
+        return result.reshape(len(padded), -1)[:, :count]
 
     return by_rows(of_rows, len(rows), blocks * max(matrix.shape)).reshape(*x.shape[:-1], count)
 

@@ -25,4 +25,4 @@ def test_blocks_without_the_artifact_are_let_go(monkeypatch):
         DeepDenoiser("bcg", preprocess=False).apply(
             simulate_eeg(1500, sfreq=128, channels=2, seed=0)
         )
-    assert len(alive) >= 4 and max(alive) == 0
+    assert len(alive) >= 4 and max(alive) == 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
-from ..detection import framed, in_order, is_mapped
+from ..detection import arcsinh, framed, in_order, is_mapped
 from ..eyes.patterns import templates
 from ..guard import State
 from .constants import (
@@ -63,8 +63,10 @@ FEATURES = {
 
 def split(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     """(band, channel, time), which add up to `x` above the lowest edge."""
-    below = [timeline.band(x, None, edge) for edge in EDGES]
-    return np.diff(np.stack([*below, x]), axis=0)
+    bands, above = np.empty((len(EDGES), *x.shape), x.dtype), x
+    for band, edge in zip(bands[::-1], EDGES[::-1], strict=True):
+        np.subtract(above, above := timeline.band(x, None, edge), out=band)
+    return bands
 
 
 def describe(bands: np.ndarray, timeline: Timeline, usable: np.ndarray, montage: Montage) -> State:
@@ -158,9 +160,9 @@ def features(bands: np.ndarray, residuals: np.ndarray, state: State) -> np.ndarr
     waves["neighbours"] = (2 * state["neighbours"] @ flat).reshape(waves["residual"].shape)
     step = FRAME // _POINTS
     for name, (drift, rest) in waves.items():
-        values[f"{name}_drift"] = np.arcsinh(drift[..., FRAME // 2]) / 2
+        values[f"{name}_drift"] = arcsinh(drift[..., FRAME // 2]) / 2
         values |= {
-            f"{name}_{i}": np.arcsinh(rest[..., i * step + step // 2]) / 2 for i in range(_POINTS)
+            f"{name}_{i}": arcsinh(rest[..., i * step + step // 2]) / 2 for i in range(_POINTS)
         }
 
     power, usual = _products(residual, residual), state["usual_residuals"][..., None]
@@ -172,7 +174,7 @@ def features(bands: np.ndarray, residuals: np.ndarray, state: State) -> np.ndarr
         "usual_in_cap": np.median(usual, axis=1, keepdims=True),
     }
     by_band = {name: np.log(x + np.float32(2e-3)) / 3 + 1 for name, x in powers.items()}
-    by_band["together"] = np.arcsinh(8 * _products(residual, predicted)) / 3
+    by_band["together"] = arcsinh(8 * _products(residual, predicted)) / 3
     values |= {f"{n}_{edge:g}": x[b] for n, x in by_band.items() for b, edge in enumerate(EDGES)}
     values["jump"] = np.log(np.abs(np.diff(waves["residual"][1])).max(2) + np.float32(0.05)) / 2
     values["recorded"] = np.log(_products(recorded, recorded) + np.float32(1e-4)) / 4 + 1

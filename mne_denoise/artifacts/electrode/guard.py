@@ -10,7 +10,7 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import bridge, spans
 from ...signals.timeline import Timeline
-from ..detection import gains_of, per_sample, slow_ratio
+from ..detection import framed, gains_of, logits_where, per_sample, slow_ratio
 from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from .constants import (
@@ -95,7 +95,13 @@ def _called(found: _Analysis, network: Estimator) -> np.ndarray:
 def _removal(block: Block, found: _Analysis, network: Estimator, strength: float) -> Removal:
     timeline, slow = block.timeline, found.slow
     shown = features(found.bands, found.residuals, found.state)
-    by_frame = gains_of(network.detector(shown)[:, :BANDS], strength).swapaxes(0, 1)
+    if block.least:
+        # The slowest band is drift, which is not judged.
+        most = framed(np.abs(found.residuals[1:]).sum(0), FRAME).max(2) * found.level
+        logits = logits_where(network, shown, most > block.least)
+    else:
+        logits = network.detector(shown)
+    by_frame = gains_of(logits[:, :BANDS], strength).swapaxes(0, 1)
     by_frame = np.maximum(by_frame, _dead(found.bands, by_frame))
     if (placed := found.state["has_positions"]).any():
         # A channel with no place among others that have one may well be no scalp electrode.

@@ -7,12 +7,13 @@ from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.rows import by_rows
 from ...signals.spans import spans
-from ..detection import gains_of
+from ..detection import gains_of, logits_where
 from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, NothingToRemove, Removal, State
 from ..handover import SEEN_SHARE, handed_over
 from .constants import (
     BANDS,
+    EDGES,
     FRAME_SECONDS,
     FRAMES_IN_SECOND,
     LISTED,
@@ -67,11 +68,19 @@ def _estimated(block: Block, parts: Parts, network: Estimator, allowed: np.ndarr
 
 
 def _removal(
-    block: Block, parts: Parts, network: Estimator, state: State, strength: float
+    block: Block,
+    parts: Parts,
+    network: Estimator,
+    state: State,
+    strength: float,
+    wanted: np.ndarray | None = None,
 ) -> Removal:
     frames, scale = parts.frames, np.float32((block.unit / state["unit"]) ** 2)
     shown = features(parts.power * scale, parts.residual_power * scale, block.montage, state)
-    logits = current_detector(network)(shown)[:, :OUTPUTS]
+    if wanted is None:
+        logits = current_detector(network)(shown)[:, :OUTPUTS]
+    else:
+        logits = logits_where(network, shown, wanted[:, frames.index].max(2))
     allowed = masked(parts.whole, parts.residual, gains_of(logits, strength), frames.freqs)
     muscle = to_subtract(network, allowed, lambda: _estimated(block, parts, network, allowed))
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
@@ -111,5 +120,10 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
+    wanted = None
+    if block.least:
+        wanted = np.abs(block.timeline.band(block.data, EDGES[PROTECTED], None)) > block.least
+        if not wanted.any():
+            raise NothingToRemove("no fast activity is large")
     parts = parts_of(block)
-    return _removal(block, parts, network, _calibrated(block, parts), strength)
+    return _removal(block, parts, network, _calibrated(block, parts), strength, wanted)
