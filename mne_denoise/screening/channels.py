@@ -13,6 +13,7 @@ from scipy import fft, ndimage, signal
 
 from ..signals.frames import frame_starts, frames_at
 from ..signals.prediction import residual_filters
+from ..signals.rows import some_rows
 from ..signals.spans import spans
 from ..signals.timeline import Timeline
 
@@ -105,7 +106,7 @@ def _is_rhythmic(x: np.ndarray, sfreq: float) -> bool:
     size = round(_RHYTHM_SECONDS * sfreq)
     if x.shape[1] < size:
         return False
-    parts = sliding_window_view(x[:: 1 + len(x) // 16], size, axis=1)[:, ::size]
+    parts = sliding_window_view(some_rows(x, 16), size, axis=1)[:, ::size]
     parts = signal.detrend(parts[:, :: 1 + parts.shape[1] // 16])
     power = np.square(np.abs(fft.rfft(parts, 2 * size))).sum(0)
     freqs = fft.rfftfreq(2 * size, 1 / sfreq)

@@ -88,8 +88,8 @@ class Masked:
         faults, data = self.faults, self.data
         if not own_faults:
             return data, faults
-        if (rows := faults.bridged_over.any(1)).any():
-            data = data + self.hidden * rows[:, None]
+        if faults.bridged_over.any():
+            data = data + self.hidden * faults.bridged_over.any(1, keepdims=True)
         return data, replace(
             faults,
             missing=faults.void,

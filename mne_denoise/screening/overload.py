@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..signals.rows import some_rows
 from ..signals.spans import bridge
 from ..signals.timeline import Timeline
 
@@ -17,7 +18,7 @@ def overload_gain(data: np.ndarray, timeline: Timeline, usable: np.ndarray) -> n
     """A gain for each time, which is below 1 only around huge spans that are not `usable`."""
     if usable.all() or not usable.any() or not len(data):
         return None
-    some = timeline.band(data[:: -(-len(data) // _CHANNELS)], *_BAND_HZ)
+    some = timeline.band(some_rows(data, _CHANNELS), *_BAND_HZ)
     power = np.abs(timeline.smooth(np.square(some, dtype=float), _SECONDS))
     usual = np.median(power[:, np.flatnonzero(usable)[::16]], axis=1, keepdims=True)
     if not (usual > 0).all():

@@ -6,6 +6,7 @@ A guard sees the two sides at one level, so no filter rings there. The step stay
 import numpy as np
 
 from ..signals.gaps import usual_step
+from ..signals.rows import some_rows
 from ..signals.spans import spans, spans_of
 from ..signals.timeline import Timeline
 
@@ -69,7 +70,7 @@ def cap_steps(x: np.ndarray, rows: np.ndarray, timeline: Timeline) -> np.ndarray
     steps = np.zeros(timeline.n_times, bool)
     if len(rows) < _FEWEST or timeline.n_times < 2:
         return steps
-    x = x[rows[:: -(-len(rows) // _CHANNELS)]]
+    x = some_rows(x if len(rows) == len(x) else x[rows], _CHANNELS)
     changes, rise = np.abs(np.diff(x)), timeline.samples(_RISE_SECONDS)
     changes[:, timeline.edges[1:-1] - 1] = 0
     limits = _CAP_JUMP * np.array([usual_step(trace) for trace in x], x.dtype)

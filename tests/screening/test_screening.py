@@ -10,8 +10,10 @@ from scipy import signal
 from mne_denoise import simulation as sim
 from mne_denoise.screening.band import low_pass_edge
 from mne_denoise.screening.channels import screen
+from mne_denoise.screening.overload import overload_gain
 from mne_denoise.screening.samples import is_marker, repair, stimulus_samples
 from mne_denoise.screening.sessions import levels, sessions
+from mne_denoise.screening.steps import cap_steps
 from mne_denoise.signals.gaps import predict_missing
 from mne_denoise.signals.spans import bridge, spans
 from mne_denoise.signals.timeline import Timeline
@@ -181,3 +183,15 @@ def test_sessions_differ_in_gain_and_not_in_muscle():
     np.testing.assert_array_equal(found, later)
     tension = np.diff(np.random.default_rng(0).normal(size=(40, 8, 251))) * 60e-6
     assert not sessions(levels(epochs + tension * later[:, None, None], 250), np.ones(40)).any()
+
+
+def test_steps_and_overload_do_not_depend_on_the_order_of_the_channels():
+    x, usable = brain(32).get_data(), np.abs(TIMES - 12) > 2
+    # Every third channel is spared, which a fixed stride would take for the whole cap.
+    hit = np.arange(32) % 3 > 0
+    x[hit] += 1e-3 * (TIMES >= 30) + 3e-3 * np.sin(9 * TIMES) * (np.abs(TIMES - 12) < 1.5)
+    steps, gain = cap_steps(x, np.arange(32), WHOLE), overload_gain(x, WHOLE, usable)
+    assert steps[7499:7501].any() and gain.min() < 0.1
+    x = x[np.random.default_rng(0).permutation(32)]
+    np.testing.assert_array_equal(cap_steps(x, np.arange(32), WHOLE), steps)
+    np.testing.assert_array_equal(overload_gain(x, WHOLE, usable), gain)
