@@ -37,7 +37,7 @@ def test_the_lower_packages_know_only_arrays():
     allowed = {
         "signals": {"", "signals"},
         "screening": {"", "signals", "screening"},
-        "artifacts": {"", "signals", "artifacts", "runtime", "support"},
+        "artifacts": {"", "signals", "artifacts", "support"},
         "compat": {"", "signals", "artifacts"},
     }
     for module, wanted in imports().items():

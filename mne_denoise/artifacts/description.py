@@ -75,7 +75,7 @@ class Kind:
     appearance: str
     references: tuple[str, ...] = ()
 
-    # Imported on first use: cards are checked against this description, and guards run cards.
+    # Imported on first use: reading a card needs this description, but none of the guards' SciPy.
     @property
     def guard(self) -> Any:
         """The offline guard: a module with the functions of `guard.Guard`."""

@@ -11,9 +11,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import ndimage
 
-from ..runtime.estimator import Estimator
 from ..signals.head import brain_covariance
 from ..signals.montage import Montage
+from .guard import Estimator
 
 #: Maps (row, feature, frame) to logits of shape (row, output, frame).
 Detector = Callable[[np.ndarray], np.ndarray]

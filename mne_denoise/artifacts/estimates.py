@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..runtime.estimator import Estimator
 from ..signals.timeline import Timeline
+from .guard import Estimator
 
 
 def to_subtract(

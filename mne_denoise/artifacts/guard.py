@@ -1,15 +1,34 @@
 """What a guard is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..runtime.estimator import Estimator
 from ..signals.block import Block
+from ..signals.timeline import Timeline
 
 # Plain arrays, so that a pickled calibration names no class of a guard.
 State = dict[str, np.ndarray]
+
+
+class Estimator(Protocol):
+    """Gives the artifact in each row of `x`.
+
+    `card` is the model's `zoo.card.Card`, which is checked against the kinds of this package.
+    `detector` maps features of shape (batch, features, frames) to logits. It is the model's own,
+    or else that of the built-in model for its artifact.
+    """
+
+    card: Any
+
+    @property
+    def detector(self) -> Callable[[np.ndarray], np.ndarray]: ...
+
+    def __call__(
+        self, x: np.ndarray, timeline: Timeline, *, line_freq: float | None = None
+    ) -> np.ndarray: ...
 
 
 class NothingToRemove(Exception):

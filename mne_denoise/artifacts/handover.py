@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ..runtime.estimator import Estimator
 from ..signals.block import Block
 from ..signals.windows import overlap_add
 from .detection import gains_of
+from .guard import Estimator
 
 # The share of its own rate up to which a network sees.
 SEEN_SHARE = 0.45

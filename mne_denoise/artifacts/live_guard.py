@@ -6,11 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..runtime.estimator import Estimator
 from ..signals.buffers import Notches
 from ..signals.live_electrodes import Electrodes
 from ..signals.ticks import Ticker
-from .guard import State
+from .guard import Estimator, State
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..signals.resampling import rate_ratio, resample
 from ..signals.timeline import Timeline
 from ..signals.windows import normalise, overlap_add
 from ..support.messages import require
-from ..zoo.card import Card, Model
+from ..zoo.card import Model
 from ..zoo.names import WEIGHTS
 from .base import Runtime
 from .onnx_runtime import OnnxRuntime
@@ -19,23 +18,6 @@ BACKENDS = ("auto", "onnx", "torch")
 DEVICES = ("auto", "cpu", "cuda")
 # Of the resampling filter, in samples. The first is the one that the training data went through.
 _HALF_WIDTH, _LONGEST_HALF_WIDTH = 24, 128
-
-
-class Estimator(Protocol):
-    """Gives the artifact in each row of `x`.
-
-    `detector` maps features of shape (batch, features, frames) to logits. It is the model's own,
-    or else that of the built-in model for its artifact.
-    """
-
-    card: Card
-
-    @property
-    def detector(self) -> Runtime: ...
-
-    def __call__(
-        self, x: np.ndarray, timeline: Timeline, *, line_freq: float | None = None
-    ) -> np.ndarray: ...
 
 
 def open_runtime(model: Model, backend: str, device: str, threads: int) -> Runtime:

@@ -6,13 +6,12 @@ from fractions import Fraction
 import numpy as np
 from scipy import ndimage
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spans import bridge, spans
 from ...signals.timeline import Timeline
 from ..detection import framed, gains_of, logits_where, per_sample, slow_ratio
 from ..estimates import called_share, to_subtract
-from ..guard import CannotClean, NothingToRemove, Removal, State
+from ..guard import CannotClean, Estimator, NothingToRemove, Removal, State
 from .constants import (
     BANDS,
     DEAD,

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...runtime.estimator import Estimator
 from ..detection import Detector
+from ..guard import Estimator
 from .constants import BANDS, LIVE_BANDS, LOOK_AHEADS
 from .features import DISCHARGE_SUMMARIES, FEATURES
 

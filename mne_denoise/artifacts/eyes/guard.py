@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...support.messages import warn
 from ..detection import gains_of, is_mapped, per_sample
 from ..estimates import to_subtract, with_slow_part
-from ..guard import NothingToRemove, Removal, State
+from ..guard import Estimator, NothingToRemove, Removal, State
 from ..handover import handed_over
 from .components import features_of, find_components, is_sideways, ocular_signal
 from .constants import AWAKE_SHARE, BANDS, FRAME, HANDOVER_BIAS, NEGLIGIBLE

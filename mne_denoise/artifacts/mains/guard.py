@@ -8,11 +8,10 @@ network estimates that slow signal, this is the bound on its estimate.
 
 import numpy as np
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spatial import principal
 from ...signals.timeline import Timeline
-from ..guard import NothingToRemove, Removal, State
+from ..guard import Estimator, NothingToRemove, Removal, State
 from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE, PEAK_HZ
 from .gaps import continued
 from .lines import Line, find_lines, harmonics, line_frequency

@@ -9,10 +9,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft, ndimage
 
-from ...runtime.estimator import Estimator
 from ...signals.rows import by_rows
 from ...signals.timeline import Timeline
 from ..estimates import to_subtract
+from ..guard import Estimator
 from .constants import (
     CORE,
     FILTER_HALF_WIDTH,

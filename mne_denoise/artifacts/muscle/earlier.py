@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...runtime.estimator import Estimator
 from ..detection import Detector
+from ..guard import Estimator
 from .constants import BANDS
 
 

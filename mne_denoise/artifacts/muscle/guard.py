@@ -3,13 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.rows import by_rows
 from ...signals.spans import spans
 from ..detection import gains_of, logits_where
 from ..estimates import called_share, to_subtract
-from ..guard import CannotClean, NothingToRemove, Removal, State
+from ..guard import CannotClean, Estimator, NothingToRemove, Removal, State
 from ..handover import SEEN_SHARE, handed_over
 from .constants import (
     BANDS,

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.timeline import Timeline
 from ...support.messages import logger, warn
 from ..estimates import to_subtract
-from ..guard import NothingToRemove, Removal, State
+from ..guard import Estimator, NothingToRemove, Removal, State
 from . import remainder
 from .constants import (
     DRIFT_HZ,

@@ -13,11 +13,10 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.context import Context
 from ...support.messages import warn
-from ..guard import CannotClean, NothingToRemove
+from ..guard import CannotClean, Estimator, NothingToRemove
 from .constants import (
     AUTO_ODDS,
     FEWEST_BEATS,

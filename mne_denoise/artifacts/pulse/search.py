@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ...runtime.estimator import Estimator
 from ...signals.block import Block
 from ...signals.spatial import covariance, principal
+from ..guard import Estimator
 from .constants import (
     BAND_HZ,
     FEWEST_BEATS,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...runtime.estimator import Estimator
 from ...signals.timeline import Timeline
 from ..estimates import with_slow_part
+from ..guard import Estimator
 from .constants import RAISED_BEAT, SHOWN_HZ
 
 
