@@ -56,7 +56,7 @@ class OnnxRuntime:
     def __init__(
         self, content: bytes, shape: int | tuple[int, int], device: str, threads: int
     ) -> None:
-        if _EXTERNAL_DATA.search(content):
+        if b"location" in content and _EXTERNAL_DATA.search(content):
             raise ValueError(
                 "The ONNX file names external data, which could lie outside the model folder. "
                 "Export it as one file, with external_data=False."

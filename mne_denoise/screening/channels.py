@@ -162,8 +162,7 @@ def _unexplained(slow: np.ndarray, calibrating: np.ndarray) -> np.ndarray:
     """The amplitude, in each channel and frame, that a regression on the others leaves."""
     fitted = slow[:, calibrating].reshape(len(slow), -1)
     covariance = (fitted @ fitted.T).astype(float)
-    variances = np.diag(covariance)
-    ridge = _RIDGE * (variances + _RIDGE * np.median(variances)) + 1e-30
+    ridge = _RIDGE * np.diag(covariance) + 1e-30
     filters = residual_filters(covariance, ridge).astype(slow.dtype)
     return _amplitude((filters @ slow.reshape(len(slow), -1)).reshape(slow.shape))
 
@@ -234,7 +233,7 @@ def screen(data: np.ndarray, timeline: Timeline, usable: np.ndarray | None = Non
     moving = _without_rhythms(moving | _moving(slow, calibrating), frames, data, timeline.sfreq)
     movement = frames.samples(moving, timeline.n_times)
     calm = calibrating & (frames.share(movement) == 0)
-    if calm.sum() * slow.shape[2] >= 2 * len(rows):
+    if calm.any():
         for row, chosen in zip(rows.tolist(), _loose(slow, fast, calm), strict=True):
             if chosen.any():
                 chosen = _without_rhythms(chosen, frames, data[row : row + 1], timeline.sfreq)

@@ -17,7 +17,7 @@ _LEVEL_SECONDS, _LEVELS = 0.1, 5
 _LASTING = 0.5
 # Across a gap, a step is this many times the median change over `_LEVEL_SECONDS`. Gaze is less.
 _GAP_JUMP = 30.0
-# A step of the whole cap shows in the median channel, as this many times its median step nearby.
+# A step of the whole cap shows in the median channel, as this many times its median step.
 # It is sought in so many channels, and fewer than `_FEWEST` have no telling median.
 _CAP_JUMP, _CHANNELS, _FEWEST = 6.0, 12, 3
 # It is also this many times the median change over `_LEVEL_SECONDS`. Splices of the EEG's own size
@@ -75,7 +75,6 @@ def cap_steps(x: np.ndarray, rows: np.ndarray, timeline: Timeline) -> np.ndarray
     changes[:, timeline.edges[1:-1] - 1] = 0
     limits = _CAP_JUMP * np.array([usual_step(trace) for trace in x], x.dtype)
     votes = (changes > limits[:, None]).sum(0, dtype=np.uint8)
-    reach = _LEVELS * timeline.samples(_LEVEL_SECONDS)
     least = _LEAST_SWINGS * np.array(
         [usual_step(row, timeline.samples(_LEVEL_SECONDS)) for row in x]
     )
@@ -84,8 +83,6 @@ def cap_steps(x: np.ndarray, rows: np.ndarray, timeline: Timeline) -> np.ndarray
             continue
         span = np.array([first, last + 1])
         jump, misfit = _misfit(x, timeline, span)
-        nearby = np.median(changes[:, max(first - reach, 0) : last + reach], axis=1)
-        large = jump > np.maximum(_CAP_JUMP * nearby, least)
-        if np.mean((misfit < _LASTING * jump) & large) >= 1 / 3:
+        if np.mean((misfit < _LASTING * jump) & (jump > least)) >= 1 / 3:
             steps[first : last + 1] = True
     return steps

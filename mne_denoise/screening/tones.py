@@ -91,16 +91,13 @@ def find_tones(data: np.ndarray, rows: np.ndarray, timeline: Timeline) -> list[T
         always = on.mean() >= _ALWAYS and len(on) >= _STEADY_FRAMES and freq > _ABOVE_HZ
         if not (always or _keeps_phase(spectra[..., peak], following)):
             continue
-        # A ramp or a blink hides the peak of a frame, though the tone goes on.
-        level = np.median(power[on, peak])
-        on = ndimage.binary_propagation(on, mask=on | (power[:, peak] > level / _PROMINENCE))
-        present = np.full(timeline.n_times, on.mean() >= _ALWAYS)
+        present = np.zeros(timeline.n_times, bool)
         for start in starts[on]:
             present[max(start - size // 2, 0) : start + 3 * size // 2] = True
         # The floor is the EEG alone, whatever share of the time the tone takes.
         rest = np.median(power.sum(1) - power[:, peak - 2 : peak + 3].sum(1))
         quick = timeline.samples(max(_QUICK_SECONDS, _QUICK_CYCLES / freq))
-        huge = level > _HUGE**2 * min(eeg, rest)
+        huge = np.median(power[on, peak]) > _HUGE**2 * min(eeg, rest)
         tones.append(Tone(float(freq), present, min(quick, size) if huge else size))
     return tones
 
