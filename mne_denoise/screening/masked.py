@@ -14,6 +14,9 @@ from .steps import level
 
 # A decimated fault rings for less than this.
 _RINGING_SECONDS = 0.1
+# Beside a frozen span, an estimate fades more slowly than a blink. A repair holds the electrode's
+# drift, which can be ten times as large, and takes that much longer.
+_FADE_SECONDS, _REPAIR_FADE_SECONDS = 1.0, 10.0
 # Once a row's usual step has shrunk by this factor, smaller jumps stand out, and are sought.
 _CALMER = 2.0
 
@@ -117,7 +120,8 @@ class Masked:
             # These lie on the rail no longer, whereas they still do once hum is gone.
             faults.clipped[row] &= estimate == 0
         if missing.any():
-            fade_towards(estimate, faults.frozen[row] & missing, self.timeline)
+            seconds = _REPAIR_FADE_SECONDS if repairs else _FADE_SECONDS
+            fade_towards(estimate, faults.frozen[row] & missing, self.timeline, seconds)
             bridge(estimate[None], missing[None], self.timeline.edges)
         self.data[row] -= estimate
         calmer = _CALMER * usual_step(self.data[row]) < before

@@ -15,9 +15,8 @@ _OTHER_SIDE = 0.05
 _ZERO_JUMP = 8.0
 # A channel's usual step is read from about this many.
 _STEP_SAMPLES = 2000
-# Beside a held value, an estimate's slow part is its mean over the first time, which holds
-# little hum or muscle, and fades over the second, which is slower than a blink.
-_EDGE_SECONDS, _FADE_SECONDS = 0.02, 1.0
+# Beside a held value, an estimate's slow part is its mean over this time, which holds little hum.
+_EDGE_SECONDS = 0.02
 # Differences over this lag ignore drift, and keep blinks as well as hum at 50 and 60 Hz.
 _LAG_SECONDS = 0.107
 _MOST_DIFFERENCES = 8000
@@ -84,18 +83,25 @@ def missing_samples(x: np.ndarray, sfreq: float) -> np.ndarray:
         return ~np.isfinite(x) | stuck(x, sfreq) | zeroed(x)
 
 
-def fade_towards(estimate: np.ndarray, frozen: np.ndarray, timeline: Timeline) -> None:
-    """Fade out the slow part of one trace's `estimate` towards the `frozen` spans, in place.
+def fade_towards(
+    estimate: np.ndarray, frozen: np.ndarray, timeline: Timeline, seconds: float
+) -> None:
+    """Fade out the slow part of a trace's `estimate` towards the `frozen` spans, in place.
 
     A held value continues the signal, artifact and all, so a subtraction would make a step there.
     """
-    fade = np.cos(np.linspace(0, np.pi / 2, timeline.samples(_FADE_SECONDS))) ** 2
-    edge, runs = timeline.samples(_EDGE_SECONDS), spans(frozen)
-    segments = timeline.segment_of(runs - [0, 1])
-    for (start, stop), (first, last) in zip(runs, timeline.edges[segments + [0, 1]], strict=True):
-        for side in (estimate[first:start][::-1], estimate[stop:last]):
-            if len(side):
-                side[: len(fade)] -= side[:edge].mean() * fade[: len(side)]
+    edge, longest = timeline.samples(_EDGE_SECONDS), timeline.samples(seconds)
+    cuts = np.union1d(timeline.edges, spans(frozen))
+    inner = ~np.isin(cuts, timeline.edges)
+    for start, stop, after, before in zip(cuts, cuts[1:], inner, inner[1:], strict=False):
+        if frozen[start]:
+            continue
+        # Between two such spans, each fade must have ended where the other starts.
+        size = min(longest, stop - start) if after and before else longest
+        fade = np.cos(np.linspace(0, np.pi / 2, size)[: stop - start]) ** 2
+        part = estimate[start:stop]
+        for side in [part] * int(after) + [part[::-1]] * int(before):
+            side[:size] -= side[:edge].mean() * fade
 
 
 def scattered(count: int, most: int) -> np.ndarray:
