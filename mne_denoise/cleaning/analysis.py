@@ -188,10 +188,14 @@ class Analysis:
 
     def held(self, view: View) -> np.ndarray:
         """Where the rows of a view hold still, each by itself, and have not been rebuilt."""
-        faults, rows = self._signal.faults, view.found.layout.rows
-        return self._signal.timeline.coarse(
-            (faults.missing & ~faults.void)[rows], self._ratio(view)
-        )
+        return self._in_view(self._signal.faults.missing & ~self._signal.faults.void, view)
+
+    def rebuilt(self, view: View) -> np.ndarray:
+        """Where they were frozen, and have been rebuilt."""
+        return self._in_view(self._signal.faults.frozen & ~self._signal.faults.missing, view)
+
+    def _in_view(self, mask: np.ndarray, view: View) -> np.ndarray:
+        return self._signal.timeline.coarse(mask, self._ratio(view))[view.found.layout.rows]
 
     def _ratio(self, view: View) -> Fraction:
         return Fraction(1, round(self._signal.timeline.sfreq / view.block.timeline.sfreq))

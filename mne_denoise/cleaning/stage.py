@@ -207,7 +207,7 @@ class Stage:
         tally.add(view, removal)
         artifact = as_recorded(removal.artifact, found)
         if self.guarded:
-            artifact = held_back(found, artifact, timeline, self._repairs)
+            artifact = held_back(found, artifact, timeline, self._repairs, analysis.rebuilt(view))
         taken = artifact * ~found.absent[:, None] if found.absent.any() else artifact
         tally.measure(view, taken)
         tally.measure_fall(view, taken, removal, self.kind.band)

@@ -21,7 +21,12 @@ _CHANGE_SECONDS, _CALM_TO_VARIANCE = 0.04, 8.0
 
 
 def _allowed(
-    x: np.ndarray, estimate: np.ndarray, hops: np.ndarray, joins: np.ndarray, usual: float
+    x: np.ndarray,
+    estimate: np.ndarray,
+    hops: np.ndarray,
+    joins: np.ndarray,
+    usual: float,
+    rebuilt: np.ndarray,
 ) -> np.ndarray:
     """The largest share of a trace's `estimate` that keeps it in bounds, in each pair of hops.
 
@@ -41,18 +46,21 @@ def _allowed(
     shared = mean(x * estimate) - x_mean * own_mean
     usual = usual or np.partition(before, len(before) // 2)[len(before) // 2]
     room = (_GROWTH * np.sqrt(before) + np.sqrt(usual)) ** 2 - before
+    if rebuilt.any():
+        room = np.where(mean(rebuilt.astype(float)) > 0, np.maximum(usual - before, 0), room)
     # The root of var(x - share * estimate) = before + room.
     return np.minimum((shared + np.sqrt(shared**2 + own * room)) / own, 1)
 
 
 def held_back(
-    found: Screened, estimate: np.ndarray, timeline: Timeline, repairs: bool
+    found: Screened, estimate: np.ndarray, timeline: Timeline, repairs: bool, rebuilt: np.ndarray
 ) -> np.ndarray:
     """`estimate`, turned down wherever subtracting it would make a channel larger.
 
     An artifact is part of the signal, so an estimate that a channel does not hold is wrong there.
     Its changes are turned down, not its values, since a gain on an offset would make a step.
     For a guard that `repairs` electrodes, the usual size is the cap's: a faulty one's says nothing.
+    Where a frozen span was `rebuilt`, the room to grow has been used, and is not given again.
     """
     hop = timeline.samples(_HOP_SECONDS)
     bounds = zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
@@ -67,7 +75,7 @@ def held_back(
         usual = _CALM_TO_VARIANCE * np.quantile(np.square(changes), 0.25) if changes.size else 0
     for row in np.flatnonzero(estimate.any(1)):
         for release in _RELEASE_SECONDS:
-            shares = _allowed(x[row], bounded[row], hops, joins, usual)
+            shares = _allowed(x[row], bounded[row], hops, joins, usual, rebuilt[row])
             if not ((shares < 0.99) & bounded[row, hops].astype(bool)).any():
                 break
             # A pair's share holds at the start of both its hops, and at their end.
