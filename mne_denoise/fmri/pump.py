@@ -20,6 +20,7 @@ _STROKES_HZ = (0.8, 3.5)
 _LOWEST_HZ, _TELLING_HZ = 14.0, 20.0
 # A line has this many times the median power within a hertz of it, and is this near its harmonic.
 _PROMINENCE, _NEAR_HZ = 3.0, 0.05
+_EMPTY = 1e-3  # of the power in the octave above the lowest line
 # A pump has this many pairs of neighbouring lines, whose powers usually differ by this factor.
 _FEWEST_PAIRS, _UNEVEN = 3, 2.0
 _MAINS_HZ = np.array([50.0, 60.0])
@@ -62,6 +63,8 @@ def _lines(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     # Each frame of each channel counts alike, however loud.
     power = np.mean(power / (np.median(power[:, lowest:], 1, keepdims=True) + 1e-30), (0, 2))
     floor = ndimage.median_filter(power, 2 * round(_FRAME_SECONDS) + 1) + 1e-30
+    # Where a low-pass has emptied the band, the least leakage would stand out.
+    floor += _EMPTY * np.median(power[lowest : 2 * lowest])
     peaks = signal.find_peaks(power / floor, _PROMINENCE)[0]
     peaks = peaks[peaks >= lowest]
     below, top, above = np.sqrt(power[peaks + np.c_[-1:2]])
@@ -96,7 +99,8 @@ def find_pump(x: np.ndarray, timeline: Timeline) -> Pump | None:
 
 def vibration(x: np.ndarray, timeline: Timeline, pump: Pump) -> np.ndarray:
     """The pump's lines in (channel, time) data, locked to the phase of the clearest line."""
-    x, estimate = timeline.band(x, _LOWEST_HZ / 2, None), np.zeros_like(x)
+    # The phase must not follow a large, slow rhythm, or the lines would take that too.
+    x, estimate = timeline.band(x, pump.orders.min() * pump.stroke_hz / 2, None), np.zeros_like(x)
     for part in _long_segments(timeline):
         own = Timeline.of(timeline.sfreq, [part.stop - part.start])
         turns = 2 * np.pi * pump.stroke_hz * np.arange(own.n_times) / own.sfreq

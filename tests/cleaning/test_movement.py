@@ -148,7 +148,7 @@ def test_auto_looks_for_a_pump_only_in_a_scanner():
 def test_a_real_pump(recordings):
     raw = read(recordings / "evaluate" / "scanner_pump.edf.gz")
     cleaned = denoiser("pulse").apply(raw)
-    freqs, power = signal.welch([raw.get_data(), cleaned.get_data()], 110, nperseg=880)
+    freqs, power = signal.welch(np.stack([raw.get_data(), cleaned.get_data()]), 110, nperseg=880)
     before, after = power.mean(1)
     for line in (33.25, 38.0, 42.75, 47.5):
         assert after[freqs == line] < 4 * np.median(before[np.abs(freqs - line) < 2])
@@ -165,3 +165,12 @@ def test_the_command_takes_heartbeats_and_loops(tmp_path):
     assert main(["clean", str(tmp_path / "scan_raw.fif"), *options]) == 0
     assert error(mne.io.read_raw(out), prepare_fmri(brain)) < 0.7
     assert all(text in report.read_text("utf-8") for text in ("loops 33, 34", "channel ECG"))
+
+
+@pytest.mark.filterwarnings("ignore:What repeats")
+def test_a_pulses_harmonics_in_an_emptied_band_are_no_pump(recordings):
+    brain = read(recordings / "train" / "eegmat" / "s02_rest_raw.fif").pick(["Cz"])
+    noisy = sim.add_pulse(brain, amplitude=50e-6, seed=2)
+    cleaned, log = DeepDenoiser("bcg").apply(noisy, return_log=True)
+    assert "pump" not in log.methods()
+    assert np.vdot(fast(cleaned), fast(brain)) > 0.85 * np.vdot(fast(brain), fast(brain))

@@ -65,7 +65,8 @@ INTERVAL_SPREAD = 0.12
 # The evidence that it takes in all, and the price of each start or stop within a block.
 LEAST_NATS, SWITCH_NATS = 8.0, 15.0
 # Outside a scanner the heart's own field repeats in the EEG too, but with less of its power.
-LEAST_SHARE = 0.2
+# Half of this share is asked of what the presence network gives this logarithm of a ratio.
+LEAST_SHARE, UNLIKE_RATIO = 0.4, -2.0
 
 # --- Whether what repeats is a pulse
 

@@ -25,6 +25,7 @@ from .constants import (
     LEAST_SHARE,
     MARKERS_FACTOR,
     RHYTHM_SECONDS,
+    UNLIKE_RATIO,
 )
 from .description import PULSE
 from .heartbeats import Beats, locked_share
@@ -57,9 +58,10 @@ def prior_odds(context: Context) -> float:
     return min(odds, HIGHEST_ODDS)
 
 
-def _is_large(search: Search, beats: Beats) -> bool:
-    leading = search.axes @ beats.data
-    return locked_share(leading, beats.track, beats.starts, beats.period) > LEAST_SHARE
+def _is_large(search: Search, beats: Beats, ratio: float) -> bool:
+    """The less it looks like a pulse, the more of the power it must hold, up to `LEAST_SHARE`."""
+    share = locked_share(search.axes @ beats.data, beats.track, beats.starts, beats.period)
+    return bool(share > LEAST_SHARE * special.expit(UNLIKE_RATIO - ratio))
 
 
 def _chosen(search: Search, proposals: list[Beats]) -> Beats:
@@ -70,7 +72,7 @@ def _chosen(search: Search, proposals: list[Beats]) -> Beats:
     allowed = [
         (beats, special.expit(ratio))
         for beats, ratio, chance in zip(proposals, ratios, chances, strict=True)
-        if chance > 0.5 or (context.named and (ratio > 0 or _is_large(search, beats)))
+        if chance > 0.5 or (context.named and _is_large(search, beats, ratio))
     ]
     if not allowed and ratios.max() < 0:
         raise NothingToRemove("nothing repeats with the size, waveform and pattern of a pulse")

@@ -199,10 +199,10 @@ def bounded(
 
 
 def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.ndarray:
-    """From 0 to 1 at each sample: min(1, limit / e(t))^2, which spares a spike or a sharp wave.
+    """(component, time) from 0 to 1: 1 / (s + (1 - s) max(1, e(t) / limit)^4), to spare a spike.
 
     The gains suit the usual EEG. e(t) is how far the EEG exceeds that: the power of the
-    components of `rest` over their median, weighted by what their `shares` of artifact leave.
+    components of `rest` over their median, weighted by what their `shares` s of artifact leave.
     """
     power = timeline.smooth(np.square(timeline.band(rest, *TRANSIENT_HZ)), TRANSIENT_SECONDS)
     weights = np.square(1.01 - np.pad(shares, (0, len(rest) - len(shares))))
@@ -211,4 +211,6 @@ def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.n
     limit = middle * (middle / low) ** TRANSIENT_SDS
     # A spike's slow wave follows it.
     excess = timeline.map(partial(ndimage.maximum_filter1d, size=timeline.samples(0.3)), excess)
-    return timeline.smooth(np.minimum(limit / excess, 1), 0.05) ** 2
+    shares = shares[:, None].astype(np.float32)
+    rise = np.clip(excess / limit, 1, 1e3).astype(np.float32) ** 4
+    return timeline.smooth(1 / (shares + (1 - shares) * rise), 0.05)

@@ -120,3 +120,9 @@ def test_the_real_pulse_goes_at_any_pace(recordings):
         raw = mne.io.RawArray(cap.get_data(), mne.create_info(cap.ch_names, rate, "eeg"))
         with warnings.catch_warnings(action="ignore"):
             assert size(fast(denoiser("bcg").apply(raw))) < 0.36 * size(fast(raw))
+
+
+@pytest.mark.filterwarnings("ignore:ssrgan. removed nothing")
+def test_sleep_with_the_hearts_own_field_stays(recordings):
+    raw = mne.io.read_raw(recordings / "evaluate" / "sleep_kcomplex_raw.fif", preload=True)
+    assert np.array_equal(denoiser("pulse").apply(raw).get_data(), raw.get_data())
