@@ -44,7 +44,8 @@ def _allowed(
     before = np.abs(mean(x * x) - x_mean**2)
     own = np.abs(mean(estimate * estimate) - own_mean**2) + 1e-30
     shared = mean(x * estimate) - x_mean * own_mean
-    usual = usual or np.partition(before, len(before) // 2)[len(before) // 2]
+    # That of the EEG, which an artifact that is always there would hide.
+    usual = usual or float(np.median(np.clip(before - 2 * shared + own, 0, before)))
     room = (_GROWTH * np.sqrt(before) + np.sqrt(usual)) ** 2 - before
     if rebuilt.any():
         room = np.where(mean(rebuilt.astype(float)) > 0, np.maximum(usual - before, 0), room)

@@ -54,15 +54,16 @@ def test_brain_signal_stays(recordings, name, file):
 def test_a_simulated_seizure_is_not_taken_for_a_racing_heart(recordings):
     rest = read(recordings, "eegmat/s27_rest").pick(["Fp1", "Cz", "O1"])
     raw = add_brain_events(rest, "seizure", seed=1)
-    with pytest.warns(RuntimeWarning, match="rhythm of a heart"):
+    with pytest.warns(RuntimeWarning, match="rate of a heart"):
         cleaned = DeepDenoiser("ssrgan", preprocess=False).apply(raw)
     np.testing.assert_array_equal(cleaned.get_data(), raw.get_data())
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("name", ["bcg", "ssrgan"])
-def test_periodic_discharges_are_no_pulse(recordings, name):
+@pytest.mark.parametrize("name", ["auto", "bcg", "ssrgan"])
+def test_periodic_discharges_go_only_if_named_and_not_in_silence(recordings, name):
     for path in sorted((recordings / "evaluate" / "icu").glob("?PD*")):
         raw = read_run(path).filter(0.3, None).set_eeg_reference()
-        cleaned = DeepDenoiser(name, preprocess=False).apply(raw)
-        np.testing.assert_array_equal(cleaned.get_data(), raw.get_data())
+        log = DeepDenoiser(name, preprocess=False).apply(raw, return_log=True)[1]
+        warned = name != "auto" and "discharges" in " ".join(log.warnings)
+        assert warned or "heartbeat" not in log.counts

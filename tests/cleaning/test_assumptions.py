@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import BEST, denoiser, fast, left, pair, size, standard_montage, with_data
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -164,6 +164,7 @@ def spoilt(raw, faults):
 @pytest.mark.parametrize("artifact", [*BEST, "electrode"])
 @quick
 @given(faults=mishaps())
+@example(faults=[(kind, {0, 1}, 0, 500, 1e-4) for kind in ("held", "sweat")])
 def test_no_model_adds_an_artifact(artifact, faults):
     raw = spoilt(pair(artifact, channels=12)[0], faults)
     # Each half second. A filter rings for a moment beside a step, so that moment counts with it.

@@ -74,6 +74,7 @@ def test_an_electrode_that_is_loose_for_a_while(artifact):
         np.testing.assert_allclose(aside["loose", noisy.ch_names[row]].spans, [[22, 30]], atol=1)
 
 
+@pytest.mark.filterwarnings("ignore:What repeats")
 @each_artifact
 def test_one_of_two_electrodes_drops_out(artifact):
     noisy, brain = pair(artifact, channels=2)

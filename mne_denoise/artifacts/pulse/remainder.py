@@ -199,7 +199,7 @@ def bounded(
 
 
 def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.ndarray:
-    """(component, time) from 0 to 1: 1 / (s + (1 - s) max(1, e(t) / limit)^4), to spare a spike.
+    """(component, time) from 0 to 1: 1 / (s + (1 - s) max(1, e(t) / limit)^6), to spare a spike.
 
     The gains suit the usual EEG. e(t) is how far the EEG exceeds that: the power of the
     components of `rest` over their median, weighted by what their `shares` s of artifact leave.
@@ -212,5 +212,5 @@ def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.n
     # A spike's slow wave follows it.
     excess = timeline.map(partial(ndimage.maximum_filter1d, size=timeline.samples(0.3)), excess)
     shares = shares[:, None].astype(np.float32)
-    rise = np.clip(excess / limit, 1, 1e3).astype(np.float32) ** 4
+    rise = np.clip(excess / limit, 1, 1e3).astype(np.float32) ** 6
     return timeline.smooth(1 / (shares + (1 - shares) * rise), 0.05)
