@@ -117,8 +117,9 @@ COUNTED_HZ = np.arange(1, 41)
 FADE_HZ = 4.0
 # The share of resting EEG at each frequency.
 USUAL_EEG = (COUNTED_HZ + 1.5) ** -1.4 / np.sum((COUNTED_HZ + 1.5) ** -1.4)
-# The share of the EEG that may go in all, at a strength of one.
-BUDGET = 0.12
+# The share of the EEG that may go in all, at a strength of one, and its power of the strength.
+# The first gains cost more than the detector expects, so a square root would overspend below one.
+BUDGET, BUDGET_POWER = 0.12, 0.6
 # Timing the beats on one channel takes this share of its EEG, and on n channels one nth of it.
 TIMING_COST = 0.07
 # Even within the budget, EEG that is lost counts this much more than artifact that is left.

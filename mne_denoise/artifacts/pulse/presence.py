@@ -32,7 +32,7 @@ from .heartbeats import Beats, locked_share
 from .leads import given_beats
 from .presence_features import features
 from .search import Search
-from .timing import following, from_onset, retimed, sharpened
+from .timing import following, from_onset, sharpened
 
 WEIGHTS_FILE, RECORD_FILE = "presence_weights.json", "presence.json"
 Weights = dict[str, np.ndarray]
@@ -106,7 +106,7 @@ def find_beats(block: Block, network: Estimator) -> Beats:
         return following(marks, search.track, search.data)
     if proposals := search.proposals(network):
         beats = _chosen(search, proposals)
-        return from_onset(sharpened(beats, search.leads)) if search.leads else retimed(beats)
+        return from_onset(sharpened(beats, search.leads)) if search.leads else beats
     if not search.leads and block.timeline.lengths.max() < block.timeline.samples(RHYTHM_SECONDS):
         raise CannotClean(
             "the epochs are too short to show a heart's rhythm. Clean the Raw, or fit on it"

@@ -16,6 +16,7 @@ from ..detection import in_order
 from ..guard import State
 from .constants import (
     BUDGET,
+    BUDGET_POWER,
     CAUTION,
     COUNTED_HZ,
     DAMPED_HZ,
@@ -161,7 +162,7 @@ def gains(cells: Cells, strength: float) -> np.ndarray:
 
     These are Wiener gains, lowered by a common price on the EEG until their cost fits the budget.
     """
-    allowed = BUDGET * np.sqrt(strength) - cells.spent
+    allowed = BUDGET * strength**BUDGET_POWER - cells.spent
     prices = CAUTION / strength * np.geomspace(1, 1e5, 400)[:, None, None]
     options = np.clip(cells.shares - prices * cells.costs / (cells.powers + 1e-12), 0, 1)
     fitting = np.flatnonzero((options * cells.costs).sum((1, 2)) <= allowed)

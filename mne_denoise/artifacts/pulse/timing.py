@@ -82,15 +82,6 @@ def _aligned(beats: Beats, components: np.ndarray, beat: np.ndarray) -> Beats:
     return replace(beats, starts=beats.starts + shifts[best])
 
 
-def retimed(beats: Beats) -> Beats:
-    """The same beats, timed on their slopes, where large EEG moves each of them less."""
-    slopes = np.diff(_clearest(beats), append=np.float32(0)) * beats.track.seen
-    reach = round(JITTER_SECONDS * beats.track.sfreq)
-    score = match(slopes, beats.track, beats.mean(slopes)[:, : int(0.9 * beats.period)])
-    best = cut(score[None], beats.starts - reach, 2 * reach + 1)[0].argmax(1)
-    return replace(beats, starts=beats.starts - reach + best)
-
-
 def following(marks: np.ndarray, track: Track, data: np.ndarray) -> Beats:
     """The beats that follow `marks`, which lie at any one point of the heart's cycle."""
     whole = replace(track, seen=np.ones_like(track.seen))
