@@ -111,6 +111,7 @@ def test_100_hz(artifact):
 
 @each_artifact
 @pytest.mark.parametrize("channels", [1, 2, 256])
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_channel_counts(artifact, channels):
     noisy, brain = pair(artifact, 24, channels=channels)
     assert left(denoiser(artifact).apply(noisy), noisy, brain) < 0.65
@@ -179,6 +180,7 @@ def test_references(artifact, reference):
 
 
 @each_artifact
+@pytest.mark.filterwarnings("ignore:What repeats")
 def test_lazy_baselined_sub_second_epochs(artifact):
     noisy, brain = pair(artifact, 60)
     events = mne.make_fixed_length_events(noisy, start=1, stop=59, duration=0.8)
