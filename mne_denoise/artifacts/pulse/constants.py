@@ -126,6 +126,8 @@ TIMING_COST = 0.07
 CAUTION = 0.2
 # EEG whose log power, in this band and time, is this many SDs above the usual is a transient.
 TRANSIENT_SDS, TRANSIENT_HZ, TRANSIENT_SECONDS = 2.5, (2.0, 30.0), 0.04
+# The usual is the median over this time, where that is higher.
+LASTING_SECONDS = 1.5
 # The least ratio of powers, which keeps logarithms finite.
 FLOOR = 1e-5
 # A waveform network sees each component up to this many Hz, with its mean beat this much larger.

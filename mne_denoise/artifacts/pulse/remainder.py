@@ -22,6 +22,7 @@ from .constants import (
     DAMPED_HZ,
     FADE_HZ,
     FLOOR,
+    LASTING_SECONDS,
     MOST_DAMPED,
     TIMING_COST,
     TRANSIENT_HZ,
@@ -210,6 +211,10 @@ def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.n
     excess = np.abs((weights / (np.median(power[:, ::5], axis=1) + 1e-30)) @ power) + 1e-30
     low, middle = np.quantile(excess, [0.16, 0.5])
     limit = middle * (middle / low) ** TRANSIENT_SDS
+    # What lasts, as a movement does, is no spike.
+    step = timeline.samples(TRANSIENT_SECONDS)
+    lasting = ndimage.median_filter(excess[::step], round(LASTING_SECONDS / TRANSIENT_SECONDS))
+    excess /= np.maximum(lasting / middle, 1).repeat(step)[: len(excess)]
     # A spike's slow wave follows it.
     excess = timeline.map(partial(ndimage.maximum_filter1d, size=timeline.samples(0.3)), excess)
     shares = shares[:, None].astype(np.float32)
