@@ -91,12 +91,12 @@ def is_mapped(montage: Montage) -> bool:
     return bool(montage.placed.mean() >= 0.5)
 
 
-def brain_prior(montage: Montage) -> np.ndarray:
+def brain_prior(montage: Montage, reference: float = _REFERENCE_VARIANCE) -> np.ndarray:
     """The covariance that the brain can produce, with a mean variance of one, in any reference.
 
-    A channel with no place is independent of the others.
+    A channel with no place is independent of the others. `reference` is that electrode's variance.
     """
     shared = montage.referenced.astype(float)
     placed = brain_covariance(montage) if is_mapped(montage) else np.zeros((len(shared),) * 2)
     unplaced = np.diag(np.diag(placed) == 0)
-    return placed + unplaced + _REFERENCE_VARIANCE * np.outer(shared, shared)
+    return placed + unplaced + reference * np.outer(shared, shared)

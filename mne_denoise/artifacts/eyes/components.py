@@ -17,6 +17,7 @@ from .constants import (
     FRAME,
     ITERATIONS,
     MISMATCH,
+    REFERENCE_VARIANCE,
     SENSOR_WEIGHT,
     SMOOTH_SECONDS,
     STEADY_SECONDS,
@@ -53,7 +54,8 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / ACTIVE_LEVELS**2) ** 2
     rest = covariance(x * np.sqrt(weights / weights.mean()).astype(np.float32))
     variance = np.median(np.diag(rest)) + 1e-3 * np.mean(np.diag(rest)) + 1e-20
-    sensors, prior = variance * np.eye(len(x)), variance * brain_prior(slow.montage)
+    sensors = variance * np.eye(len(x))
+    prior = variance * brain_prior(slow.montage, REFERENCE_VARIANCE)
     # With no head model the prior is only noise at each sensor, which spares no source.
     brain = prior * (BRAIN_WEIGHT if is_mapped(slow.montage) else SENSOR_WEIGHT)
     whole = rest + brain + SENSOR_WEIGHT * sensors
@@ -124,7 +126,7 @@ def first_patterns(slow: Slow) -> np.ndarray:
 def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
     """The state before anything is detected, when all that stands out counts as the eyes."""
     sample, patterns = slow.sample(), first_patterns(slow) if patterns is None else patterns
-    prior = brain_prior(slow.montage) + np.eye(len(patterns))
+    prior = brain_prior(slow.montage, REFERENCE_VARIANCE) + np.eye(len(patterns))
     power = _power(slow, unit_gain_filters(patterns, prior).astype(np.float32) @ slow.x)
     return describe(slow, patterns, (power / _levels(power[:, sample])[:, None] ** 2).max(0))
 

@@ -29,6 +29,8 @@ SACCADE_DIPOLE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
 # The eyeball's turn during a blink has a broader field than the lid's sweep. This dipole was fitted
 # to what the first leaves of the training people's blinks.
 EYEBALL_DIPOLE = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
+# What a reference may see of a blink that is 1 at Fp1: from the tip of the nose to its bridge.
+BLINK_AT_REFERENCE = np.arange(-3, 15) / 10
 # Directions at which the patterns are scaled and referenced.
 FP1, F8, EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 0.0]])
 # Frontal discharges peak near AFz, and fall to a third at this distance in head radii.
@@ -49,6 +51,8 @@ REFERENCE_PRIOR = 0.1
 # The priors' weights, in the median channel's variance. The brain's spares sources that the
 # recording has not shown yet, and the sensors' allows for patterns that are slightly wrong.
 BRAIN_WEIGHT, SENSOR_WEIGHT = 5.0, 0.15
+# The reference's variance, in a channel's. On a sparse cap the eyes show mostly in that direction.
+REFERENCE_VARIANCE = 2.0
 # The detector compares with two other filters: one with this many times the brain's weight, and
 # one that knows nothing of the brain.
 CAUTION = 20.0

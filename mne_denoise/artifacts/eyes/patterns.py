@@ -4,9 +4,11 @@ import numpy as np
 
 from ...signals.montage import Montage
 from ...signals.spatial import contrast, covariance
-from ..detection import is_mapped
+from ..detection import arcsinh, is_mapped
 from .constants import (
+    BLINK_AT_REFERENCE,
     BLINK_DIPOLE,
+    CALM_SHARE,
     CANDIDATES,
     EAR,
     EYE_RADIUS,
@@ -19,6 +21,7 @@ from .constants import (
     PRIOR_SECONDS,
     REFERENCE_PRIOR,
     SACCADE_DIPOLE,
+    SENSOR_WEIGHT,
 )
 
 
@@ -72,20 +75,39 @@ def ocular_space(montage: Montage, patterns: np.ndarray) -> np.ndarray:
     return basis @ np.linalg.pinv(basis, 1e-3)
 
 
+def _at_reference(blink: np.ndarray, shared: np.ndarray, x: np.ndarray, quiet: np.ndarray) -> float:
+    """The size of a blink at the unknown reference, which the `shared` channels all lack.
+
+    Each size gives a pattern and its minimum-variance filter. The right one makes the blinks stand
+    out most, and upwards, which a third moment measures.
+    """
+    patterns = blink[:, None] - np.outer(shared, BLINK_AT_REFERENCE)
+    noise = quiet + (SENSOR_WEIGHT * np.median(np.diag(quiet)) + 1e-20) * np.eye(len(x))
+    traces = np.linalg.solve(noise, patterns).T.astype(np.float32) @ x
+    usual = np.quantile(np.abs(traces), CALM_SHARE, axis=1, keepdims=True) + 1e-20
+    # Compressed, so that one huge movement counts for no more than a few blinks.
+    sizes = arcsinh(traces / usual / 8)
+    skews = (sizes * sizes * sizes).mean(1)
+    # Reversed polarity is rarer than a reference near the eyes, and that is rarer than the ears.
+    scores = np.maximum(skews, -skews / 2) + 0.02
+    return float(BLINK_AT_REFERENCE[np.argmax(scores * (1 - 0.05 * np.abs(BLINK_AT_REFERENCE)))])
+
+
 def starting_patterns(montage: Montage, x: np.ndarray, power: np.ndarray) -> np.ndarray:
     """The templates that the montage tells apart or, with none, what stands out in `x`.
 
     `power` is the smoothed power of `x` over all channels.
     """
-    usual = templates(montage)
+    usual, typical = templates(montage), np.median(power)
+    quiet = covariance(x[:, power <= typical])
     if usual.any():
+        shared = montage.placed & montage.referenced
+        usual[:, 0] -= shared * _at_reference(usual[:, 0], shared, x, quiet)
         first, second = usual.T[np.argsort(-np.linalg.norm(usual, axis=0) * [2, 1])]
         distinct = np.linalg.norm(second - first * (first @ second) / (first @ first))
         return usual if distinct > LEAST_DISTINCT else first[:, None]
-    typical = np.median(power)
     # Capped, so that one huge movement counts for no more than a blink.
     weights = np.minimum(1, np.quantile(power, 0.98) / (power + 1e-30)) * (power >= typical)
-    quiet = covariance(x[:, power <= typical])
     patterns = contrast(covariance(x * np.sqrt(weights)), quiet, 1.0)[2][:, :CANDIDATES]
     # Blinks are positive where they are largest, which tells them from most discharges.
     relative = patterns - np.median(np.vstack([patterns, 0 * patterns[0]]), axis=0) * (len(x) > 2)

@@ -27,7 +27,7 @@ from ..corpora import at_rate
 from .generator import Banks, Draft, Plan, hum, recorded, tension
 from .pathology import on_scalp
 from .people import Person, people_of, read
-from .scenes import Scene
+from .scenes import Scene, coloured
 
 # How often each corpus is drawn without its eye activity, and with it, as the whole cap shows it.
 # A headband has too few channels to lose two components, and gives only traces.
@@ -170,9 +170,9 @@ def _eyes(rng: np.random.Generator, banks: Banks, scene: Scene, labels: list[str
         saccade = _excerpt(rng, real) * rng.choice([-1, 1])
     if rng.random() < 0.2:
         blink = blink + _flutter(rng)
-    size = log_uniform(rng, 5, 60)
+    size = log_uniform(rng, 6, 70)
     blink = blink * size * (rng.random() < 0.8)
-    saccade = saccade * log_uniform(rng, 0.9, 16) * (rng.random() < 0.7)
+    saccade = saccade * log_uniform(rng, 1.1, 18) * (rng.random() < 0.7)
     upward = _gaze(rng) * size * log_uniform(rng, 0.05, 0.7) * (rng.random() < 0.4)
     own, other = (eye_fields(scene.electrodes, perturbed_dipoles(rng)) for _ in range(2))
     if labels and (person := banks.artifact(rng, "patterns", 0.6)):
@@ -201,6 +201,10 @@ def made_up(rng: np.random.Generator, banks: Banks, draft: Draft) -> MadeUp:
     ongoing = draft.ongoing + tension(rng, PLAN, count)
     for row in rng.integers(count, size=rng.poisson(0.5) * (count > 3)):
         ongoing[row] += rng.normal(0, 3) * FAULTS["pops"](rng, PLAN.times)
+    if count < 6 and rng.random() < 0.15:
+        # With so few channels, no other model has removed the electrodes' drift.
+        slope = 1 / (0.03**2 + PLAN.freqs**2)
+        ongoing += log_uniform(rng, 1, 30) * coloured(rng, count, SAMPLES, slope)
     if rng.random() < 0.08:
         ongoing += log_uniform(rng, 0.35, 4) * hum(rng, PLAN, count, log_uniform(rng, 2, 12))
     # An EOG lead shows the eyes in some mix, with some EEG. Now and then it has come off.

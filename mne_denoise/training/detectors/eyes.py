@@ -49,7 +49,7 @@ _DATA = {
     "simulated": [
         "blinks and saccades",
         "head-model EEG and brain events",
-        "periodic discharges, bursts and rhythmic delta",
+        "periodic discharges, rhythmic delta, and patients' and infants' bursts",
         "slow waves, from waking EEG played slowly",
         "electrode noise and interference",
     ],
@@ -205,7 +205,7 @@ RECIPE = DetectorRecipe(
         "depth": 4,
     },
     loss,
-    steps=22_000,
+    steps=13_000,
     learning_rate=4e-3,
     crop=2 * _POOLED,
     bfloat16=True,
@@ -232,14 +232,14 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
 
 
 _ROUNDS = [
-    Round(examples, 500, {"steps": 1320}),
-    Round(examples, 1500, {"steps": 4400}),
-    Round(examples, 3200, {"steps": 16_280}),
+    Round(examples, 500, {"steps": 1320}, first=True),
+    Round(examples, 1500, {"steps": 4400}, first=True),
+    Round(examples, 3000, {"learning_rate": 3e-3}),
     # Only the output layers learn, so what tells eyes from discharges stays as it is.
     Round(
         partial(examples, live_share=0.6),
-        1500,
-        {"steps": 1800, "learning_rate": 1e-2, "loss": partial(loss, finishing=True)},
+        900,
+        {"steps": 1500, "learning_rate": 1e-2, "loss": partial(loss, finishing=True)},
         layers=("output", "causal_output"),
     ),
 ]

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from ..._version import __version__
 from ...networks.detector import Network
-from ...runtime.torch_runtime import TorchRuntime
+from ...runtime.torch_runtime import TorchRuntime, load_detector
 from ...zoo.card import Model
 from ..export import detector_to_onnx, write_model
 from ..loop import Objective, Trainer
@@ -156,12 +156,14 @@ class Round:
 
     A round that names `layers` tunes each alone, on its own examples. It keeps the last weights,
     since its validation loss is too noisy to choose by. Any other adds to the earlier examples.
+    The `first` rounds only give the others a detector to start from.
     """
 
     examples: Callable[..., Examples]
     scenes: int
     changes: dict[str, Any] = field(default_factory=dict)  # to the recipe
     layers: tuple[str, ...] = ()
+    first: bool = False
 
 
 @dataclass(frozen=True)
@@ -175,14 +177,22 @@ class Course:
     sources: dict[str, list[str]]
     scores: Callable[[Network, Examples], dict[str, Any]]
 
-    def train(self, data: Path, folder: Path, seed: int, scale: float) -> None:
-        """Train the detector, and add it to the model in `folder`."""
+    def train(
+        self, data: Path, folder: Path, seed: int, scale: float, further: bool = False
+    ) -> None:
+        """Train a new detector for the model in `folder`, or train its own `further`."""
         rng, most = np.random.default_rng(seed), None if scale >= 1 else scaled(MOST_PEOPLE, scale)
         banks, aside = (self.read_banks(data, split, rng, most) for split in ("train", "valid"))
         train: Examples = {}
         histories: list[dict[str, float]] = []
-        network: Network | None = None
-        for one in self.rounds:
+        training: dict[str, Any] = {"seed": seed, "scale": scale, "data": self.sources}
+        network: Any = None
+        if further:
+            network, card = load_detector(model := Model.open(folder)), model.card
+            assert card.detector is not None
+            weights = card.files["detector_safetensors"]
+            training["continues"] = {"weights": weights, "training": card.detector["training"]}
+        for one in (one for one in self.rounds if not (further and one.first)):
             earlier = [TorchRuntime(network, "cpu", 1)] if network else []
             valid = one.examples(rng, aside, scaled(self.valid_scenes, scale), *earlier)
             made = one.examples(rng, banks, scaled(one.scenes, scale), *earlier)
@@ -197,8 +207,6 @@ class Course:
                     part, train, valid, seed + len(histories), folder, network, not layer
                 )
                 histories.append(history)
-        assert network is not None
         recipe = replace(self.recipe, steps=scaled(self.recipe.steps, scale))
-        training = {"seed": seed, "scale": scale, "data": self.sources}
         training["validation_loss"] = histories
         attach_detector(folder, network, recipe, training, self.scores(network, valid))

@@ -16,13 +16,15 @@ from scipy import fft, ndimage, signal
 from ...signals.head import spread
 from ...signals.timeline import Timeline
 from ...simulation.parts import Rng, bump, log_uniform
-from .pathology import patient_activity, read_seizures
+from .pathology import infant_bursts, patient_activity, read_seizures
 from .people import Person
 from .scenes import Scene, brain_waves, coloured, draw_scene
 
 _RECORDINGS_IN_SCENE, _WAVES_OF_EACH_ENTRY = 3, 40
 # The SD of the ongoing EEG, against which the recipes state the sizes of their artifacts.
-_EEG_SIZES = (0.8, 1.25)
+# Children's is twice an adult's.
+_EEG_SIZES = (0.7, 2.0)
+_OF_SLEEP = ("k_complexes", "slow_waves", "polyphasic")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Plan:
     #: The shares of the scenes that have real EEG, and of the recordings that are a patient's.
     real: float
     patients: float
+    #: The share of the scenes that are an infant's.
+    infants: float = 0.08
     #: The shares of the events that are frontal, and that lie right under one electrode.
     frontal: float = 0.0
     focal: float = 0.0
@@ -99,7 +103,7 @@ class Draft:
     own: np.ndarray | None
     ongoing: np.ndarray
     events: np.ndarray
-    #: With a peak of about one, or zero in a healthy person.
+    #: A patient's or an infant's, with a peak of about one. Zero in a healthy adult.
     pathology: np.ndarray
 
 
@@ -116,12 +120,12 @@ def _events(rng: Rng, banks: Banks, scene: Scene) -> np.ndarray:
     for kind in rng.choice(plan.events, rng.choice([0, 1, 1, 2, 3, 4])):
         wave = np.roll(rng.choice(banks.waves[kind]), rng.integers(plan.n_times))
         wave = wave * log_uniform(rng, 0.8, plan.largest(kind, scene))
-        pattern, later = (scene.brain_pattern(rng, rng.random() < plan.frontal) for _ in range(2))
+        broad = 0.5 if kind in _OF_SLEEP else 0.15
+        pattern, later = (
+            scene.brain_pattern(rng, rng.random() < plan.frontal, broad) for _ in range(2)
+        )
         if rng.random() < plan.focal:
-            # A small patch right under an electrode, through a thin skull or a gap in it.
-            centre = scene.electrodes[np.argmax(rng.choice(scene.derivation))]
-            distances = np.linalg.norm(scene.electrodes - centre - rng.normal(0, 0.06, 3), axis=1)
-            pattern = scene.derivation @ (1 + (distances / rng.uniform(0.2, 0.5)) ** 2) ** -1.5
+            pattern = scene.under_electrode(rng)
         elif len(x) < 8:
             # On a few channels, the event is in the ones that were recorded.
             wave /= max(np.abs(pattern).max(), 0.25)
@@ -140,13 +144,15 @@ def _draft(rng: Rng, banks: Banks, scene: Scene, person: Person | None) -> Draft
         span = plan.span(rng, person.x)
         eeg, own = person.x[span], None if person.artifact is None else person.artifact[span]
         x = scene.record(eeg) + x * rng.uniform(0.15, 0.7) ** 2
-        if rng.random() < 0.12:
+        if rng.random() < 0.16:
             x += scene.record(_slowed(rng, plan, eeg)) * log_uniform(rng, 1, 6)
     # Each electrode and its amplifier add a little noise.
     sizes = log_uniform(rng, 0.02, 0.35) * np.exp(rng.normal(0, rng.uniform(0.1, 0.5), (count, 1)))
     x += sizes * coloured(rng, count, plan.n_times, (plan.freqs + 0.2) ** -rng.uniform(0.1, 1.1))
     events, pathology = _events(rng, banks, scene), np.zeros_like(x)
-    if rng.random() < plan.patients:
+    if scene.infant:
+        pathology = infant_bursts(rng, scene, plan.n_times, plan.sfreq)
+    elif rng.random() < plan.patients:
         pathology = patient_activity(rng, scene, banks.seizures, plan.n_times, plan.sfreq)
         events *= rng.random() < 0.5
     return Draft(scene, person, own, x * log_uniform(rng, *_EEG_SIZES), events, pathology)
@@ -158,7 +164,8 @@ def drafts(rng: Rng, banks: Banks, scenes: int) -> Iterator[Draft]:
         people = banks.groups[rng.choice(len(banks.groups), p=banks.weights / banks.weights.sum())]
         real = rng.random() < banks.plan.real
         made_up = spread(round(log_uniform(rng, 20, 130)), rng.uniform(-0.2, 0.3))
-        while not banks.plan.suits(scene := draw_scene(rng, people[0].places if real else made_up)):
+        cap, infant = people[0].places if real else made_up, rng.random() < banks.plan.infants
+        while not banks.plan.suits(scene := draw_scene(rng, cap, infant)):
             pass
         for index in rng.integers(len(people), size=_RECORDINGS_IN_SCENE):
             yield _draft(rng, banks, scene, people[index] if real else None)
@@ -166,7 +173,8 @@ def drafts(rng: Rng, banks: Banks, scenes: int) -> Iterator[Draft]:
 
 def recorded(rng: Rng, plan: Plan, parts: np.ndarray) -> tuple[np.ndarray, Timeline, float]:
     """The `parts` of a recording, all treated alike, their timeline, and the low-pass in Hz."""
-    lowpass = rng.choice([rng.uniform(36, 50), rng.uniform(50, 100), np.inf], p=[0.25, 0.45, 0.3])
+    narrow = rng.uniform(max(15, plan.sfreq / 7), 50)
+    lowpass = rng.choice([narrow, rng.uniform(50, 100), np.inf], p=[0.3, 0.4, 0.3])
     freqs = np.arange(plan.n_times) / (2 * plan.seconds)  # of a cosine transform
     gain = 1 / np.sqrt(1 + (freqs / lowpass) ** rng.choice([4, 8, 40]))
     if rng.random() < 0.3:

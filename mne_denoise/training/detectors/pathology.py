@@ -1,4 +1,4 @@
-"""Patients' brain activity for the clean side of made-up recordings.
+"""Patients' and infants' brain activity for the clean side of made-up recordings.
 
 Periodic discharges, bursts and rhythms are simulated. Seizures are real waveforms, from simulated
 places.
@@ -83,6 +83,29 @@ def _rhythm(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarr
     phase = cycles(rng, times, rate, log_uniform(rng, 0.02, 0.25)) + rng.normal(0, 1, (count, 1))
     swell = 0.4 * wander(rng, times, log_uniform(rng, 2, 20)) + rng.uniform(0.1, 1)
     return harmonics(rng, phase, 4, rng.uniform(1, 4)) * np.clip(swell, 0, 1.5)
+
+
+def infant_bursts(rng: np.random.Generator, scene: Scene, n_times: int, sfreq: float) -> np.ndarray:
+    """Bursts of a few seconds, in which many small patches make slow waves, each its own.
+
+    Fast activity rides on them, as in delta brushes. The peak is about one.
+    """
+    times, freqs = np.arange(n_times) / sfreq, fft.rfftfreq(n_times, 1 / sfreq)
+    count = round(log_uniform(rng, 2, 24))
+    patterns = [
+        scene.under_electrode(rng) if rng.random() < 0.4 else scene.brain_pattern(rng, False)
+        for _ in range(count)
+    ]
+    slow = bump(np.log(freqs + 1e-6), np.log(log_uniform(rng, 0.4, 2.5)), rng.uniform(0.4, 1))
+    fast = bump(freqs, rng.uniform(4, 20), rng.uniform(2, 6))
+    waves = coloured(rng, count, n_times, slow)
+    waves += log_uniform(rng, 0.03, 0.4) * coloured(rng, count, n_times, fast)
+    width, envelopes = log_uniform(rng, 0.3, 2), np.zeros((count, n_times))
+    for middle in paced(rng, times[-1], 1 / (width * rng.uniform(5, 16)), 0.4):
+        # The patches join in at about the same time, and not all of them.
+        middles = middle + rng.normal(0, rng.uniform(0, 0.7) * width, (count, 1))
+        envelopes += rng.uniform(0.3, 1.2, (count, 1)) * bump(times, middles, width)
+    return np.transpose(patterns) @ (waves * envelopes) / count**0.25
 
 
 def patient_activity(

@@ -15,7 +15,7 @@ _EARS = np.array([[-1.0, 0, 0], [1, 0, 0]])
 _FOREHEAD = np.array([0, 0.95, 0.31])
 _HEADBAND = np.array([[-0.95, -0.31, 0], [-0.56, 0.77, 0.31], [0.56, 0.77, 0.31], [0.95, -0.31, 0]])
 _SOURCES = 100
-_BARE_FOREHEAD_SHARE, _UNPLACED_SHARE = 0.25, 0.2
+_BARE_FOREHEAD_SHARE, _UNPLACED_SHARE, _BIPOLAR_SHARE = 0.25, 0.18, 0.08
 
 
 def _nearest(places: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -34,6 +34,7 @@ class Scene:
     montage: Montage
     sources: np.ndarray
     lead_field: np.ndarray
+    infant: bool
 
     def record(self, on_cap: np.ndarray) -> np.ndarray:
         """The channels, from signals on the cap against linked ears."""
@@ -50,21 +51,23 @@ class Scene:
     def _pattern(self, field: np.ndarray) -> np.ndarray:
         return self.derivation @ field / np.abs(field - field[-2:].mean()).max()
 
-    def brain_pattern(self, rng: np.random.Generator, frontal: bool) -> np.ndarray:
-        """A dipole, a patch or a broad field, whose largest value on the cap is one."""
+    def brain_pattern(
+        self, rng: np.random.Generator, frontal: bool, broad: float = 0.15
+    ) -> np.ndarray:
+        """A dipole, a patch or, with the chance `broad`, a broad field. Its peak is one."""
         outward = self._outward
         centre = rng.choice(np.flatnonzero(outward[:, 1] > (0.45 if frontal else -1)))
-        kind = rng.random()
-        if kind < 0.55:
+        kind = rng.random() / (1 - broad)
+        if kind < 0.65:
             moment = outward[centre] + rng.normal(0, rng.choice([0.1, 0.5, 2]), 3)
             field = self.lead_field[:, centre] @ moment
-        elif kind < 0.85:
+        elif kind < 1:
             field = self._patch(outward[centre], rng.uniform(0.2, 0.8))
         else:
             # On the forehead itself a broad field would be the eyes', so it lies higher.
-            top = outward[centre] + [0, 0, 0.7]
+            top = outward[centre] + [0, 0, rng.uniform(0.5, 1)]
             distance = np.linalg.norm(self.electrodes - top / np.linalg.norm(top), axis=1)
-            field = bump(distance, 0, rng.uniform(0.5, 1))
+            field = bump(distance, 0, rng.uniform(0.5, 1.4))
         return self._pattern(field)
 
     def focus_pattern(self, rng: np.random.Generator, frontal: bool) -> np.ndarray:
@@ -75,6 +78,12 @@ class Scene:
         width, mirrored = rng.uniform(0.15, 0.6), rng.uniform(0.6, 1.2) * (rng.random() < 0.55)
         own, other = (self._patch(centre * [side, 1, 1], width) for side in (1, -1))
         return self._pattern(own + mirrored * other)
+
+    def under_electrode(self, rng: np.random.Generator) -> np.ndarray:
+        """A small patch right under an electrode, through a thin skull or a gap in it."""
+        centre = self.electrodes[np.argmax(rng.choice(self.derivation))]
+        distances = np.linalg.norm(self.electrodes - centre - rng.normal(0, 0.06, 3), axis=1)
+        return self.derivation @ (1 + (distances / rng.uniform(0.2, 0.5)) ** 2) ** -1.5
 
     def background(self, rng: np.random.Generator, n_times: int, sfreq: float) -> np.ndarray:
         """Simulated ongoing EEG with an SD of about one on the cap."""
@@ -103,18 +112,48 @@ def coloured(rng: np.random.Generator, count: int, n_times: int, gain: np.ndarra
 def _chosen_channels(rng: np.random.Generator, cap: np.ndarray) -> tuple[np.ndarray, bool]:
     """Rows of the cap, and whether they are a headband's, which refers to the forehead."""
     kind = rng.random()
-    if kind < 0.42:
+    if kind < 0.36:
         return np.arange(len(cap)), False
-    if kind < 0.62:
+    if kind < 0.55:
         return np.unique(_nearest(cap, spread(int(rng.integers(14, 36)), 0.2))), False
-    if kind < 0.68:
+    if kind < 0.6:
         return np.unique(_nearest(cap, _HEADBAND)), True
-    count = rng.choice([1, 1, 1, 1, 1, 2, 2, 3, 4, 6, 8, 8, 12])
-    weights = np.exp(rng.choice([0, 2, 6]) * cap[:, 1])
+    count = rng.choice([1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 4, 4, 6, 6, 8, 8, 12])
+    # Towards the forehead, along the midline, or lopsided in any direction.
+    leaning = [cap[:, 1], -2 * np.abs(cap[:, 0]), cap @ rng.normal(0, 0.5, 3)][
+        rng.choice([0, 0, 1, 2])
+    ]
+    weights = np.exp(rng.choice([0, 2, 6]) * leaning)
     return rng.choice(len(cap), count, replace=False, p=weights / weights.sum()), False
 
 
-def draw_scene(rng: np.random.Generator, cap: np.ndarray) -> Scene:
+def _reference(
+    rng: np.random.Generator, cap: np.ndarray, rows: np.ndarray, headband: bool
+) -> np.ndarray:
+    """Its weights on the cap and both ears."""
+    weights, average = np.zeros(len(cap) + 2), 0.36 if len(rows) > 7 else 0.06
+    odds = {"average": average, "vertex": 0.12, "any": 0.08, "face": 0.14, "ear": 0.06, "ears": 0.3}
+    kind = rng.choice(list(odds), p=np.divide(list(odds.values()), sum(odds.values())))
+    if headband or kind == "face":
+        # From the tip of the nose, which sees a blink reversed, to its bridge.
+        share = 1 if headband or rng.random() < 0.4 else rng.uniform(-0.3, 1.2)
+        forehead = np.flatnonzero(cap @ _FOREHEAD > (cap @ _FOREHEAD).max() - 0.01)
+        weights[forehead], weights[-2:] = share / len(forehead), (1 - share) / 2
+    elif kind == "average":
+        averaged = rows if len(rows) > 2 and rng.random() < 0.7 else np.arange(len(cap))
+        weights[averaged] = 1 / len(averaged)
+    elif kind == "vertex":
+        weights[_nearest(cap, np.array([0, rng.uniform(-0.3, 1.2), 1]))] = 1
+    elif kind == "any":
+        weights[rng.integers(len(cap))] = 1
+    else:
+        weights[-2:] = rng.permutation([0, 1]) if kind == "ear" else 0.5
+    # The only channel cannot be its own reference.
+    return _reference(rng, cap, rows, False) if (weights[rows] == 1).all() else weights
+
+
+def draw_scene(rng: np.random.Generator, cap: np.ndarray, infant: bool = False) -> Scene:
+    """An `infant` has a thin, soft skull, so that each source reaches few electrodes."""
     nominal = np.vstack([cap, _EARS])
     rows, headband = _chosen_channels(rng, cap)
     if len(rows) > 7 and rng.random() < _BARE_FOREHEAD_SHARE:
@@ -123,23 +162,13 @@ def draw_scene(rng: np.random.Generator, cap: np.ndarray) -> Scene:
         behind = foremost[np.sum(cap[rows, 1] > rng.uniform(0.5, 0.8)) :]
         rows = rows[np.union1d(behind, foremost[: rng.integers(2)])] if len(behind) > 3 else rows
     derivation, cathodes = np.eye(len(nominal))[rows], np.full((len(rows), 3), np.nan)
-    kind = rng.random()
-    if headband:
-        forehead = np.flatnonzero(cap @ _FOREHEAD > (cap @ _FOREHEAD).max() - 0.01)
-        derivation[:, forehead] -= 1 / len(forehead)
-    elif kind < 0.1:
+    if not headband and rng.random() < _BIPOLAR_SHARE:
         distances = np.linalg.norm(cap - (cap[rows] + [0, -0.5, 0])[:, None], axis=2)
         distances[np.arange(len(rows)), rows] = np.inf
         derivation[np.arange(len(rows)), distances.argmin(1)] -= 1
         cathodes = cap[distances.argmin(1)]
-    elif kind < 0.5 and len(rows) > 7:
-        averaged = rows if rng.random() < 0.7 else np.arange(len(cap))
-        derivation[:, averaged] -= 1 / len(averaged)
-    elif kind < 0.65 and len(rows) > 1:
-        vertex = _nearest(cap, np.array([0, rng.uniform(-0.3, 0.5), 1]))[0]
-        derivation[:, vertex] -= 1
     else:
-        derivation[:, -2:] -= 0.5
+        derivation -= _reference(rng, cap, rows, headband)
     live = np.abs(derivation).sum(1) > 0
     montage = Montage(cap[rows], cathodes, np.zeros(len(rows), bool)).pick(live)
     if rng.random() < _UNPLACED_SHARE:
@@ -148,13 +177,16 @@ def draw_scene(rng: np.random.Generator, cap: np.ndarray) -> Scene:
     turned = Rotation.from_rotvec(rng.normal(0, 0.05, 3)).apply(nominal)
     electrodes = turned + rng.normal(0, 0.02, turned.shape)
     electrodes /= np.linalg.norm(electrodes, axis=1, keepdims=True)
-    head = Head(rng.uniform(0.85, 0.89), rng.uniform(0.91, 0.94), 1 / rng.uniform(15, 80))
+    resistance = log_uniform(rng, 3, 30) if infant else rng.uniform(15, 80)
+    head = Head(rng.uniform(0.85, 0.89), rng.uniform(0.91, 0.94), 1 / resistance)
     sources = spread(_SOURCES) + rng.normal(0, 0.08, (_SOURCES, 3))
     sources *= (0.82 - 0.4 * rng.random((_SOURCES, 1)) ** 1.5) / np.linalg.norm(
         sources, axis=1, keepdims=True
     )
     lead_field = head.potentials(on_skull(electrodes), sources)
-    return Scene(electrodes, derivation[live].astype(np.float32), montage, sources, lead_field)
+    return Scene(
+        electrodes, derivation[live].astype(np.float32), montage, sources, lead_field, infant
+    )
 
 
 def _sparse_waves(
