@@ -26,7 +26,7 @@ EYE_VARIANCE, REFERENCE_VARIANCE = 10.0, 1000.0
 RIDGE = 0.03
 # The EEG has about this many independent values a second, which sets what chance explains.
 VALUES_IN_SECOND = 10.0
-# An electrode whose slopes are under this share of the median one's records nothing.
+# An electrode that stays under this share of the median one's size records nothing.
 DEAD = 0.02
 # Below 1 Hz the brain's usual variance is no more than this. Headsets drift far more throughout.
 MOST_SLOW_VARIANCE = 2.0
@@ -35,13 +35,13 @@ BRAIN_QUANTILE = 0.3
 # Each electrode's least noise, in the brain's variance, and the iterations that estimate it.
 LEAST_NOISE, ITERATIONS = 0.02, 3
 
+# Plain evidence of a failed electrode must last this long.
+EVIDENCE_SECONDS = 12.0
+
 # --- What is removed and reported
 
 # A removal that nowhere reaches this is not worth making.
 NEGLIGIBLE = 0.5
-# An electrode that records nothing for this many frames is rebuilt whole, if the detector would
-# subtract this share of its residual there.
-DEAD_FRAMES, DEAD_GAIN = 8, 0.2
 # The log lists a fault where this much is subtracted.
 LISTED = 3.0
 # A channel counts as rebuilt while it loses this share of its residual in the EEG's bands, and

@@ -12,7 +12,6 @@ from ..guard import State
 from .constants import (
     BRAIN_QUANTILE,
     CALM_SHARE,
-    DEAD,
     EDGES,
     EEG_BANDS,
     FRAME,
@@ -69,8 +68,13 @@ def split(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     return bands
 
 
-def describe(bands: np.ndarray, timeline: Timeline, usable: np.ndarray, montage: Montage) -> State:
-    """The EEG's level, and what the head can produce."""
+def describe(
+    bands: np.ndarray, timeline: Timeline, usable: np.ndarray, montage: Montage, failed: np.ndarray
+) -> State:
+    """The EEG's level, and what the head can produce. The `failed` samples say nothing of it."""
+    dead = failed.mean(1) > 0.5
+    if (sound := usable & ~failed[~dead].any(0)).sum() > usable.sum() / 3:
+        usable = sound
     index = np.flatnonzero(usable) if usable.any() else np.arange(len(usable))
     sample = index[:: -(-len(index) // _MOST_SAMPLES)]
     seconds = np.array_split(np.arange(len(sample)), max(1, len(index) // timeline.samples(1)))
@@ -82,8 +86,6 @@ def describe(bands: np.ndarray, timeline: Timeline, usable: np.ndarray, montage:
 
     eeg = neutral(bands[EEG_BANDS][..., sample].sum(0))
     level = np.sqrt(calm_power(eeg, 0.5) + 1e-6 * np.median(np.square(eeg).mean(1)) + 1e-20)
-    slopes = np.abs(bands[-2][:, sample]).mean(1)
-    dead = slopes < DEAD * np.median(slopes)
     prior = shared_covariance(eeg / level, dead, len(index) / timeline.sfreq, montage)
     groups = (neutral(bands[group][..., sample].sum(0)) / level for group, _ in GROUPS)
     usual = np.clip([calm_power(x, BRAIN_QUANTILE) for x in groups], 0.01, MOST_SLOW_VARIANCE)
@@ -91,6 +93,7 @@ def describe(bands: np.ndarray, timeline: Timeline, usable: np.ndarray, montage:
     return {
         "level": np.array(level, np.float32),
         "prior": prior,
+        "failed": dead,
         "brain_variances": usual,
         "neighbours": neighbour_weights(prior).astype(np.float32),
         "unpredictable": np.log(alone) / 2 + 1,
@@ -107,15 +110,19 @@ class Filters:
     matrices: list[np.ndarray]
 
     @classmethod
-    def of(cls, bands: np.ndarray, timeline: Timeline, state: State) -> "Filters":
-        """`bands` are in the EEG's level."""
+    def of(
+        cls, bands: np.ndarray, timeline: Timeline, state: State, failed: np.ndarray
+    ) -> "Filters":
+        """`bands` are in the EEG's level. A channel predicts no other while it has `failed`."""
         periods, matrices = [Periods.of(timeline, seconds) for _, seconds in GROUPS], []
         step = max(1, _VALUES_AT_ONCE // bands.shape[1] ** 2)
         for (group, _), own, usual in zip(GROUPS, periods, state["brain_variances"], strict=True):
             x, windows, parts = neutral(bands[group].sum(0)).astype(float), own.windows(), []
             for first in range(0, len(windows), step):
-                covariances = [window_covariance(x[:, s], w) for s, w in windows[first:][:step]]
-                parts.append(noise_filters(np.array(covariances), state["prior"], usual))
+                some = windows[first:][:step]
+                covariances = np.array([window_covariance(x[:, s], w) for s, w in some])
+                silent = np.array([failed[:, s].any(1) for s, _ in some])
+                parts.append(noise_filters(covariances, state["prior"], usual, silent))
             matrices.append(np.concatenate(parts))
         return cls(periods, matrices)
 

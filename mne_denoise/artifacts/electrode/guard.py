@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import ndimage
 
 from ...signals.block import Block
 from ...signals.spans import bridge, spans
@@ -14,12 +13,10 @@ from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, Estimator, NothingToRemove, Removal, State
 from .constants import (
     BANDS,
-    DEAD,
-    DEAD_FRAMES,
-    DEAD_GAIN,
     EDGES,
     EEG_BANDS,
     ESTIMATE_SECONDS,
+    EVIDENCE_SECONDS,
     FEWEST_CHANNELS,
     FRAME,
     LISTED,
@@ -28,6 +25,7 @@ from .constants import (
     REBUILT,
     REBUILT_GAP_SECONDS,
 )
+from .evidence import failed_electrodes
 from .features import Filters, describe, features, split, usual_power
 
 _HALF_WIDTH = 6
@@ -35,7 +33,10 @@ _HALF_WIDTH = 6
 
 @dataclass(frozen=True)
 class _Analysis:
-    """A block at about `RATE`. `bands` and `residuals` are in the EEG's `level`."""
+    """A block at about `RATE`. `bands` and `residuals` are in the EEG's `level`.
+
+    `failed` is where a channel plainly holds no EEG, and `reference` marks the flat reference.
+    """
 
     ratio: Fraction
     slow: Timeline
@@ -45,6 +46,8 @@ class _Analysis:
     bands: np.ndarray
     filters: Filters
     residuals: np.ndarray
+    failed: np.ndarray
+    reference: np.ndarray
 
     @classmethod
     def of(cls, block: Block, state: State | None = None) -> "_Analysis":
@@ -61,23 +64,20 @@ class _Analysis:
         timeline, ratio = block.timeline, slow_ratio(block.timeline.sfreq, RATE)
         slow = timeline.scaled(ratio)
         bands = split(data := timeline.resample(block.data, ratio, _HALF_WIDTH), slow)
+        failed, reference = failed_electrodes(bands[EEG_BANDS].sum(0), block.montage)
         if state is None:
             usable = block.usable[slow.positions_on(timeline).astype(int)]
-            state = describe(bands, slow, usable, block.montage) | {"unit": np.array(block.unit)}
+            state = describe(bands, slow, usable, block.montage, failed)
+            state |= {"unit": np.array(block.unit), "reference": reference}
+        elif "failed" in state and slow.n_times < slow.samples(EVIDENCE_SECONDS):
+            # An epoch is too short to show it, so the calibration does.
+            failed, reference = failed | state["failed"][:, None], state["reference"]
         bands /= (level := np.float32(state["level"] * state["unit"] / block.unit))
-        filters = Filters.of(bands, slow, state)
+        filters = Filters.of(bands, slow, state, failed)
         residuals = filters.residuals(bands)
         if "usual_residuals" not in state:
             state["usual_residuals"] = usual_power(residuals)
-        return cls(ratio, slow, data, state, level, bands, filters, residuals)
-
-
-def _dead(bands: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """The (channel, frame) that hold nothing to keep. The detector tells them from a reference."""
-    sizes = np.maximum.reduceat(np.abs(bands[-2]), np.arange(0, bands.shape[2], FRAME), axis=1)
-    flat = ndimage.binary_opening(sizes < DEAD * np.median(sizes), np.ones((1, DEAD_FRAMES)))
-    called = (gains[EEG_BANDS].mean(0) * flat).sum(1, keepdims=True)
-    return flat & (called > DEAD_GAIN * flat.sum(1, keepdims=True))
+        return cls(ratio, slow, data, state, level, bands, filters, residuals, failed, reference)
 
 
 def _called(found: _Analysis, network: Estimator) -> np.ndarray:
@@ -101,7 +101,7 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
     else:
         logits = network.detector(shown)
     by_frame = gains_of(logits[:, :BANDS], strength).swapaxes(0, 1)
-    by_frame = np.maximum(by_frame, _dead(found.bands, by_frame))
+    by_frame = np.maximum(by_frame, framed(found.failed, FRAME).any(2)) * ~found.reference[:, None]
     if (placed := found.state["has_positions"]).any():
         # A channel with no place among others that have one may well be no scalp electrode.
         by_frame = by_frame * placed[:, None]

@@ -67,7 +67,9 @@ def neighbour_weights(prior: np.ndarray) -> np.ndarray:
     return weights / (weights.sum(1, keepdims=True) + 1e-30)
 
 
-def noise_filters(covariances: np.ndarray, prior: np.ndarray, usual: float) -> np.ndarray:
+def noise_filters(
+    covariances: np.ndarray, prior: np.ndarray, usual: float, failed: np.ndarray | bool = False
+) -> np.ndarray:
     """The residual filters for (period, channel, channel) covariances of neutral signals.
 
     A rise in all channels may be the brain's or a movement's, so the brain is granted its root.
@@ -77,7 +79,7 @@ def noise_filters(covariances: np.ndarray, prior: np.ndarray, usual: float) -> n
     relative = covariances / np.sqrt(usual * np.maximum(usual, calm))[:, None, None]
     noise = np.diagonal(relative, axis1=1, axis2=2) / 4 + LEAST_NOISE
     noise = sound_noise(relative, prior, noise, ITERATIONS - 1, LEAST_NOISE)
-    return residual_filters(prior, noise).astype(np.float32)
+    return residual_filters(prior, noise * (1 + 1e3 * failed)).astype(np.float32)
 
 
 @dataclass(frozen=True)

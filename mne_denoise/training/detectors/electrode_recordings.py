@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...artifacts.electrode.constants import EDGES, EEG_BANDS, FEWEST_CHANNELS, RATE
+from ...artifacts.electrode.evidence import failed_electrodes
 from ...artifacts.electrode.features import Filters, describe, split
 from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.montage import Montage
@@ -43,7 +44,7 @@ def _suits(scene: Scene) -> bool:
 
 
 _EVENTS = [*EVENTS, *["spikes"] * 4, *["k_complexes", "plain", "irregular", "polyphasic"] * 2]
-_SHARES = {"real": 0.85, "patients": 0.3, "frontal": 0.3, "focal": 0.3}
+_SHARES = {"real": 0.85, "patients": 0.3, "infants": 0.2, "frontal": 0.3, "focal": 0.3}
 PLAN = Plan(RATE, 32, (1, 2, 4), _EVENTS, lambda *_: 18, suits=_suits, **_SHARES)
 SAMPLES, _TIMES = PLAN.n_times, PLAN.times
 
@@ -51,9 +52,10 @@ SAMPLES, _TIMES = PLAN.n_times, PLAN.times
 def _taken_apart(person: Person) -> Person:
     timeline = Timeline.of(RATE, [person.x.shape[1]])
     bands, usable = split(person.x, timeline), np.ones(timeline.n_times, bool)
-    state = describe(bands, timeline, usable, Montage.of(person.places))
+    failed = failed_electrodes(bands[EEG_BANDS].sum(0), montage := Montage.of(person.places))[0]
+    state = describe(bands, timeline, usable, montage, failed)
     bands /= state["level"]
-    residuals = Filters.of(bands, timeline, state).residuals(bands)
+    residuals = Filters.of(bands, timeline, state, failed).residuals(bands)
     predicted = bands - residuals - (bands - residuals).mean(1, keepdims=True)
     shares = np.zeros_like(bands)
     for band, seconds in enumerate(np.clip(0.5 / np.array(EDGES), 0.4, 2)):
@@ -136,5 +138,7 @@ def made_up(rng: Rng, banks: Banks, draft: Draft) -> tuple[np.ndarray, Timeline]
     elif rng.random() < 0.14:
         dead, when = rng.integers(len(rows)), episodes(rng, PLAN) > 0.5
         rail = rng.normal(0, 50) * (rng.random() < 0.4)
+        # An open input still has the amplifier's noise.
+        rail += rng.normal(0, rng.choice([0, log_uniform(rng, 0.03, 0.5)]), SAMPLES)
         noise[dead] = np.where(when, rail - ongoing[dead] - events[dead], noise[dead])
     return recorded(rng, PLAN, np.stack([ongoing, events, noise]))[:2]

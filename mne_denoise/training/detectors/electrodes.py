@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ...artifacts.electrode.constants import BANDS, FRAME, RATE
+from ...artifacts.electrode.constants import BANDS, EEG_BANDS, FRAME, RATE
 from ...artifacts.electrode.description import ELECTRODE
+from ...artifacts.electrode.evidence import failed_electrodes
 from ...artifacts.electrode.features import (
     FEATURES,
     Filters,
@@ -32,7 +33,7 @@ _DATA = {
     "simulated": [
         "pops, drift, sweat, and loose or dead electrodes",
         "head-model EEG, spikes, K-complexes, slow waves and seizures",
-        "periodic discharges, bursts and rhythmic delta",
+        "periodic discharges, rhythmic delta, and patients' and infants' bursts",
         "blinks, saccades and muscle",
     ],
 }
@@ -93,9 +94,10 @@ def _of_recording(
     rng: np.random.Generator, parts: np.ndarray, timeline: Timeline, montage: Montage
 ) -> list[Examples]:
     bands = np.array([split(x, timeline) for x in parts])
-    state = describe(bands.sum(0), timeline, np.ones(timeline.n_times, bool), montage)
+    failed = failed_electrodes(bands[:, EEG_BANDS].sum((0, 1)), montage)[0]
+    state = describe(bands.sum(0), timeline, np.ones(timeline.n_times, bool), montage, failed)
     bands /= state["level"]
-    filters = Filters.of(bands.sum(0), timeline, state)
+    filters = Filters.of(bands.sum(0), timeline, state, failed)
     residuals = np.array([filters.residuals(x) for x in bands])
     state["usual_residuals"] = usual_power(residuals.sum(0))
     if rng.random() < 0.15:
@@ -172,7 +174,7 @@ RECIPE = DetectorRecipe(
     loss,
     steps=7000,
     batch=48,
-    learning_rate=5e-3,
+    learning_rate=4e-3,
     crop=6 * _POOLED,
     bfloat16=True,
 )

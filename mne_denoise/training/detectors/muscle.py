@@ -26,7 +26,7 @@ _DATA = {
     "simulated": [
         "muscle",
         "head-model EEG and brain events",
-        "periodic discharges, bursts and rhythmic delta",
+        "periodic discharges, rhythmic delta, and patients' and infants' bursts",
         "hum and amplifier noise",
     ],
 }
