@@ -88,6 +88,7 @@ class Analysis:
         )
         self._blank = recording.blank(piece)
         self._bad, self._glitches = recording.marks(piece)
+        self._own_bad = recording.own_marks(piece)
         signal, sizes, self._gaps = self._read(recording.picks)
         live = (sizes > 0) & ~signal.faults.markers
         unplaced = np.isnan(recording.montage.places[:, 0]) & live & (not recording.named)
@@ -154,7 +155,10 @@ class Analysis:
             for mask in (self._bad, self._glitches)
         )
         faults = faults.coarse(outer, ratio)
-        found = screen_block(data, timeline, faults, bad, spatial, fitted, not_eeg, repairs)
+        own = np.zeros(data.shape, bool)
+        for row, mask in self._own_bad.items():
+            own[row] = self.piece.timeline(recording.sfreq).coarse(mask, recording.ratio * ratio)
+        found = screen_block(data, timeline, faults, bad, spatial, fitted, not_eeg, repairs, own)
         data, montage = found.data, recording.montage.pick(found.layout.rows)
         if spatial:
             data, found = shown(found, timeline, montage.referenced, repairs or fitted is not None)

@@ -170,6 +170,10 @@ class Judge:
             for index, at in _marked(view.block, large):
                 self._removed[kind.name, int(view.picks[index])].append(view.times(at))
 
+    def note_junk(self, times: np.ndarray) -> None:
+        if len(times):
+            self._found["junk", None].append(times)
+
     def look(self, analysis: Analysis) -> None:
         with muted():
             view = analysis.view(RATE, repairs=True)

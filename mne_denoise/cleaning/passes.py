@@ -8,11 +8,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+import mne
 import numpy as np
 
 from ..recordings.caps import Cap
 from ..recordings.recording import Recording
-from ..screening.sessions import level_ratio, sessions
+from ..screening.sessions import level_ratio, sessions, unit_ratio
 from . import leftovers
 from .analysis import Analysis, analyses
 from .calibration import Calibration
@@ -43,36 +44,63 @@ def _passes(work: Work, stages: list[Stage]) -> list[list[Stage]]:
     return [list(own) for _, own in groupby(stages, lambda s: _reads(work, s.caps, s.rate))]
 
 
-def _parts(work: Work, cap: Cap, stages: list[Stage], measure: bool) -> list[_Part]:
-    """The sessions of a cap. `measure` asks for a level even where there is one segment."""
-    whole = Recording(work.inst, cap, [s.rate for s in stages], work.named, work.context.ecg)
-    label = f"the cap {cap.tag}" if cap.tag else ""
-    if not len(whole.segments):
-        return []
-    if len(whole.segments) == 1 and not measure:
-        return [_Part(label, whole, None)]
-    sizes, parts = whole.levels(), []
+def _sessions(whole: Recording, measure: bool) -> list[tuple[Recording, list[float] | None]]:
+    """Each with its level. `measure` asks for that even where there is one segment."""
+    if not len(whole.segments) or len(whole.segments) == 1 and not measure:
+        return [(whole, None)] * len(whole.segments)
+    sizes = whole.levels()
     numbers = sessions(sizes, np.diff(whole.segments)[:, 0] / whole.sfreq)
-    for number in dict.fromkeys(numbers.tolist()):
-        own = whole.within(numbers == number)
-        known = sizes[(numbers == number) & np.isfinite(sizes).all(1)]
-        level = np.median(known, axis=0).tolist() if len(known) else None
-        session = f"the session from {own.segments[0, 0] / own.sfreq:.0f} s" * numbers.any().item()
-        parts.append(_Part(" in ".join(filter(None, [label, session])), own, level))
-    return parts
+    known = np.isfinite(sizes).all(1)
+    return [
+        (whole.within(own), np.median(sizes[own & known], 0).tolist() if known[own].any() else None)
+        for own in (numbers == number for number in dict.fromkeys(numbers.tolist()))
+    ]
+
+
+def _parts(whole: Recording, tag: str, measure: bool) -> tuple[list[_Part], np.ndarray]:
+    """The sessions of a cap without their junk, and the times of that."""
+    found, junk = [], np.empty((0, 2))
+    for session, level in _sessions(whole, measure):
+        session, spans = session.without_junk()
+        # What follows junk may be another recording, or the amplifier by itself.
+        found += _sessions(session, measure) if len(spans) else [(session, level)]
+        junk = np.vstack([junk, spans])
+    parts, cap = [], f"the cap {tag}" * bool(tag)
+    for own, level in found:
+        start = f"the session from {own.segments[0, 0] / own.sfreq:.0f} s" * (len(found) > 1)
+        parts.append(_Part(" in ".join(filter(None, [cap, start])), own, level))
+    return parts, junk
+
+
+def _recording(work: Work, cap: Cap, stages: list[Stage]) -> Recording:
+    return Recording(work.inst, cap, [stage.rate for stage in stages], work.named, work.context.ecg)
+
+
+def _is_apart(work: Work, stages: list[Stage]) -> bool:
+    """Whether each epoch is cleaned by itself, so that after `fit` no trial can affect another."""
+    fitted = any(own and own.guarded for stage in stages for own in stage.calibrations)
+    return fitted and isinstance(work.inst, mne.BaseEpochs)
 
 
 def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Judge | None) -> None:
-    calibrations = [stage.calibrations[index] for stage in stages]
+    cap, calibrations = stages[0].caps[index], [stage.calibrations[index] for stage in stages]
     # The first level is that of the samples as they are read, before any model has cleaned them.
     fitted = next((own for own in calibrations if own and own.level), None)
-    mixed_gains = bool(fitted and fitted.mixed_gains)
-    parts = _parts(work, stages[0].caps[index], stages, mixed_gains)
+    whole, mixed_gains = _recording(work, cap, stages), bool(fitted and fitted.mixed_gains)
+    if apart := _is_apart(work, stages):
+        label, junk = f"the cap {cap.tag}" * bool(cap.tag), np.empty((0, 2))
+        parts = [
+            _Part(label, whole.within([i]), own) for i, own in enumerate(whole.levels().tolist())
+        ]
+    else:
+        parts, junk = _parts(whole, cap.tag, fitted is not None)
+        mixed_gains |= len(parts) > 1
     for part in parts:
         recording, gain = part.recording, 1.0
-        if (len(parts) > 1 or mixed_gains) and part.level and fitted and fitted.level:
+        if part.level and fitted and fitted.level:
             gain = level_ratio(part.level, fitted.level)
-        several = len(recording.pieces()) > 1
+            gain = gain if mixed_gains else unit_ratio(gain)
+        several = apart or len(recording.pieces()) > 1
         for analysis in analyses(recording, work.patterns):
             start, stop = analysis.piece.bounds[[0, -1], [0, 1]] / recording.sfreq
             where = " at ".join(filter(None, [part.label, f"{start:.0f}-{stop:.0f} s" * several]))
@@ -82,27 +110,34 @@ def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Jud
             if judge:
                 work.progress.advance(recording.share(analysis.piece))
                 judge.look(analysis)
-        for stage in stages:
-            stage.labels.append(part.label)
+    for stage in stages:
+        stage.labels += dict.fromkeys(part.label for part in parts)
+        stage.tally.set_aside_junk(junk)
+    if judge:
+        judge.note_junk(junk)
 
 
 def clean(work: Work, stages: list[Stage]) -> None:
     """Clean the recording in place. The judge, if there is one, joins the last pass if it can."""
     judge, last = work.judge, stages[-1]
     joins = judge and _reads(work, judge.caps, leftovers.RATE) == _reads(work, last.caps, last.rate)
+    joins = joins and not _is_apart(work, stages)
     for own in _passes(work, stages):
         for index in range(len(own[0].caps)):
             _clean_cap(work, own, index, judge if joins and own[-1] is last else None)
-    if judge and not joins:
-        for cap in judge.caps:
-            for analysis in analyses(Recording(work.inst, cap, [leftovers.RATE])):
-                work.progress.advance(analysis.recording.share(analysis.piece))
-                judge.look(analysis)
+    for cap in judge.caps if judge and not joins else ():
+        assert judge is not None
+        parts, junk = _parts(Recording(work.inst, cap, [leftovers.RATE]), cap.tag, False)
+        judge.note_junk(junk)
+        for analysis in (analysis for part in parts for analysis in analyses(part.recording)):
+            work.progress.advance(analysis.recording.share(analysis.piece))
+            judge.look(analysis)
 
 
 def _calibrate_cap(work: Work, cap: Cap, stages: list[Stage], place: int) -> list[Calibration]:
     """On an excerpt that spans the cap's longest session."""
-    parts = _parts(work, cap, stages, True) if len(cap.picks) and stages[0].guarded else []
+    wanted = len(cap.picks) and stages[0].guarded
+    parts = _parts(_recording(work, cap, stages), cap.tag, True)[0] if wanted else []
     part = max(parts, key=lambda part: np.diff(part.recording.segments).sum(), default=None)
     analysis = Analysis(part.recording, part.recording.excerpt(), work.patterns) if part else None
     calibrations = []

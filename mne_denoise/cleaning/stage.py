@@ -138,6 +138,7 @@ class Stage:
 
     def calibrate(self, analysis: Analysis | None, picks: np.ndarray, place: int) -> Calibration:
         """Calibrate the guard for the cap `picks`, on an excerpt of it if anything was recorded."""
+        picks = analysis.recording.picks if analysis else picks
         names = [self.work.inst.ch_names[i] for i in picks]
         empty = Calibration(
             self.card.artifact, self.guarded, names, None, model=place, name=self.card.name

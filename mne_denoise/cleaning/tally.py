@@ -43,6 +43,10 @@ class Tally:
             name = None if row is None else self._names[view.recording.picks[row]]
             self._aside[kind, name].append(view.times(spans))
 
+    def set_aside_junk(self, times: np.ndarray) -> None:
+        if len(times):
+            self._aside["junk", None].append(times)
+
     def skip(self, where: str, verdict: NothingToRemove) -> None:
         # A new one, since the traceback would keep the block's arrays alive.
         self._skipped.append((where, type(verdict)(*verdict.args)))

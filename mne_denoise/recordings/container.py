@@ -76,10 +76,12 @@ def _nearest(times: np.ndarray, sfreq: float, n_times: int) -> np.ndarray:
     return np.clip(np.round(times * sfreq + 0.01).astype(int), 0, n_times)
 
 
-def annotated(raw: mne.io.BaseRaw, prefixes: tuple[str, ...]) -> np.ndarray:
+def annotated(
+    raw: mne.io.BaseRaw, prefixes: tuple[str, ...], among: np.ndarray | bool = True
+) -> np.ndarray:
     """(start, stop) in samples of the annotations whose lower-case name has one of `prefixes`."""
     notes = raw.annotations
-    chosen = np.array([name.lower().startswith(prefixes) for name in notes.description], bool)
+    chosen = among & np.array([n.lower().startswith(prefixes) for n in notes.description], bool)
     onsets = notes.onset[chosen] - raw.first_time
     times = np.column_stack([onsets, onsets + notes.duration[chosen]])
     return _nearest(times, raw.info["sfreq"], raw.n_times)

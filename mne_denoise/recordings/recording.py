@@ -8,8 +8,10 @@ from fractions import Fraction
 import mne
 import numpy as np
 
+from ..screening.junk import junk_spans
 from ..screening.sessions import levels
 from ..signals.montage import Montage
+from ..signals.spans import spans
 from ..signals.timeline import Timeline
 from .caps import Cap
 from .channels import channel_kinds
@@ -31,6 +33,7 @@ _GLITCH_SECONDS = 0.1
 _BLANK_CHANNELS = 4
 # A segment's level is measured on a few seconds from several places, in some of the channels.
 _LEVEL_SECONDS, _LEVEL_PLACES, _LEVEL_CHANNELS = 2.0, 8, 16
+_JUNK_CHANNELS = 8
 
 
 @dataclass(frozen=True)
@@ -89,16 +92,27 @@ class Recording:
         ecg: str | None = None,
     ) -> None:
         cap = picks if isinstance(picks, Cap) else Cap("", picks, [inst.ch_names[i] for i in picks])
-        self.inst, self.picks, self.named = inst, cap.picks, named
-        self.sfreq, self.sensors = inst.info["sfreq"], np.isin(cap.picks, cap.sensors)
+        montage = cap_montage(inst.info, cap)
+        # By place and then by name, so that nothing can depend on the order in the file.
+        order = np.lexsort((cap.names, *np.nan_to_num(montage.places.T).round(2)))
+        self.picks, self.montage = cap.picks[order], montage.pick(order)
+        self.inst, self.named = inst, named
+        self.sfreq, self.sensors = inst.info["sfreq"], np.isin(self.picks, cap.sensors)
         least, most = (max(1, int(self.sfreq // rate)) for rate in (max(rates), min(rates)))
         self.ratio = Fraction(1, least)
         self.is_raw = isinstance(inst, mne.io.BaseRaw)
         self._epoch = len(inst.times)
         total = self._epoch * (1 if self.is_raw else len(inst))
         self._marks = np.zeros((2, total), bool)
+        self._own_marks: dict[int, np.ndarray] = {}
         if self.is_raw:
-            for start, stop in annotated(inst, ("bad",)):
+            names, lists = [inst.ch_names[i] for i in self.picks], inst.annotations.ch_names
+            # A mark that names some of the channels is about those alone.
+            common = np.array([not own or set(names) <= set(own) for own in lists], bool)
+            for name in set(names).intersection(name for own in lists[~common] for name in own):
+                own = np.array([name in own for own in lists]) & ~common
+                self._own_marks[names.index(name)] = annotated(inst, ("bad",), own)
+            for start, stop in annotated(inst, ("bad",), common):
                 self._marks[0, start:stop] = True
                 self._marks[1, start:stop] |= stop - start <= _GLITCH_SECONDS * self.sfreq
             self.segments = segments_of(inst)
@@ -111,7 +125,6 @@ class Recording:
         self.has_named_ecg = ecg is not None
         #: The ECG channels and the EOG channels.
         self.leads = hearts if ecg is None else np.array([inst.ch_names.index(ecg)]), eyes
-        self.montage = cap_montage(inst.info, cap)
         # The slower models need the time to calibrate, so a faster one may get twice the values.
         fitting = _BLOCK_VALUES * min(most, 2 * least) / (len(self.picks) * self.sfreq)
         self._block = int(np.clip(fitting, _SHORTEST_BLOCK, _BLOCK_SECONDS) * self.sfreq)
@@ -140,6 +153,29 @@ class Recording:
         view = copy.copy(self)
         view.segments = self.segments[chosen]
         return view
+
+    def without_junk(self) -> tuple["Recording", np.ndarray]:
+        """A view on what is not junk, and the (start, stop) of the junk in seconds."""
+        some, lengths = self.picks[~self.sensors], np.diff(self.segments)[:, 0]
+        some = some[:: 1 + len(some) // _JUNK_CHANNELS]
+        traces = (self._get(channel[None], self.segments)[0] for channel in some)
+        found = junk_spans(traces, lengths.sum() * bool(len(some)), self.sfreq)
+        if not len(found):
+            return self, found
+        junk = np.zeros(lengths.sum(), bool)
+        # It starts somewhere within the second before.
+        margin = round(self.sfreq) * self.is_raw
+        for start, stop in found:
+            junk[max(0, start - margin) : stop + margin] = True
+        parts = np.split(junk, np.cumsum(lengths)[:-1])
+        if not self.is_raw:
+            parts = [np.full_like(part, part.mean() > 0.5) for part in parts]
+        view, firsts = copy.copy(self), self.segments[:, 0]
+        view.segments, found = (
+            np.vstack([spans(part == kind) + at for part, at in zip(parts, firsts, strict=True)])
+            for kind in (False, True)
+        )
+        return view, found / self.sfreq
 
     def pieces(self) -> list[Piece]:
         """Pieces of about equal size that cover everything recorded."""
@@ -198,6 +234,17 @@ class Recording:
     def marks(self, piece: Piece) -> np.ndarray:
         """The times that the user called bad, and those of them that are brief."""
         return np.hstack([self._marks[:, start:stop] for start, stop in _runs(piece.bounds)])
+
+    def own_marks(self, piece: Piece) -> dict[int, np.ndarray]:
+        """By row, the times that the user called bad in that channel and not in all."""
+        if not self._own_marks:
+            return {}
+        at = np.concatenate([np.arange(start, stop) for start, stop in _runs(piece.bounds)])
+        # A sample is marked if more spans have started than have stopped.
+        return {
+            row: np.greater(*(np.searchsorted(np.sort(edges), at, "right") for edges in own.T))
+            for row, own in self._own_marks.items()
+        }
 
     def blank(self, piece: Piece) -> np.ndarray:
         """The times at which every electrode holds zero: lost packets, with or without offsets."""

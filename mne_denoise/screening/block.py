@@ -127,8 +127,9 @@ def screen_block(
     fitted: Layout | None = None,
     not_eeg: dict[int, str] | None = None,
     repairs: bool = False,
+    own_marks: np.ndarray | None = None,
 ) -> Screened:
-    """Screen repaired rows, in place. `marked` holds the times that the user called bad.
+    """Screen repaired rows, in place. The user called the times `marked` bad, and the `own_marks`.
 
     A guard that is not `spatial` works on each channel by itself, so it gets every live electrode.
     With the layout of a calibration, its rows are given whatever their state. `not_eeg` says
@@ -166,6 +167,7 @@ def screen_block(
     if spatial and not repairs:
         left_out |= {int(live[row]): why for row, why in found.left_out.items()}
         loose[live] = found.loose
+    own_marks = np.zeros(data.shape, bool) if own_marks is None else own_marks
     sound = np.setdiff1d(live, list(left_out))
     whole = np.array([[0, timeline.n_times]])
     findings = [
@@ -176,11 +178,14 @@ def screen_block(
         *_findings("clipped", faults.clipped, sound),
         *_findings("stimulus", faults.stimulus, sound),
         *_findings("step", faults.steps, sound),
+        *_findings("bad", own_marks, sound),
         Finding("tone", None, spans(sounding)),
         Finding("movement", None, spans(found.movement)),
         Finding("bad", None, spans(marked)),
     ]
 
+    if spatial and not repairs:
+        loose |= own_marks
     rows = fitted.rows if fitted else np.setdiff1d(sound, list(bridged))
     spoilt, clipped, absent = loose | faults.clipped, faults.clipped, np.isin(rows, list(left_out))
     lost |= spoilt

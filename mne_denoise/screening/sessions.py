@@ -44,6 +44,11 @@ def level_ratio(one: Iterable[float], other: Iterable[float]) -> float:
     return 1.0
 
 
+def unit_ratio(ratio: float) -> float:
+    """The power of 1000 that a `level_ratio` stands for, if it is too far from 1 for any brain."""
+    return 1000.0 ** round(np.log10(ratio) / 3) if abs(np.log10(ratio)) > 2 else 1.0
+
+
 def sessions(sizes: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """A session number for each segment, from its `levels` and its length."""
     known = np.flatnonzero(np.isfinite(sizes).all(1))

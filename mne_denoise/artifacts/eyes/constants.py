@@ -88,6 +88,8 @@ LIKE_BLINK = 0.88
 
 # A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
 NEGLIGIBLE = 0.5
+# The eyes are still while they move by less than this many noise levels a second.
+STILL_LEVELS = 5.0
 # Added to the detector's logits where a named network has the say: on one channel it rates a slow
 # eye movement at about -4. It rates sleep's slow waves alike, so the bias counts only as far as the
 # eyes' plain activity reaches this share of the components' power.

@@ -5,13 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from ...signals.block import Block
+from ...signals.timeline import Timeline
 from ...support.messages import warn
 from ..detection import gains_of, is_mapped, per_sample
 from ..estimates import to_subtract, with_slow_part
 from ..guard import Estimator, NothingToRemove, Removal, State
 from ..handover import handed_over
 from .components import features_of, find_components, is_sideways, ocular_signal
-from .constants import AWAKE_SHARE, BANDS, FRAME, HANDOVER_BIAS, NEGLIGIBLE
+from .constants import (
+    AWAKE_SHARE,
+    BANDS,
+    EDGES,
+    FRAME,
+    HANDOVER_BIAS,
+    NEGLIGIBLE,
+    SMOOTH_SECONDS,
+    STILL_LEVELS,
+)
 from .earlier import current_detector
 from .events import find_events
 from .features import Slow, split, summaries_of
@@ -20,6 +30,24 @@ from .misplaced import overruled
 
 def _rescaled(slow: Slow, scale: np.float32) -> Slow:
     return slow if scale == 1 else replace(slow, x=slow.x * scale, drift=slow.drift * scale)
+
+
+def _anchored(artifact: np.ndarray, ocular: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """`artifact`, shifted to zero at the times of each epoch at which the eyes are still.
+
+    A segment has lost its mean, part of which was the blink's. Left in place, that part would move
+    the time before the blink. The mean of a long segment is drift. `ocular` is in noise levels.
+    """
+    shares = 1 / (1 + (2 * EDGES[0] * timeline.lengths / timeline.sfreq) ** 4)
+    if shares.max() < 0.01:
+        return artifact
+    slopes = timeline.map(lambda x: np.diff(x, prepend=x[..., :1]), timeline.band(ocular, None, 8))
+    pace = np.abs(timeline.smooth(np.square(slopes).sum(0), SMOOTH_SECONDS / 2)) * timeline.sfreq**2
+    still = 1 / (1 + pace / STILL_LEVELS**2)
+    sums, weights = (np.add.reduceat(x, timeline.edges[:-1], -1) for x in (artifact * still, still))
+    return artifact - np.repeat(shares * sums / weights, timeline.lengths, axis=1).astype(
+        np.float32
+    )
 
 
 def _removal(
@@ -43,6 +71,7 @@ def _removal(
         likeliest = per_sample(logits[:, 1 : BANDS - 1].max((0, 1)), at, FRAME) + bias
         added = handed_over(block, network, artifact, likeliest, strength)
         artifact, ocular = artifact + added, ocular + state["filters"] @ added
+    artifact = _anchored(artifact, ocular * per_level, timeline)
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
     if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
         raise NothingToRemove("the network finds no blink or eye movement")

@@ -193,7 +193,7 @@ class Course:
             weights = card.files["detector_safetensors"]
             training["continues"] = {"weights": weights, "training": card.detector["training"]}
         for one in (one for one in self.rounds if not (further and one.first)):
-            earlier = [TorchRuntime(network, "cpu", 1)] if network else []
+            earlier = [TorchRuntime(network, "cpu", 1)] if network and self.rounds[1:] else []
             valid = one.examples(rng, aside, scaled(self.valid_scenes, scale), *earlier)
             made = one.examples(rng, banks, scaled(one.scenes, scale), *earlier)
             kept = {} if one.layers else train
