@@ -21,6 +21,8 @@ from .stage import Stage, Work
 
 # A model that works at this rate in Hz has pieces too short for the others, and a pass of its own.
 _FAST_RATE = 2000.0
+# After this much junk, the cap may be on another head.
+_UNPLUGGED_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,14 @@ def _parts(whole: Recording, tag: str, measure: bool) -> tuple[list[_Part], np.n
     found, junk = [], np.empty((0, 2))
     for session, level in _sessions(whole, measure):
         session, spans = session.without_junk()
-        # What follows junk may be another recording, or the amplifier by itself.
-        found += _sessions(session, measure) if len(spans) else [(session, level)]
         junk = np.vstack([junk, spans])
+        if not len(spans):
+            found.append((session, level))
+            continue
+        breaks = spans[np.diff(spans)[:, 0] >= _UNPLUGGED_SECONDS, 0] * whole.sfreq
+        sides = np.searchsorted(breaks, session.segments[:, 0])
+        for side in np.unique(sides):
+            found += _sessions(session.within(sides == side), measure)
     parts, cap = [], f"the cap {tag}" * bool(tag)
     for own, level in found:
         start = f"the session from {own.segments[0, 0] / own.sfreq:.0f} s" * (len(found) > 1)

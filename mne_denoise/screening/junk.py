@@ -12,6 +12,8 @@ from ..signals.spans import spans
 
 # Means over the first time hold no hum. A median over a frame ignores a step or a stimulator pulse.
 _MEAN_SECONDS, _MEANS_IN_FRAME = 0.1, 10
+# Hum and gradient artifact lie on top of the EEG, so what is fast counts only this much.
+_FAST_WEIGHT = 0.01
 # Junk is this many times a channel's usual size for two frames. A burst after suppression reaches a
 # few hundred, and so does a movement. It lasts while the channels are silent, or over the second.
 _HUGE, _ODD = 1000.0, 30.0
@@ -25,8 +27,9 @@ def _sizes(trace: np.ndarray, width: int) -> np.ndarray:
     """Each frame's size, apart from drift, over the trace's usual one. NaN where it is silent."""
     count = len(trace) // (width * _MEANS_IN_FRAME)
     with np.errstate(invalid="ignore"):
-        means = trace[: count * width * _MEANS_IN_FRAME].reshape(count, -1, width).mean(2)
-        sizes = np.median(np.abs(np.diff(means, 2)), axis=1)
+        parts = trace[: count * width * _MEANS_IN_FRAME].reshape(count, -1, width)
+        means, fast = parts.mean(2), _FAST_WEIGHT * np.ptp(parts[:, 2:], axis=2)
+        sizes = np.median(np.abs(np.diff(means, 2)) + fast, axis=1)
         sizes[~(sizes > _SILENT * np.abs(means[:, 0]))] = np.nan
     if not len(known := sizes[np.isfinite(sizes)]):
         return sizes
