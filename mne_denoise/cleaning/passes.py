@@ -105,8 +105,7 @@ def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Jud
     for part in parts:
         recording, gain = part.recording, 1.0
         if part.level and fitted and fitted.level:
-            gain = level_ratio(part.level, fitted.level)
-            gain = gain if mixed_gains else unit_ratio(gain)
+            gain = (level_ratio if mixed_gains else unit_ratio)(part.level, fitted.level)
         several = apart or len(recording.pieces()) > 1
         for analysis in analyses(recording, work.patterns):
             start, stop = analysis.piece.bounds[[0, -1], [0, 1]] / recording.sfreq

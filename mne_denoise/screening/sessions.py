@@ -44,9 +44,10 @@ def level_ratio(one: Iterable[float], other: Iterable[float]) -> float:
     return 1.0
 
 
-def unit_ratio(ratio: float) -> float:
-    """The power of 1000 that a `level_ratio` stands for, if it is too far from 1 for any brain."""
-    return 1000.0 ** round(np.log10(ratio) / 3) if abs(np.log10(ratio)) > 2 else 1.0
+def unit_ratio(one: Iterable[float], other: Iterable[float]) -> float:
+    """The power of 1000 between two levels that both differ by more than any brain's, or else 1."""
+    decades = np.log10(np.divide(list(one), list(other)))
+    return 1000.0 ** round(decades.mean() / 3) if (np.abs(decades) > 2).all() else 1.0
 
 
 def sessions(sizes: np.ndarray, seconds: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from helpers import assert_alike, epochs_of, fast, left, pair, size, with_data
 
 from mne_denoise import DeepDenoiser
 from mne_denoise import simulation as sim
+from mne_denoise.artifacts.electrode import guard
 from mne_denoise.recordings.positions import directions
 
 repair = DeepDenoiser("electrode").apply
@@ -52,10 +53,53 @@ def test_a_dead_electrode_is_rebuilt():
     assert np.diff(log.rebuilt["CP1"]).sum() > 35 and not log.bads
 
 
-def test_the_reference_channel_is_not_dead():
-    raw = brain(32).set_eeg_reference(["Cz"])
-    cleaned, log = DeepDenoiser("auto").apply(raw, return_log=True)
-    assert not cleaned.get_data("Cz").any() and not log.rebuilt and not log.bads
+@pytest.mark.parametrize(("site", "noise"), [("Cz", 0), ("T7", 0), ("O1", 0), ("Cz", 3e-5)])
+def test_the_reference_channel_is_not_dead(site, noise):
+    raw = brain(32)
+    if noise:
+        raw = sim.add_electrode_faults(raw, {site: "loose"}, amplitude=noise, seed=0)
+    cleaned, log = DeepDenoiser("auto").apply(raw.set_eeg_reference([site]), return_log=True)
+    assert not cleaned.get_data(site).any() and not log.rebuilt and not log.bads
+
+
+@pytest.fixture
+def blind_detector(monkeypatch):
+    """One that never finds a fault, so that only plain evidence is left."""
+    monkeypatch.setattr(guard, "gains_of", lambda logits, _: np.zeros_like(logits))
+
+
+@pytest.mark.parametrize("average", [False, True])
+@pytest.mark.parametrize("fault", ["amplifier noise", "hum", "zeros", "noise", "shared noise"])
+def test_a_lead_with_no_eeg_is_rebuilt_whatever_the_detector_says(blind_detector, fault, average):
+    # Against an ear, as most amplifiers record.
+    truth = brain(64).set_eeg_reference(["T8"]).drop_channels("T8")
+    names = ["P3", "P5", "PO3"] if fault == "shared noise" else ["P3"]
+    rows, x = [truth.ch_names.index(name) for name in names], truth.get_data()
+    hiss, during = np.random.default_rng(0).normal(size=(4, truth.n_times)), truth.times > 0
+    if fault == "zeros":
+        x[rows] *= ~(during := (truth.times > 10) & (truth.times < 30))
+    elif fault == "amplifier noise":
+        x[rows] = 1e-6 * hiss[0]
+    elif fault == "hum":
+        x[rows] = 3e-4 * np.sin(2 * np.pi * 50 * truth.times) + 2e-6 * hiss[0]
+    else:
+        x[rows] += 3e-4 * (hiss[0] + 0.3 * hiss[1 : 1 + len(rows)])
+    noisy = with_data(truth, x)
+    if average:
+        noisy.set_eeg_reference(), truth.set_eeg_reference()
+    cleaned, log = DeepDenoiser(["line", "electrode"]).apply(noisy, return_log=True)
+    assert sorted(log.rebuilt) == names
+    got, wanted = (fast(raw, names)[:, during][:, 1000:-1000] for raw in (cleaned, truth))
+    assert size(got - wanted) < 0.6 * size(wanted)
+
+
+def test_a_calibration_remembers_a_dead_lead_for_epochs_too_short_to_show_it(blind_detector):
+    truth = brain(32)
+    noisy = sim.add_electrode_faults(truth, {"CP1": "dead"})
+    noisy["CP1", :] = np.random.default_rng(0).normal(0, 1e-6, truth.n_times)
+    cleaned = DeepDenoiser("electrode").fit(noisy).transform(epochs_of(noisy)[:3])
+    got, wanted = (fast(x, "CP1").ravel() for x in (cleaned, epochs_of(truth)[:3]))
+    assert np.corrcoef(got, wanted)[0, 1] > 0.7
 
 
 def test_an_average_reference_holds_and_no_longer_spreads_the_fault():
