@@ -26,7 +26,7 @@ _LARGE = 9.0
 _WITNESSES = 12
 # A lead misfits its place if its residual has this many times the usual power, and the prediction
 # does not follow it. A larger residual may have up to this slope. A sound lead has 0.5-0.8.
-_MISFIT, _SLOPE = 7.0, 0.1
+_MISFIT, _SLOPE = 5.0, 0.1
 # The channels grow with their distance from the reference: a correlation over this in 95% of cases.
 _GROWING = 0.2
 
@@ -90,8 +90,8 @@ def failed_electrodes(x: np.ndarray, montage: Montage) -> tuple[np.ndarray, np.n
     if is_mapped(montage):
         # After an average reference, a dead lead holds the negative of the others' mean.
         misfit, slope = _against_head(against_calm, montage)
-        most = np.minimum(_SLOPE, np.log(misfit / _MISFIT + 1e-9) / 4)
-        failed |= dense & calm & montage.placed & (slope < most) & (misfit > _MISFIT / 2)
+        most = np.minimum(_SLOPE, np.log(misfit / _MISFIT + 1e-9) / 3 - _SLOPE)
+        failed |= dense & calm & montage.placed & (slope < most) & (misfit > _MISFIT)
         unlike = reference & montage.placed & (np.median(slope, axis=0) < 2 * _SLOPE)
         for row in np.flatnonzero(unlike):
             reference[row] = _may_be_reference(row, x, montage)
