@@ -21,43 +21,18 @@ _MAINS_HZ = (50.0, 60.0)
 
 
 def has_gradient(data: np.ndarray, sfreq: float) -> bool:
-    """Say whether EEG holds uncorrected MR gradient artifact.
+    """Whether (channel, time) or (epoch, channel, time) EEG holds uncorrected gradient artifact.
 
-    Parameters
-    ----------
-    data : ndarray, shape (n_channels, n_times) or (n_epochs, n_channels, n_times)
-        The EEG, in any unit. It may hold NaN.
-    sfreq : float
-        The sampling rate in Hz.
-
-    Returns
-    -------
-    found : bool
-        False also for data shorter than 0.3 s or low-passed below about 50 Hz, where the
-        artifact cannot be told from brain rhythms.
+    In data shorter than 0.3 s or low-passed below about 50 Hz it cannot be told from brain rhythms.
     """
-    data = np.asarray(data)
-    if data.ndim not in (2, 3):
-        raise ValueError(
-            "data must have shape (channels, times) or (epochs, channels, times), "
-            f"got {data.shape}."
-        )
     if data.size == 0:
         return False
-    epochs = data[None] if data.ndim == 2 else data
+    epochs, length = data.reshape(-1, *data.shape[-2:]), window_length(data.shape[-1], sfreq)
+    # The epochs end to end, each cut to whole windows.
     rows = spread(np.arange(epochs.shape[1]))
-    length = window_length(epochs.shape[2], sfreq)
-    usable = epochs.shape[2] // length * length
-
-    def read(start: int, stop: int) -> np.ndarray:
-        # The epochs end to end, each cut to whole windows.
-        parts = [
-            epochs[index, rows, max(start - index * usable, 0) : min(stop - index * usable, usable)]
-            for index in range(start // usable, -(-stop // usable))
-        ]
-        return np.concatenate(parts, axis=1, dtype=float)
-
-    return bool(survey(read, len(rows), (0, len(epochs) * usable), length, sfreq)[0].any())
+    x = np.hstack(epochs[:, rows, : data.shape[-1] // length * length])
+    hits = survey(lambda a, b: x[:, a:b].astype(float), len(x), (0, x.shape[1]), length, sfreq)[0]
+    return bool(hits.any())
 
 
 def spread(rows: np.ndarray) -> np.ndarray:

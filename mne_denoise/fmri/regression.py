@@ -23,6 +23,10 @@ _MOST_SLOW = 10.0
 _RHYTHM = 12.0
 # A coefficient with this many times the power that was expected of it is mostly EEG.
 _LEEWAY = 100.0
+# Power over the usual one, of a misfit and of a change in the templates, that shows a jolt.
+_SUDDEN = 10.0
+# The artifact that a jolt may leave, over the EEG's power: an error of about 0.4 times the EEG.
+_MOST_LEFT = 0.15
 
 
 def regressors(onsets: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -93,6 +97,33 @@ def held_out_fit(
     rest = spectra - rest.view(np.complex64)
     rest *= 1 / np.maximum(1 - (weights[:, None] * basis**2) @ gains, 1e-4)
     return np.subtract(spectra, rest, out=rest)
+
+
+def jolted(spectra: np.ndarray, templates: np.ndarray, places: int, fast: slice) -> np.ndarray:
+    """Which rows of (epochs, bins) `spectra` no template fits, as the artifact changed within.
+
+    Such a jolt differs from muscle in that the templates beside it change too, against those of the
+    volume before, which is `places` rows back.
+    """
+
+    def power(x: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->i", x.view(np.float32), x.view(np.float32))
+
+    mean = templates.mean(axis=0, keepdims=True)
+    # A low-pass leaves nothing above the EEG band. The artifact's fastest tenth then stands in.
+    below = np.cumsum(np.abs(mean) ** 2)
+    slow = slice(min(fast.start, int(np.searchsorted(below, 0.9 * below[-1]))))
+    fast = slice(slow.stop, fast.stop)
+    misfit = power(spectra[:, fast] - templates[:, fast])
+    eeg = np.median(power(spectra[:, slow] - templates[:, slow]))
+    # A misfit above the EEG band implies one within it, as the artifact's spectrum does.
+    implied = misfit * min(power(mean[:, slow])[0] / (power(mean[:, fast])[0] + 1e-20), 1)
+    unfit = (misfit > _SUDDEN * np.median(misfit)) & (implied > _MOST_LEFT * eeg)
+    if unfit.any():
+        change = power(templates[:, fast] - np.roll(templates[:, fast], places, axis=0))
+        usual = np.median(change)
+        unfit &= ndimage.maximum_filter1d(change, 5) > np.maximum(misfit, _SUDDEN * usual)
+    return unfit
 
 
 def _gains(

@@ -16,7 +16,6 @@ from ..support.messages import listed, logger, warn
 from .detection import spread
 from .leads import induced_rows, lead_rows
 from .markers import Volumes, read_hints
-from .residue import Residue
 from .search import UNCORRECTED, search
 from .templates import estimate_artifact
 from .tracking import Run
@@ -59,9 +58,8 @@ class Scan:
         self.clipped: dict[int, list[Span]] = {}
         self.good = [row for row in self.rows if raw.ch_names[row] not in raw.info["bads"]]
         measured = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
-        self.measured = spread(np.array(measured))
-        self.residue = Residue(self.sfreq)
-        self.runs, self.uncorrected = search(raw, self.measured, read_hints(raw, volumes))
+        hints = read_hints(raw, volumes)
+        self.runs, self.uncorrected = search(raw, spread(np.array(measured)), hints)
         if sensors:
             self.rows = np.union1d(self.rows, induced_rows(raw, self.runs))
         for run in self.runs:
@@ -71,18 +69,16 @@ class Scan:
 
     def stream(self, span: Span) -> Iterator[np.ndarray]:
         """Consecutive pieces of all channels over a continuous `span`, corrected."""
-        edges = [edge for run in self._runs_in(span) for edge in (run.start, run.stop)]
-        corrected = self._subtracted(span)
+        runs = [run for run in self.runs if span[0] <= run.start < span[1]]
+        edges = [edge for run in runs for edge in (run.start, run.stop)]
+        corrected = self._subtracted(span, runs)
         return mend_edges(corrected, span[0], edges, self.rows, self.sfreq, self.uncorrected)
 
-    def _runs_in(self, span: Span) -> list[Run]:
-        return [run for run in self.runs if span[0] <= run.start < span[1]]
-
-    def _subtracted(self, span: Span) -> Iterator[np.ndarray]:
+    def _subtracted(self, span: Span, runs: list[Run]) -> Iterator[np.ndarray]:
         n_channels, done = len(self.raw.ch_names), span[0]
         read = reader(self.raw, np.arange(n_channels))
         with ThreadPoolExecutor(self.threads) as pool:
-            for run in self._runs_in(span):
+            for run in runs:
                 yield from (read(*piece) for piece in pieces(done, run.start, n_channels))
                 for first, artifact, jolts in estimate_artifact(
                     reader(self.raw, self.rows),
@@ -93,7 +89,7 @@ class Scan:
                     self.kept,
                     pool.map if self.threads > 1 else map,
                 ):
-                    self.uncorrected += [self._with_volume(*span) for span in jolts]
+                    self.uncorrected += map(tuple, jolts)
                     for start, stop in pieces(0, artifact.shape[1], n_channels):
                         data = read(first + start, first + stop)
                         self._subtract(data, artifact[:, start:stop], first + start)
@@ -102,26 +98,16 @@ class Scan:
         yield from (read(*piece) for piece in pieces(done, span[1], n_channels))
 
     def _subtract(self, data: np.ndarray, artifact: np.ndarray, first: int) -> None:
-        """Correct a piece in place, noting where it is clipped and where the templates fail."""
+        """Correct a piece in place, noting where it is clipped."""
         gap = 0.5 * self.sfreq
         for row, estimate in zip(self.rows, artifact, strict=True):
             if row in self.good and len(clipped := clipped_samples(data[row])):
                 spans = self.clipped.get(row, []) + spans_of(clipped + first, gap)
                 self.clipped[row] = merged(spans, gap)
             data[row] -= estimate
-        self.residue.add(data[self.measured], artifact[np.isin(self.rows, self.measured)], first)
 
     def _left(self) -> list[Span]:
-        spans = self.uncorrected + [self._with_volume(*span) for span in self.residue.spans()]
-        return merged(spans, 0.5 * self.sfreq)
-
-    def _with_volume(self, start: int, stop: int) -> Span:
-        """A span and the volume that it lies in, all of whose template a jolt has misled."""
-        middle = (start + stop) // 2
-        run = next(run for run in self.runs if middle < run.stop)
-        onset = run.onsets[max(int(np.searchsorted(run.onsets, middle)) - 1, 0)]
-        first, last = max(int(onset), run.start), min(int(onset + run.period), run.stop)
-        return (min(start, first), max(stop, last)) if middle < last else (start, stop)
+        return merged(self.uncorrected, 0.5 * self.sfreq)
 
     def summary(self) -> dict[str, Any]:
         """Once streamed: what was corrected, and how."""

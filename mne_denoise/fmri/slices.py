@@ -15,8 +15,8 @@ _RINGING_SECONDS = 0.02
 _LEAST_REPEAT = 0.4  # autocorrelation at the lag of a slice; two slices alone reach a half
 
 
-def with_slices(run: Run, trace: np.ndarray, sfreq: float, markers: np.ndarray) -> Run:
-    """`run`, with the slices that `trace` shows. Slice `markers` suggest their spacing."""
+def with_slices(run: Run, trace: np.ndarray, sfreq: float) -> Run:
+    """`run`, with the slices that `trace` shows."""
     shortest = sfreq / FASTEST_SLICE_HZ
     margin = int(shortest)
     volumes = [
@@ -27,37 +27,32 @@ def with_slices(run: Run, trace: np.ndarray, sfreq: float, markers: np.ndarray) 
         return run
     # Aliasing differs between volumes, and fades from their mean.
     volume = signal.resample_poly(slope(np.mean(whole, axis=0)), _UPSAMPLING, 1)
-    intervals = np.diff(markers[(markers >= run.start) & (markers < run.stop)])
-    steps = _spacing(volume, int(shortest * _UPSAMPLING))
-    if len(intervals) > 1.5 * len(run.onsets):
-        steps.append(np.median(intervals) * _UPSAMPLING)
+    step = _spacing(volume, int(shortest * _UPSAMPLING))
     # A low-pass leaves a wave or two of each slice, which show no beginning.
     wavelength = 2 * np.pi * volume.std() / (np.diff(volume).std() + 1e-300)
-    found = [
-        (_repeats(volume, round(first), int(step)) / _UPSAMPLING - margin, step / _UPSAMPLING)
-        for step in steps
-        if step >= max(shortest * _UPSAMPLING, 2 * wavelength)
-        for first in spread(margin * _UPSAMPLING + step * np.arange(len(volume) // step - 1))
-    ]
-    starts, step = max(found, key=lambda pair: len(pair[0]), default=(np.empty(0), 0.0))
-    starts = starts[(starts > -1) & (starts + step < run.period + 2)]
+    if step < max(shortest * _UPSAMPLING, 2 * wavelength):
+        return run
+    firsts = spread(margin * _UPSAMPLING + step * np.arange(len(volume) // step - 1))
+    starts = max((_repeats(volume, first, step) for first in firsts), key=len, default=np.empty(0))
+    starts, spacing = starts / _UPSAMPLING - margin, step / _UPSAMPLING
+    starts = starts[(starts > -1) & (starts + spacing < run.period + 2)]
     if len(starts) < 2:
         return run
     if starts[0] < 1:
         starts -= starts[0]
     # A short pause belongs to the slice before it. A long one is a part of its own, from where
     # that slice has rung out.
-    length = step + min(_RINGING_SECONDS * sfreq, step / 3)
-    pauses = starts[np.diff(starts, append=run.period) > length + step / 4] + length
+    length = spacing + min(_RINGING_SECONDS * sfreq, spacing / 3)
+    pauses = starts[np.diff(starts, append=run.period) > length + spacing / 4] + length
     return replace(run, slices=starts, others=np.setdiff1d(np.append(0, pauses), starts))
 
 
-def _spacing(volume: np.ndarray, shortest: int) -> list[float]:
-    """The shortest lag at which `volume` repeats about as well as at any, if there is one."""
+def _spacing(volume: np.ndarray, shortest: int) -> int:
+    """The shortest lag at which `volume` repeats about as well as at any, or else zero."""
     match = signal.correlate(volume, volume, method="fft")[len(volume) - 1 :]
     lags = signal.find_peaks(match, _LEAST_REPEAT * match[0], distance=shortest)[0]
     lags = lags[lags >= shortest]
-    return lags[match[lags] >= 0.8 * match[lags].max(initial=0)][:1].tolist()
+    return int(min(lags[match[lags] >= 0.8 * match[lags].max(initial=0)], default=0))
 
 
 def _repeats(volume: np.ndarray, first: int, length: int) -> np.ndarray:

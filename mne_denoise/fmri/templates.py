@@ -5,9 +5,7 @@ domain, predicted from each other, and added back up. The slices are one set of 
 other part of a volume, or a volume that cannot be divided, is like only itself in other volumes.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import chain
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,8 +14,7 @@ from scipy import fft
 from ..signals.spans import Reader, Span, bridge, pieces
 from ..support.messages import progress
 from .alignment import HALF_TAPS, excerpt
-from .regression import held_out_fit, regressors
-from .residue import jolted
+from .regression import held_out_fit, jolted, regressors
 from .tracking import Run
 
 _FIT_TOP_HZ = 1250.0
@@ -35,7 +32,7 @@ def estimate_artifact(
     kept: float,
     each: Callable = map,
 ) -> Iterator[tuple[int, np.ndarray, list[Span]]]:
-    """Yield (first sample, artifact, jolts) for consecutive segments that make up `run`.
+    """Yield (first sample, artifact, jolted volumes) for consecutive segments of `run`.
 
     At least `window` volumes are fitted together, and no epoch is fitted below `kept` Hz. `each`
     maps a function over the channels, in threads if it likes.
@@ -56,12 +53,9 @@ def estimate_artifact(
     for volumes in progress(blocks, "Gradient artifact"):
         block = _Block(onsets[volumes], ends[volumes], run, ramp, sfreq, kept)
         data = _load(read, n_channels, block.origin, block.length, steady)
-        seen = Counter(chain.from_iterable(each(block.estimate, data)))
-        jolts = [
-            (block.origin + start, block.origin + stop)
-            for (start, stop), count in seen.items()
-            if count >= max(n_channels / 3, min(n_channels, 2))  # one lead's fault is its own
-        ]
+        # One lead's fault is its own. A jolt of the head misleads all of its volume's template.
+        shared = sum(each(block.estimate, data)) >= max(n_channels / 3, min(n_channels, 2))
+        jolts = np.column_stack([onsets, ends])[volumes[shared.any(1)]].clip(run.start, run.stop)
         data[:, : carried.shape[1]] += carried[:, : block.length]
         last = volumes is blocks[-1]
         stop = run.stop if last else round(onsets[volumes[-1] + 1]) - block.lead
@@ -69,7 +63,7 @@ def estimate_artifact(
         if (pause := stop - block.origin - block.length) > 0:
             data = np.pad(data, ((0, 0), (0, pause)))
         carried, stop = data[:, stop - block.origin :].copy(), min(stop, run.stop)
-        yield done, data[:, done - block.origin : stop - block.origin], jolts
+        yield done, data[:, done - block.origin : stop - block.origin], jolts.astype(int).tolist()
         done = stop
 
 
@@ -130,20 +124,17 @@ class _Block:
         self.volumes = _Epochs(edges[:, :1], edges[:, -1:], ramp, self.lead)
         self.length = max(each.starts[-1] + each.size for each in (self.volumes, *self.sets))
 
-    def estimate(self, trace: np.ndarray) -> list[Span]:
-        """Replace one channel's samples by their artifact. Gives the epochs that were jolted."""
+    def estimate(self, trace: np.ndarray) -> np.ndarray:
+        """Replace one channel's samples by their artifact. Gives the jolted (volume, place)."""
         holes, artifact = np.flatnonzero(~np.isfinite(trace)), np.zeros_like(trace)
         if len(holes):
             self._fill(trace, holes)
-        jolts = []
         # Keeps single precision in range, whatever the data's unit.
-        if unit := np.ptp(trace):
-            trace /= unit
-            means = self._means(trace)
-            for epochs in self.sets:
-                jolts += self._add(artifact, trace, means, epochs, epochs.recorded(holes))
+        trace /= (unit := np.ptp(trace)) or 1
+        means = self._means(trace)
+        jolts = [self._add(artifact, trace, means, epochs, holes) for epochs in self.sets]
         np.multiply(artifact, unit, out=trace)
-        return jolts
+        return np.hstack([jolt.reshape(len(means), -1) for jolt in jolts])
 
     def _fill(self, trace: np.ndarray, holes: np.ndarray) -> None:
         """Complete `trace` from volumes near in sampling phase and time."""
@@ -172,11 +163,12 @@ class _Block:
         trace: np.ndarray,
         means: np.ndarray,
         epochs: _Epochs,
-        recorded: np.ndarray,
-    ) -> list[Span]:
+        holes: np.ndarray,
+    ) -> np.ndarray:
         """Add the templates of one set of `epochs` to `artifact`. Gives the jolted epochs."""
-        if np.count_nonzero(recorded) < 2:
-            return []
+        recorded = epochs.recorded(holes)
+        if np.count_nonzero(recorded) < 2 or not np.ptp(trace):
+            return np.zeros(len(recorded), bool)
         centres = (self.volumes.onsets + self.volumes.ends - self.ramp) / 2
         drift = np.interp(epochs.starts[:, None] + [0, epochs.size], centres, means)
         along = np.linspace([1, 0], [0, 1], epochs.size, endpoint=False, dtype=np.float32)
@@ -193,4 +185,4 @@ class _Block:
         templates *= epochs.fade
         for template, start in zip(templates, epochs.starts.tolist(), strict=True):
             artifact[start : start + epochs.size] += template
-        return [(int(epochs.onsets[i]), int(epochs.ends[i])) for i in jolts if recorded[i] == 1]
+        return jolts & (recorded == 1)

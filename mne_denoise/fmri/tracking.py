@@ -75,10 +75,6 @@ def track(trace: np.ndarray, sfreq: float, period: float, seeds: Span, free: Spa
     if stop - start < 1.5 * period:
         return None
 
-    # Segments that overhang the run were matched on part of the waveform only.
-    whole = (positions >= start - 1) & (positions + period <= stop + 1)
-    if whole.sum() >= 2:
-        indices, positions = indices[whole], positions[whole]
     period = float(np.polyfit(indices, positions, 1)[0])
     wander = positions - indices * period
     first = (start - wander[0]) / period
@@ -146,13 +142,8 @@ def _edge(
     # Without a toll, the edge would wander through the silence between two volumes.
     toll = 4 * np.percentile(mismatch[known], 25) + 1e-4 * np.mean(predicted**2)
     benefit = (change**2 - mismatch - toll) * known
-    remaining = np.cumsum(benefit[::-1])[::-1]
-    best = int(remaining.argmax())
-    # Switching the subtraction on makes a step, which settles the last sample or two.
-    near = np.arange(max(best - 2, 0), min(best + 3, len(data)))
-    level = np.nan_to_num(model[near] - model[known].mean())
-    score = remaining[near] - benefit[near] - toll + change[near] ** 2 - (change[near] - level) ** 2
+    best = int(np.cumsum(benefit[::-1])[::-1].argmax())
     at_limit = low == free[0] if rising else high == free[1]
-    runs_on = at_limit and (best <= 2 or np.sum(benefit[:best] + toll) > 0)
-    best = 0 if runs_on else int(near[score.argmax()])
+    if at_limit and (best <= 2 or np.sum(benefit[:best] + toll) > 0):
+        best = 0
     return low + best if rising else high - best

@@ -42,7 +42,7 @@ def find_runs(
     """
     block = round(_BLOCK_SECONDS * sfreq)
     loud, suspect = _loud_blocks(trace, block, scanning)
-    given, markers = markers, volume_markers(markers, sfreq)
+    markers = volume_markers(markers, sfreq)
     runs: list[Run] = []
     pending, pause = loud.copy(), _PAUSE_SECONDS / _BLOCK_SECONDS
     while bursts := [
@@ -74,7 +74,7 @@ def find_runs(
         if best is None:
             pending[first:last] = False
             continue
-        best = with_slices(best, trace, sfreq, given)
+        best = with_slices(best, trace, sfreq)
         if best.regular and best.start < best.period:
             best = replace(best, lag=_lag(best, markers, sfreq))
         runs.append(best)

@@ -216,6 +216,14 @@ def test_a_jolt_is_marked(span):
     assert marked(cleaned).sum() <= span[1] - span[0] + 3
 
 
+def test_a_jolt_is_marked_after_a_low_pass():
+    raw, truth = (each.filter(None, 100) for each in (jolt(14.3, 14.7, 0.5), brain().copy()))
+    with pytest.warns(RuntimeWarning, match="head movement"):
+        cleaned = remove_gradient(raw)
+    assert errors(cleaned, truth)[~marked(cleaned)].max() < 0.5
+    assert marked(cleaned)[5:35].sum() <= 2
+
+
 def test_a_jolt_of_whole_slices_is_corrected():
     assert_clean(remove_gradient(jolt(20.0, 21.0, 0.2)))
 
