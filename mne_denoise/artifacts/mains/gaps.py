@@ -7,7 +7,10 @@ import numpy as np
 
 from ...signals.block import Block
 from ...signals.spans import spans
-from .constants import AROUND_SECONDS, LONGEST_GAP_SECONDS
+
+# Hum is fitted this far on both sides of a gap. Across a much longer one its phase is not known,
+# and the gap's ends are found as switches.
+_AROUND_SECONDS, _LONGEST_GAP_SECONDS = 0.25, 0.5
 
 
 def continued(block: Block, freqs: list[float]) -> np.ndarray:
@@ -15,11 +18,11 @@ def continued(block: Block, freqs: list[float]) -> np.ndarray:
     timeline, missing = block.timeline, block.interpolated
     if missing is None:
         return block.data
-    x, around = block.data.copy(), timeline.samples(AROUND_SECONDS)
+    x, around = block.data.copy(), timeline.samples(_AROUND_SECONDS)
     gaps: dict[tuple[int, int], list[int]] = {}
     for row in np.flatnonzero(missing.any(1)):
         for start, stop in spans(missing[row]):
-            if stop - start <= timeline.samples(LONGEST_GAP_SECONDS):
+            if stop - start <= timeline.samples(_LONGEST_GAP_SECONDS):
                 gaps.setdefault((start, stop), []).append(int(row))
     radians = 2 * np.pi * np.array([f for f in freqs if f < timeline.sfreq / 2]) / timeline.sfreq
     for (start, stop), rows in gaps.items():

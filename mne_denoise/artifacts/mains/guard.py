@@ -12,12 +12,21 @@ from ...signals.block import Block
 from ...signals.spatial import principal
 from ...signals.timeline import Timeline
 from ..guard import Estimator, NothingToRemove, Removal, State
-from .constants import BANDWIDTH_HZ, BANDWIDTH_SHARE, LEAST_CONFIRMED, PAUSE, PEAK_HZ
 from .gaps import continued
 from .lines import Line, find_lines, harmonics, line_frequency
 from .lowering import Carrier, harmonic
 from .slips import slipping_phase
 from .switches import split_at_switches
+
+# How far from a harmonic hum is removed: 2 Hz, and less for railway power, which lies in the beta
+# band.
+_BANDWIDTH_HZ, _BANDWIDTH_SHARE = 2.0, 0.04
+# The log gives the fall in power this near to the line.
+_PEAK_HZ = 0.25
+# The share of a peak that the network must call hum.
+_LEAST_CONFIRMED = 0.1
+# Under this share of its largest size, hum has paused and the phase would follow the EEG.
+_PAUSE = 0.05
 
 __all__ = ["calibrate", "estimate", "line_frequency", "run"]
 
@@ -40,7 +49,7 @@ def lines_of(state: State) -> list[Line]:
 
 
 def _bandwidth(line: Line) -> float:
-    return min(BANDWIDTH_HZ, BANDWIDTH_SHARE * line.freq)
+    return min(_BANDWIDTH_HZ, _BANDWIDTH_SHARE * line.freq)
 
 
 def _nominal(timeline: Timeline, line: Line) -> np.ndarray:
@@ -63,7 +72,7 @@ def _network_hum(
     called, given = _phasors(confirmed, timeline, line), axis @ phasors
     return (
         confirmed
-        if np.vdot(given, called).real > LEAST_CONFIRMED * np.vdot(given, given).real
+        if np.vdot(given, called).real > _LEAST_CONFIRMED * np.vdot(given, given).real
         else None
     )
 
@@ -75,14 +84,14 @@ def _unconfirmed(lines: list[Line]) -> NothingToRemove:
 
 def _phase(confirmed: np.ndarray, timeline: Timeline, line: Line) -> np.ndarray:
     """The phase of the fundamental at each sample."""
-    (phasor,), pace = _phasors(confirmed, timeline, line), BANDWIDTH_HZ / _bandwidth(line)
+    (phasor,), pace = _phasors(confirmed, timeline, line), _BANDWIDTH_HZ / _bandwidth(line)
     # Following a phase that is mostly noise would smear the hum, so weak hum is smoothed more. The
     # noise is read from the size, which a frequency that is off leaves steady.
     size = np.abs(phasor)
     unrest = np.median(np.abs(size - timeline.smooth(size, pace))) / (np.median(size) + 1e-30)
     smoothed = timeline.smooth(phasor, pace * float(np.clip(100 * unrest, 0.5, 3)))
     turns = np.angle(smoothed[1:] * smoothed[:-1].conj())
-    turns *= np.abs(smoothed[1:]) > PAUSE * np.abs(smoothed).max()
+    turns *= np.abs(smoothed[1:]) > _PAUSE * np.abs(smoothed).max()
     return _nominal(timeline, line) + np.concatenate([[0], np.cumsum(turns)]) / line.orders[0]
 
 
@@ -131,7 +140,7 @@ def _removal(block: Block, network: Estimator, lines: list[Line], strength: floa
         sum(hums[1:], hums[0]),
         patterns=patterns,
         facts=facts,
-        band=(peak - PEAK_HZ, peak + PEAK_HZ),
+        band=(peak - _PEAK_HZ, peak + _PEAK_HZ),
     )
 
 

@@ -12,18 +12,26 @@ from scipy import fft, signal
 from ...signals.block import Block
 from ...signals.frames import even_starts, frame_spectra, frames_at, usable_starts
 from ..guard import CannotClean, NothingToRemove
-from .constants import (
-    CLEAR_HARMONIC,
-    EEG_HZ,
-    FRAME_SECONDS,
-    GRIDS_HZ,
-    LEADING_CHANNELS,
-    SAME_LINE_HZ,
-    SEEN_HARMONICS,
-    STRAY_PROMINENCE,
-    STRAY_SHARE,
-    STRAY_SIZE,
-)
+
+# The frequencies of public grids.
+GRIDS_HZ = (50.0, 60.0)
+# A generator's governor holds its frequency within this share of the nominal one.
+STRAY_SHARE = 0.06
+# Peaks closer than this are one line, whose phase is followed.
+_SAME_LINE_HZ = 1.0
+# A notch in the amplifier can hide the fundamental, so this many harmonics may reveal a line.
+_SEEN_HARMONICS = 3
+# They must then stand this many times above what chance gives.
+_CLEAR_HARMONIC = 2.0
+# Spectra resolve 0.25 Hz, about as far as a grid strays.
+_FRAME_SECONDS = 4.0
+# What an unexpected line must reach in three quarters of all channels and seconds: its power over
+# the spectrum beside it, and its RMS over that of the 4-30 Hz EEG. Steady responses above 45 Hz
+# stay under about 1 µV, which is a tenth of that EEG.
+_STRAY_PROMINENCE, _STRAY_SIZE = 10.0, 0.1
+_EEG_HZ = (4.0, 30.0)
+# The network reads the phase from this many of the channels with most hum.
+_LEADING_CHANNELS = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ class Spectra:
 
     def __init__(self, block: Block) -> None:
         self.block, self.sfreq = block, block.timeline.sfreq
-        starts, size = _starts(block, FRAME_SECONDS)
+        starts, size = _starts(block, _FRAME_SECONDS)
         n_fft = max(size, block.timeline.samples(2))
         self.freqs = fft.rfftfreq(n_fft, 1 / self.sfreq)
         self.power, frames = np.empty((len(block.data), len(self.freqs))), np.empty(len(block.data))
@@ -78,7 +86,7 @@ class Spectra:
         """Each channel's peak at `freq` over its flanks, where 1 is the most that chance gives."""
         away = np.abs(self.freqs - freq)
         # Among the EEG's rhythms a line must be narrower than they are, on both sides.
-        among_rhythms = freq < EEG_HZ[1]
+        among_rhythms = freq < _EEG_HZ[1]
         inner, outer = (0.45, 1.3) if among_rhythms else (0.75, 3.0)
         flanks = (away > max(inner, self._lobe)) & (away < max(outer, 2.5 * self._lobe))
         sides = [flanks & (self.freqs < freq), flanks & (self.freqs > freq)]
@@ -97,17 +105,17 @@ class Spectra:
         ratios = np.array([self.peak_ratios(order * freq) for order in orders])
         present = (ratios.max(1) > 1) | (orders <= assumed)
         # Without its fundamental, a line needs more than the largest of many chances.
-        telling = (ratios.max(1) > CLEAR_HARMONIC) & (orders * freq < self.block.lowpass)
-        if not (present[0] or telling[:SEEN_HARMONICS].any()):
+        telling = (ratios.max(1) > _CLEAR_HARMONIC) & (orders * freq < self.block.lowpass)
+        if not (present[0] or telling[:_SEEN_HARMONICS].any()):
             return None
         # The lowest harmonic leads, because its phase fixes those of all the others.
         lead = ratios[np.argmax(present)]
-        return Line(freq, orders[present], np.argsort(-lead)[:LEADING_CHANNELS])
+        return Line(freq, orders[present], np.argsort(-lead)[:_LEADING_CHANNELS])
 
     def candidates(self, nominal: float) -> list[float]:
         """The centres of the peaks that a generator meant to run at `nominal` could make."""
         level = np.log(self.power + 1e-30).mean(0)
-        apart = max(1, round(SAME_LINE_HZ / self.freqs[1]))
+        apart = max(1, round(_SAME_LINE_HZ / self.freqs[1]))
         centres = []
         for peak in signal.find_peaks(level, distance=apart, prominence=np.log(4))[0]:
             around = slice(max(0, peak - apart + 1), peak + apart)
@@ -129,10 +137,10 @@ def _pervasive(block: Block, freq: float) -> bool:
         return False
     peak = power[..., away <= 1.5]
     floor = np.median(power[..., flanks], axis=(1, 2)) / np.log(2)
-    eeg = np.median(power[..., (freqs >= EEG_HZ[0]) & (freqs <= EEG_HZ[1])].sum(2), axis=1)
+    eeg = np.median(power[..., (freqs >= _EEG_HZ[0]) & (freqs <= _EEG_HZ[1])].sum(2), axis=1)
     margins = np.minimum(
-        peak.max(2) / (STRAY_PROMINENCE * floor[:, None] + 1e-30),
-        peak.sum(2) / (STRAY_SIZE**2 * eeg[:, None] + 1e-30),
+        peak.max(2) / (_STRAY_PROMINENCE * floor[:, None] + 1e-30),
+        peak.sum(2) / (_STRAY_SIZE**2 * eeg[:, None] + 1e-30),
     )
     return bool(np.quantile(margins, 0.25) > 1)
 
@@ -146,18 +154,18 @@ def _lines_near(spectra: Spectra, nominal: float, expected: bool) -> list[Line]:
     """The grid's own line and those of generators, around one nominal frequency."""
     block, own = spectra.block, spectra.line(nominal)
     # A stated frequency that is no grid's lies among the EEG's rhythms: nothing is sought there.
-    centres = spectra.candidates(nominal) if nominal > EEG_HZ[1] else []
+    centres = spectra.candidates(nominal) if nominal > _EEG_HZ[1] else []
     strays = [
         freq
         for freq in centres
         if abs(freq - nominal) > 0.25 and _pervasive(block, freq) and not _driven(spectra, freq)
     ]
-    if any(abs(freq - nominal) < SAME_LINE_HZ for freq in strays) or not (
+    if any(abs(freq - nominal) < _SAME_LINE_HZ for freq in strays) or not (
         expected or _pervasive(block, nominal)
     ):
         own = None
     # A generator wanders, which smears its harmonics until they show no peak.
-    found = [own, *(spectra.line(round(freq, 2), SEEN_HARMONICS) for freq in strays)]
+    found = [own, *(spectra.line(round(freq, 2), _SEEN_HARMONICS) for freq in strays)]
     return [line for line in found if line is not None]
 
 
@@ -174,7 +182,7 @@ def _within_band(block: Block) -> list[float]:
 
 
 def _prominence(spectra: Spectra, freq: float) -> float:
-    orders = harmonics(spectra.sfreq, freq)[:SEEN_HARMONICS]
+    orders = harmonics(spectra.sfreq, freq)[:_SEEN_HARMONICS]
     return max(float(np.log1p(spectra.peak_ratios(order * freq)).mean()) for order in orders)
 
 
@@ -188,17 +196,17 @@ def find_lines(block: Block) -> list[Line]:
     """Every line of the recording, the most prominent first."""
     wanted, spectra = _within_band(block), Spectra(block)
     grids = [freq for freq in GRIDS_HZ if len(harmonics(spectra.sfreq, freq))]
-    others = [freq for freq in grids if min(abs(freq - w) for w in wanted) > SAME_LINE_HZ]
+    others = [freq for freq in grids if min(abs(freq - w) for w in wanted) > _SAME_LINE_HZ]
     # A lab is on one grid, so the other's line must show in most channels.
     likeliest = max(wanted, key=lambda freq: _prominence(spectra, freq))
     expected = {f: f == likeliest or np.median(spectra.peak_ratios(f)) > 1 for f in wanted}
     lines = [line for freq in wanted for line in _lines_near(spectra, freq, bool(expected[freq]))]
     # Railway power comes on top of a grid. Under one grid, the other's frequency may be a stimulus.
-    railway = max(wanted) < EEG_HZ[1]
+    railway = max(wanted) < _EEG_HZ[1]
     further = [line for freq in others for line in _lines_near(spectra, freq, railway)]
     if lines or (railway and further):
         for line in further:
-            if all(abs(line.freq - known.freq) >= SAME_LINE_HZ for known in lines):
+            if all(abs(line.freq - known.freq) >= _SAME_LINE_HZ for known in lines):
                 lines.append(line)
         return sorted(lines, key=lambda line: -_prominence(spectra, line.freq))
     if block.lowpass < min(wanted):

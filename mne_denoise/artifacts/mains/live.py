@@ -12,23 +12,28 @@ import numpy as np
 
 from ...signals.buffers import History
 from ..live_guard import Setup
-from .constants import (
-    FURTHEST_HZ,
-    HOPS_PER_WINDOW,
-    LARGEST_PULL,
-    MEMORIES,
-    ODD_MISFIT,
-    PULL,
-    SCORED_WINDOWS,
-    SHARPNESS,
-    STALE_HZ,
-    STEADY,
-    SURE_VARIANCES,
-    USUAL_WINDOWS,
-    WINDOW_CYCLES,
-)
 from .guard import lines_of
 from .lines import harmonics
+
+# A fit spans this many cycles of the mains, and is made this often in that span.
+_WINDOW_CYCLES, _HOPS_PER_WINDOW = 10, 4
+# The memories, in windows of 0.2 s at 50 Hz. One more mean stays at zero.
+_MEMORIES = np.array([0.4, 1.2, 4.0, 12.0, 40.0])
+# The memory against which the common phase is measured.
+_STEADY = 3
+# How long the errors of the means are remembered, in windows, and how sharply the least wins.
+_SCORED_WINDOWS, _SHARPNESS = 8.0, 12.0
+# A window whose misfit is more than this many times the usual one counts for that much less.
+_ODD_MISFIT, _USUAL_WINDOWS = 4.0, 10.0
+# An error of this many variances is no chance. One of the phase is then followed by half.
+_SURE_VARIANCES = 30.0
+# The share of a phase error that goes to the frequency, and the largest error in radians that
+# counts there: more is a jump, such as dropped samples make.
+_PULL, _LARGEST_PULL = 0.1, 0.03
+# How far the frequency may be pulled from the fitted one.
+_FURTHEST_HZ = 1.5
+# The fit is made anew once a frequency has moved this far.
+_STALE_HZ = 0.05
 
 
 class Guard:
@@ -42,17 +47,17 @@ class Guard:
         self._owners, self._orders = np.array(peaks).T
         self._nominal = np.array([line.freq for line in lines])
         self._freqs, self._ticker, self._strength = self._nominal.copy(), ticker, setup.strength
-        self._every = ticker.ticks(WINDOW_CYCLES / self._nominal.min() / HOPS_PER_WINDOW)
+        self._every = ticker.ticks(_WINDOW_CYCLES / self._nominal.min() / _HOPS_PER_WINDOW)
         self._hop = self._every * ticker.tick
-        self._size = HOPS_PER_WINDOW * self._hop
+        self._size = _HOPS_PER_WINDOW * self._hop
         self.lag = setup.lag
         self._past = History(rows, self._size)
         self._lost = History(rows, self._size, True, bool)
 
-        shape = (len(MEMORIES) + 1, rows, len(peaks))
+        shape = (len(_MEMORIES) + 1, rows, len(peaks))
         # Complex amplitudes at the middle of the latest window, now and in the hops before.
         self._means = np.zeros(shape, complex)
-        self._earlier = deque([self._means.copy()], HOPS_PER_WINDOW)
+        self._earlier = deque([self._means.copy()], _HOPS_PER_WINDOW)
         self._scores, self._seen = np.zeros(shape), np.zeros((rows, 1))
         self._usual_misfit = np.zeros((rows, 1))
         self._hum = np.zeros(shape[1:], complex)
@@ -90,15 +95,15 @@ class Guard:
         misfit = np.log(misfit + 1e-60)
         present = self._lost.last(self._size).mean(1, keepdims=True) < 0.1
         self._seen += present
-        rate = present / np.clip(self._seen, 1, USUAL_WINDOWS * HOPS_PER_WINDOW)
+        rate = present / np.clip(self._seen, 1, _USUAL_WINDOWS * _HOPS_PER_WINDOW)
         self._usual_misfit += rate * (misfit - self._usual_misfit)
-        trust = present * np.exp(np.minimum(0, np.log(ODD_MISFIT) + self._usual_misfit - misfit))
+        trust = present * np.exp(np.minimum(0, np.log(_ODD_MISFIT) + self._usual_misfit - misfit))
         return parts[:, :count] + 1j * parts[:, count:-1], trust
 
     def _follow_phase(self, measured: np.ndarray, trust: np.ndarray) -> np.ndarray:
         """Adjust the frequencies, and give the turn that brings each harmonic into step."""
-        weights = trust * np.exp(-self._scores.min(0)) * (self._seen > HOPS_PER_WINDOW)
-        steady, turns = self._means[STEADY], np.zeros(len(self._orders))
+        weights = trust * np.exp(-self._scores.min(0)) * (self._seen > _HOPS_PER_WINDOW)
+        steady, turns = self._means[_STEADY], np.zeros(len(self._orders))
         for line in np.unique(self._owners):
             own = self._owners == line
             lead = int(own.argmax())
@@ -106,19 +111,19 @@ class Guard:
             overlap = np.mean(weights[:, lead] * measured[:, lead] * steady[:, lead].conj())
             error = np.angle(overlap)
             variances = 2 * np.abs(overlap) * error**2
-            turn = error * variances / (variances + SURE_VARIANCES) / self._orders[lead]
+            turn = error * variances / (variances + _SURE_VARIANCES) / self._orders[lead]
             turns[own] = turn * self._orders[own]
-            pull = PULL * np.clip(turn, -LARGEST_PULL, LARGEST_PULL)
+            pull = _PULL * np.clip(turn, -_LARGEST_PULL, _LARGEST_PULL)
             self._freqs[line] += pull / (2 * np.pi) * self._ticker.sfreq / self._hop
         self._freqs = self._nominal + np.clip(
-            self._freqs - self._nominal, -FURTHEST_HZ, FURTHEST_HZ
+            self._freqs - self._nominal, -_FURTHEST_HZ, _FURTHEST_HZ
         )
         return np.exp(1j * turns)
 
     def revise(self) -> None:
         if self._done < self._hop:
             return
-        if np.abs(self._freqs - self._fitted_at).max() > STALE_HZ:
+        if np.abs(self._freqs - self._fitted_at).max() > _STALE_HZ:
             self._prepare_fit()
         advance = np.exp(1j * self._radians() * self._hop)
         self._means *= advance
@@ -131,9 +136,9 @@ class Guard:
         # Scored on a window that they have not seen, or the shortest memory would always win.
         errors = np.log(np.abs(measured - self._earlier[0]) ** 2 + 1e-60)
         youth = 1 / np.maximum(self._seen, 1)
-        pace = (trust > 0) * np.maximum(youth, 1 / (SCORED_WINDOWS * HOPS_PER_WINDOW))
+        pace = (trust > 0) * np.maximum(youth, 1 / (_SCORED_WINDOWS * _HOPS_PER_WINDOW))
         self._scores += pace * (errors - self._scores)
-        rates = np.maximum(youth, 1 / (MEMORIES[:, None, None] * HOPS_PER_WINDOW))
+        rates = np.maximum(youth, 1 / (_MEMORIES[:, None, None] * _HOPS_PER_WINDOW))
         self._means[:-1] += trust * rates * (measured - self._means[:-1])
         self._earlier.append(self._means.copy())
 
@@ -141,8 +146,8 @@ class Guard:
         tip = 0.05 * np.log(self._strength) * np.arange(len(self._means))[:, None, None]
         # A mean that is plainly wrong now, because hum has switched, need not wait for its score.
         wrong = trust * np.abs(measured - self._means) ** 2 * np.exp(-self._scores.min(0))
-        scores = self._scores + tip + np.log(np.maximum(1, wrong / SURE_VARIANCES))
-        weights = np.exp(-SHARPNESS * (scores - scores.min(0)))
+        scores = self._scores + tip + np.log(np.maximum(1, wrong / _SURE_VARIANCES))
+        weights = np.exp(-_SHARPNESS * (scores - scores.min(0)))
         before, self._hum = self._hum * advance, (weights * self._means).sum(0) / weights.sum(0)
         # A fade from the last estimate, since a step would spread over the whole spectrum.
         times = np.arange(self._hop)

@@ -17,14 +17,7 @@ from ...support.messages import logger, warn
 from ..estimates import to_subtract
 from ..guard import Estimator, NothingToRemove, Removal, State
 from . import remainder
-from .constants import (
-    DRIFT_HZ,
-    FEW_BEATS,
-    FOLLOWED_BEATS,
-    FULL_SIZE,
-    OWN_WAVEFORM_BEATS,
-    SHOWN_PATTERNS,
-)
+from .constants import DRIFT_HZ
 from .heartbeats import Beats, beat_filters
 from .leads import given_beats
 from .locked import Components, fit_locked, separate
@@ -35,12 +28,22 @@ from .search import Search
 from .timing import delayed, matched, sized
 from .variation import variation
 
+# From this size on, a beat's remainder is damped in full.
+_FULL_SIZE = 0.7
+# The mean of fewer beats holds so much EEG that it is warned of.
+_FEW_BEATS = 12
+# After `fit`, a segment of this many beats shows when the pulse is there, and of this many its
+# own waveform.
+_FOLLOWED_BEATS, _OWN_WAVEFORM_BEATS = 20, 50
+# Scalp patterns in the log.
+_SHOWN_PATTERNS = 3
+
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
     beats = sized(find_beats(block, network))
     parts = separate(block.data, block.timeline, beats)
     spectra = remainder.BeatSpectra(parts, beats)
-    if spectra.beats < FEW_BEATS:
+    if spectra.beats < _FEW_BEATS:
         warn(
             f"Only {spectra.beats:.0f} heartbeats were found, so their average still holds EEG, "
             "which is lost. Clean a longer recording, or fit on one."
@@ -82,7 +85,7 @@ def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:
     index, envelope = beats.track.index, np.ones(timeline.n_times, np.float32)
     if beats.sizes is not None:
         middles = beats.starts + beats.period // 2
-        envelope *= np.interp(index, middles, np.minimum(beats.sizes / FULL_SIZE, 1))
+        envelope *= np.interp(index, middles, np.minimum(beats.sizes / _FULL_SIZE, 1))
     if beats.during is not None:
         during = beats.during[index].astype(np.float32)
         envelope *= np.clip(2 * timeline.smooth(during, 0.1) - 1, 0, 1) * during
@@ -125,7 +128,7 @@ def _removal(
         {"heartbeat": events},
         {
             f"pulse {n}": patterns[:, i]
-            for n, i in enumerate(np.argsort(-sizes)[:SHOWN_PATTERNS], 1)
+            for n, i in enumerate(np.argsort(-sizes)[:_SHOWN_PATTERNS], 1)
         },
         facts,
     )
@@ -176,7 +179,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     period, components = beat.shape[1], state["matching"] @ data
     # Continuous data can show their own waveform and rhythm. Epochs keep the fitted ones, which
     # then serve each trial alike and cannot carry one trial's signal into another.
-    continuous = timeline.lengths.max() > OWN_WAVEFORM_BEATS * period
+    continuous = timeline.lengths.max() > _OWN_WAVEFORM_BEATS * period
     if (marks := given_beats(block, track)) is not None:
         beats = delayed(Beats(track, marks, period, data, marks=marks), components, beat)
     else:
@@ -184,10 +187,10 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
         beats = matched(unknown, components, beat, search.leads if continuous else [])
     if not len(beats.starts):
         raise NothingToRemove("nothing matches the fitted heartbeat")
-    if timeline.lengths.max() > FOLLOWED_BEATS * period:
+    if timeline.lengths.max() > _FOLLOWED_BEATS * period:
         beats = _followed(beats, components)
     signals = state["filters"] @ timeline.band(block.data, DRIFT_HZ, None) * scale
-    if continuous and len(beats.starts) > OWN_WAVEFORM_BEATS:
+    if continuous and len(beats.starts) > _OWN_WAVEFORM_BEATS:
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
         placed = beats.model(waveform.shape[1]).place(waveform)

@@ -10,18 +10,24 @@ from scipy import fft, linalg, ndimage, signal, sparse
 
 from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
-from .constants import (
-    CAPPED_UNSTEADY,
-    FREE_VALUES,
-    GAP_SECONDS,
-    INTERVALS_SECONDS,
-    LEVEL_SECONDS,
-    NEAR_TIE,
-    PERIOD_GUESSES_SECONDS,
-    SEARCH_SECONDS,
-    UNSTEADY_COST,
-    WAVEFORM_SECONDS,
-)
+from .constants import INTERVALS_SECONDS
+
+# Each guess finds periods within about a quarter of it: 35 to 150 beats a minute in all.
+_PERIOD_GUESSES_SECONDS = (0.48, 0.64, 0.85, 1.12, 1.45)
+# The period is sought in this much of a block, which bounds the cost.
+_SEARCH_SECONDS = 60.0
+# The silence laid between segments, which is longer than any beat.
+_GAP_SECONDS = 2.0
+# A period's score falls by this many times the mean relative change between its intervals. Beats
+# that are free to fall anywhere explain much of any signal, but keep no rhythm.
+_UNSTEADY_COST, _CAPPED_UNSTEADY = 4.0, 0.4
+# Periods whose scores lie within this share of the best are tied.
+_NEAR_TIE = 0.08
+_FREE_VALUES = 25  # independent values in one beat of EEG
+# Beats are matched on a signal that is levelled over this time, so that small ones count too.
+_LEVEL_SECONDS = 3.0
+# The least length of a beat's waveform, which a fast heart does not shorten.
+_WAVEFORM_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Track:
 
     @classmethod
     def of(cls, timeline: Timeline, usable: np.ndarray) -> "Track":
-        gap, count = timeline.samples(GAP_SECONDS), len(timeline.lengths)
+        gap, count = timeline.samples(_GAP_SECONDS), len(timeline.lengths)
         index = np.arange(timeline.n_times) + gap * np.repeat(
             np.arange(1, count + 1), timeline.lengths
         )
@@ -54,7 +60,7 @@ class Track:
     def level(self, power: np.ndarray) -> np.ndarray:
         """The root of the mean of (..., time) `power` over the seen samples of some seconds."""
         total, count = (
-            ndimage.uniform_filter1d(x.astype(float), round(LEVEL_SECONDS * self.sfreq))
+            ndimage.uniform_filter1d(x.astype(float), round(_LEVEL_SECONDS * self.sfreq))
             for x in (power, self.seen)
         )
         mean = np.abs(total) / np.maximum(count, 0.01)
@@ -178,7 +184,7 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
     explained = np.square(waveform.place(waveform.fit(x))[:, track.seen]).sum() / np.square(x).sum()
     # A longer period fits fewer beats, and so more noise.
     chance = 1.5 * period / track.seen.sum()
-    changes = np.minimum(np.abs(np.diff(intervals_of(starts, track))) / period, CAPPED_UNSTEADY)
+    changes = np.minimum(np.abs(np.diff(intervals_of(starts, track))) / period, _CAPPED_UNSTEADY)
     return _Trial(
         mean_beat(x, track, starts, int(0.85 * period)),
         period,
@@ -189,7 +195,7 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
 
 def _loudest(x: np.ndarray, track: Track, step: int) -> slice:
     """The minute of seen samples in which a pulse is, if it is in only part of `x`."""
-    seen, count = np.flatnonzero(track.seen), round(SEARCH_SECONDS * track.sfreq)
+    seen, count = np.flatnonzero(track.seen), round(_SEARCH_SECONDS * track.sfreq)
     if len(seen) <= count:
         return slice(0, None, step)
     total = np.cumsum(np.log(track.level(np.square(x).sum(0))[seen]), dtype=float)
@@ -207,13 +213,13 @@ def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
     )
     coarse = Track(track.sfreq / step, np.flatnonzero(seen), seen)
     trials = [
-        _try_period(excerpt, coarse, int(guess * coarse.sfreq)) for guess in PERIOD_GUESSES_SECONDS
+        _try_period(excerpt, coarse, int(guess * coarse.sfreq)) for guess in _PERIOD_GUESSES_SECONDS
     ]
     scores, unsteady = np.array([(trial.explained, trial.unsteady) for trial in trials]).T
     if np.isfinite(unsteady).all():  # short epochs show no rhythm
-        scores *= np.exp(-UNSTEADY_COST * unsteady)
+        scores *= np.exp(-_UNSTEADY_COST * unsteady)
     # Two regular beats in a row repeat as well as one does, so near ties go to the shorter.
-    tied = np.flatnonzero(scores >= scores.max() - NEAR_TIE * abs(scores.max()))
+    tied = np.flatnonzero(scores >= scores.max() - _NEAR_TIE * abs(scores.max()))
     beat, period, *_ = min((trials[i] for i in tied), key=lambda trial: trial.period)
     period *= step
     starts = follow(x, track, signal.resample_poly(beat, step, 1, axis=1), period)
@@ -277,7 +283,7 @@ class Beats:
     @property
     def chance(self) -> float:
         """The largest share of a component that averaged EEG makes up (Marchenko-Pastur)."""
-        return (1 + np.sqrt(len(self.data) / FREE_VALUES)) ** 2 / len(self.starts)
+        return (1 + np.sqrt(len(self.data) / _FREE_VALUES)) ** 2 / len(self.starts)
 
     def mean(self, x: np.ndarray) -> np.ndarray:
         return mean_beat(x, self.track, self.starts, self.period)
@@ -285,7 +291,7 @@ class Beats:
     def model(self, length: int | None = None) -> Waveform:
         """A waveform that begins a little before each beat and reaches into the next."""
         usual = int(1.3 * self.period)
-        length = length or max(usual, round(WAVEFORM_SECONDS * self.track.sfreq))
+        length = length or max(usual, round(_WAVEFORM_SECONDS * self.track.sfreq))
         lead = self.period // 10 + (length - usual) // 3
         return Waveform(self.track, self.starts - lead, length, self.sizes)
 

@@ -5,17 +5,15 @@ from scipy import ndimage
 
 from ...signals.block import Block
 from ...support.messages import warn
-from .constants import (
-    COMPARED_BEATS,
-    DELAY_CHANGE_SECONDS,
-    ECG_BAND_HZ,
-    FEWEST_BEATS,
-    FULL_TRUST,
-    JITTER_SECONDS,
-    LEAST_REPEATING,
-)
+from .constants import DELAY_CHANGE_SECONDS, FEWEST_BEATS, JITTER_SECONDS
 from .heartbeats import Beats, Track, discover, locked_share
 from .repetition import beyond_chance, innovations
+
+# The band of the QRS complex.
+_ECG_BAND_HZ = (3.0, 30.0)
+_LEAST_REPEATING = 0.2  # the least share of a lead's power that its beats must explain
+_COMPARED_BEATS = 9  # beats over which a lead is held against the EEG
+_FULL_TRUST = 0.5  # the EEG's mean match at those beats; 1 is perfect, and no pulse gives -0.4
 
 #: For each lead, where its beats start on the track, and their period.
 Leads = list[tuple[np.ndarray, int]]
@@ -27,12 +25,12 @@ def lead_beats(block: Block) -> Leads:
     whole = Track.of(block.timeline, np.ones(block.timeline.n_times, bool))
     found = []
     for lead in block.ecg:
-        trace = whole.lay(block.timeline.band(lead[None], *ECG_BAND_HZ))
+        trace = whole.lay(block.timeline.band(lead[None], *_ECG_BAND_HZ))
         if not trace.any():
             continue
         starts, period = discover(trace, whole)
         repeating = locked_share(trace, whole, starts, int(0.8 * period))
-        if len(starts) >= FEWEST_BEATS and repeating > LEAST_REPEATING:
+        if len(starts) >= FEWEST_BEATS and repeating > _LEAST_REPEATING:
             found.append((starts, period))
     return found
 
@@ -49,14 +47,14 @@ def weigh(match: np.ndarray, track: Track, starts: np.ndarray, period: int) -> n
         round(DELAY_CHANGE_SECONDS * track.sfreq),
     )
     places = places[:, max(delay - half_width, 0) : delay + half_width + 1]
-    nearby = ndimage.uniform_filter1d(match[places], 2 * COMPARED_BEATS + 1, axis=0)
+    nearby = ndimage.uniform_filter1d(match[places], 2 * _COMPARED_BEATS + 1, axis=0)
     places = places[np.arange(len(places)), nearby.argmax(1)]
     visible = ndimage.uniform_filter1d(track.seen.astype(float), period, origin=-(period // 2))
     matched, seen = (
-        ndimage.uniform_filter1d(x[places], COMPARED_BEATS) for x in (match.astype(float), visible)
+        ndimage.uniform_filter1d(x[places], _COMPARED_BEATS) for x in (match.astype(float), visible)
     )
     trust = np.zeros(len(match))
-    trust[places] = np.clip(matched / (seen + 0.01) / FULL_TRUST, 0, 1)
+    trust[places] = np.clip(matched / (seen + 0.01) / _FULL_TRUST, 0, 1)
     return trust
 
 
@@ -75,7 +73,7 @@ def given_beats(block: Block, track: Track) -> np.ndarray | None:
         return None
     whole = Track.of(block.timeline, np.ones(block.timeline.n_times, bool))
     for starts, period in lead_beats(block):
-        trace = whole.lay(block.timeline.band(block.ecg, *ECG_BAND_HZ))
+        trace = whole.lay(block.timeline.band(block.ecg, *_ECG_BAND_HZ))
         beats = beyond_chance(innovations(trace, whole), Beats(whole, starts, period, trace))
         if beats is not None and beats.during is None:
             return starts + np.abs(beats.mean(trace)[0]).argmax()

@@ -12,20 +12,24 @@ from scipy import ndimage, signal
 from ...signals.buffers import Butterworth, Decimator, Delay, History
 from ..guard import State
 from ..live_guard import Setup
-from .constants import (
-    AVERAGED_BEATS,
-    FITTED_BEATS,
-    LEAD_SECONDS,
-    LIVE_DRIFT_HZ,
-    LIVE_RATE,
-    LONGEST_INTERVAL_SECONDS,
-    ODD_MISFIT,
-    RISE,
-    TIMING_COMPONENTS,
-    TIMING_HZ,
-)
 from .live_beats import BeatTracker
 from .remainder import Cells, broadband, gains
+
+# Beats are followed at about this rate in Hz, on this many components.
+_LIVE_RATE, _TIMING_COMPONENTS = 250.0, 4
+# Beats are timed on slopes below this frequency, which evens out the EEG's spectrum.
+_TIMING_HZ = 20.0
+# The mean beat follows this many beats, and the fitted one starts with the weight of the second.
+_AVERAGED_BEATS, _FITTED_BEATS = 40, 15
+# A beat is taken to begin this long before its largest wave, which is before the R peak.
+_LEAD_SECONDS = 0.45
+# A beat counts for less from this many times a channel's least recent misfit, which may rise by
+# the second factor with each beat.
+_ODD_MISFIT, _RISE = 6.0, 1.2
+# The causal high-pass of the remainder.
+_LIVE_DRIFT_HZ = 0.3
+# The longest interval in seconds, which is 30 beats a minute.
+_LONGEST_INTERVAL_SECONDS = 2.0
 
 
 def _cycle(state: State, rate: float) -> np.ndarray:
@@ -36,13 +40,13 @@ def _cycle(state: State, rate: float) -> np.ndarray:
     cycle = padded.reshape(len(waveform), -1, period).sum(1)
     cycle = signal.resample(cycle, round(period * rate / float(state["sfreq"])), axis=1)
     energy = ndimage.uniform_filter1d(np.square(cycle).sum(0), round(0.1 * rate), mode="wrap")
-    lead = min(round(LEAD_SECONDS * rate), cycle.shape[1] // 2)
+    lead = min(round(_LEAD_SECONDS * rate), cycle.shape[1] // 2)
     return np.roll(cycle - cycle.mean(1, keepdims=True), lead - energy.argmax(), axis=1)
 
 
 class _Slopes:
     def __init__(self, rows: int, rate: float) -> None:
-        self._smooth = Butterworth(rows, rate, None, TIMING_HZ)
+        self._smooth = Butterworth(rows, rate, None, _TIMING_HZ)
         self._latest = np.zeros((rows, 1))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -57,22 +61,22 @@ class Guard:
     def __init__(self, setup: Setup) -> None:
         state, ticker, lag, leads = setup.state, setup.ticker, setup.lag, setup.leads
         self.lag, self._electrodes, self._hide = lag, setup.electrodes(), setup.hiding()
-        self._step = step = max(1, int(ticker.sfreq // LIVE_RATE))
+        self._step = step = max(1, int(ticker.sfreq // _LIVE_RATE))
         rate, unit = ticker.sfreq / step, float(state["unit"])
         filters, patterns = state["filters"] / unit, state["patterns"] * unit
-        self._rows, self._timing_filters = len(patterns), filters[:TIMING_COMPONENTS]
+        self._rows, self._timing_filters = len(patterns), filters[:_TIMING_COMPONENTS]
         damping = gains(broadband(Cells.of(state)), setup.strength)[:, 0]
         damped = np.flatnonzero(damping)
         self._damped = filters[damped]
         self._damping = patterns[:, damped] * damping[damped]
-        self._drift = Butterworth(len(damped), ticker.sfreq, LIVE_DRIFT_HZ, None, 1)
+        self._drift = Butterworth(len(damped), ticker.sfreq, _LIVE_DRIFT_HZ, None, 1)
         self._late = Delay(lag)
 
         # Where the output's samples lie, in slow samples from the latest, and how to interpolate.
         places = (np.arange(step) + (step - 1) / 2 - lag) / step
         self._offsets = np.arange(int(np.floor(places[0])), int(np.ceil(places[-1])) + 1)
         self._between = np.maximum(0, 1 - np.abs(self._offsets[:, None] - places))
-        self._margin, ages = 1 + lag // step, round(LONGEST_INTERVAL_SECONDS * rate)
+        self._margin, ages = 1 + lag // step, round(_LONGEST_INTERVAL_SECONDS * rate)
 
         cycle, timing = _cycle(state, rate), len(self._timing_filters)
         period = cycle.shape[1]
@@ -82,7 +86,7 @@ class Guard:
         axis = np.arange(-self._margin, ages + 2)
         fade = np.exp(-np.maximum(axis - period, 0) / (0.1 * rate))
         self._means = cycle[:, np.minimum(axis, period - 1) % period] * fade
-        self._depth = np.repeat([FITTED_BEATS, 0.0], [self._rows + timing, leads])[:, None]
+        self._depth = np.repeat([_FITTED_BEATS, 0.0], [self._rows + timing, leads])[:, None]
         self._level, self._usual = (
             np.full((len(cycle), 1), np.nan),
             np.full((len(cycle), 1), np.inf),
@@ -155,8 +159,8 @@ class Guard:
         self._level = level
         misfit = np.square(rest).mean(1, keepdims=True) + 1e-60
         known = ~self._lost.between(*span).any(1, keepdims=True)
-        weights = known * np.minimum(1, ODD_MISFIT * self._usual / misfit) ** 2
+        weights = known * np.minimum(1, _ODD_MISFIT * self._usual / misfit) ** 2
         weights[self._rows :] *= np.median(weights[: self._rows])
-        np.copyto(self._usual, np.minimum(RISE * self._usual, misfit), where=known)
-        self._depth = np.minimum(self._depth + weights, AVERAGED_BEATS)
+        np.copyto(self._usual, np.minimum(_RISE * self._usual, misfit), where=known)
+        self._depth = np.minimum(self._depth + weights, _AVERAGED_BEATS)
         self._means[:, : rest.shape[1]] += weights * rest / np.maximum(self._depth, 1)

@@ -8,8 +8,15 @@ from scipy import fft, ndimage
 from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from ..guard import NothingToRemove
-from .constants import BEATS_PER_KNOT, DRIFT_HZ, DRIFTING_COMPONENTS, NOISE_MARGIN, SHRINKAGE
+from .constants import DRIFT_HZ
 from .heartbeats import Beats, Waveform
+
+_SHRINKAGE = 0.01  # of the channels' correlation matrix, so that filters do not fit its noise
+# A frequency must stand this far above the EEG that is left in the average.
+_NOISE_MARGIN = 2.0
+# The waveform may change once in about a minute.
+_BEATS_PER_KNOT = 60
+_DRIFTING_COMPONENTS = 8  # components whose waveform may change through a block
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ def _above_noise(waveforms: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Shrink each frequency by the share of it that is EEG which did not average out."""
     spectra = fft.dct(waveforms, norm="ortho")
     power = ndimage.uniform_filter1d(spectra**2, 5, axis=1)
-    gains = np.clip(1 - NOISE_MARGIN * noise / (power + 1e-30), 0, 1)
+    gains = np.clip(1 - _NOISE_MARGIN * noise / (power + 1e-30), 0, 1)
     return fft.idct(spectra * gains, norm="ortho")
 
 
@@ -50,14 +57,14 @@ def fit_locked(signals: np.ndarray, beats: Beats, model: Waveform) -> tuple[np.n
     noise = _noise_spectra((signals - model.place(mean)).compress(track.seen, 1), mean.shape[1])
     mean = _above_noise(mean, noise / count)
     locked = model.place(mean)
-    knots = count // BEATS_PER_KNOT
+    knots = count // _BEATS_PER_KNOT
     if knots >= 2:
-        strong = np.argsort(-mean.var(1))[:DRIFTING_COMPONENTS]
+        strong = np.argsort(-mean.var(1))[:_DRIFTING_COMPONENTS]
         rest = signals[strong] - locked[strong]
         places = np.quantile(beats.starts, np.linspace(0, 1, knots))
         for share in np.eye(knots):
             weights = np.interp(np.arange(len(track.seen)), places, share).astype(np.float32)
-            change = _above_noise(model.fit(rest, weights), noise[strong] / BEATS_PER_KNOT)
+            change = _above_noise(model.fit(rest, weights), noise[strong] / _BEATS_PER_KNOT)
             locked[strong] += weights * model.place(change)
     return mean, locked.take(track.index, 1)
 
@@ -67,7 +74,7 @@ def separate(data: np.ndarray, timeline: Timeline, beats: Beats) -> Components:
     model, sample = beats.model(), np.flatnonzero(beats.track.seen)[::2]
     mean = model.place(model.fit(beats.data))[:, sample]
     ratios, filters, patterns = contrast(
-        covariance(mean), covariance(beats.data[:, sample] - mean), SHRINKAGE
+        covariance(mean), covariance(beats.data[:, sample] - mean), _SHRINKAGE
     )
     if not len(filters):
         raise NothingToRemove("the signal is flat between its movements")

@@ -17,22 +17,25 @@ from ...signals.block import Block
 from ...signals.context import Context
 from ...support.messages import warn
 from ..guard import CannotClean, Estimator, NothingToRemove
-from .constants import (
-    AUTO_ODDS,
-    FEWEST_BEATS,
-    GRADIENT_FACTOR,
-    HIGHEST_ODDS,
-    LEAST_SHARE,
-    MARKERS_FACTOR,
-    RHYTHM_SECONDS,
-    UNLIKE_RATIO,
-)
+from .constants import FEWEST_BEATS
 from .description import PULSE
 from .heartbeats import Beats, locked_share
 from .leads import given_beats
 from .presence_features import features
 from .search import Search
 from .timing import following, from_onset, sharpened
+
+# Outside a scanner the heart's own field repeats in the EEG too, but with less of its power.
+# Half of this share is asked of what the presence network gives this logarithm of a ratio.
+_LEAST_SHARE, _UNLIKE_RATIO = 0.4, -2.0
+# The odds of a pulse before the signal is seen. Few recordings that `auto` is given were made in a
+# scanner, and erasing a patient's discharges is worse than leaving a pulse with a warning. A task's
+# markers may have a volume's name, so they raise the odds less than a gradient.
+AUTO_ODDS, _MARKERS_FACTOR, _GRADIENT_FACTOR = 0.04, 25.0, 50.0
+# Even in a scanner the pulse may have been removed already, and the patient's discharges not.
+_HIGHEST_ODDS = 2.0
+# Shorter segments seldom hold two beats, and so show no rhythm.
+_RHYTHM_SECONDS = 1.5
 
 WEIGHTS_FILE, RECORD_FILE = "presence_weights.json", "presence.json"
 Weights = dict[str, np.ndarray]
@@ -54,14 +57,14 @@ def log_ratio(values: np.ndarray, weights: Weights) -> np.ndarray:
 
 
 def prior_odds(context: Context) -> float:
-    odds = AUTO_ODDS * MARKERS_FACTOR**context.volume_markers * GRADIENT_FACTOR**context.gradient
-    return min(odds, HIGHEST_ODDS)
+    odds = AUTO_ODDS * _MARKERS_FACTOR**context.volume_markers * _GRADIENT_FACTOR**context.gradient
+    return min(odds, _HIGHEST_ODDS)
 
 
 def _is_large(search: Search, beats: Beats, ratio: float) -> bool:
-    """The less it looks like a pulse, the more of the power it must hold, up to `LEAST_SHARE`."""
+    """The less it looks like a pulse, the more of the power it must hold, up to `_LEAST_SHARE`."""
     share = locked_share(search.axes @ beats.data, beats.track, beats.starts, beats.period)
-    return bool(share > LEAST_SHARE * special.expit(UNLIKE_RATIO - ratio))
+    return bool(share > _LEAST_SHARE * special.expit(_UNLIKE_RATIO - ratio))
 
 
 def _chosen(search: Search, proposals: list[Beats]) -> Beats:
@@ -107,7 +110,7 @@ def find_beats(block: Block, network: Estimator) -> Beats:
     if proposals := search.proposals(network):
         beats = _chosen(search, proposals)
         return from_onset(sharpened(beats, search.leads)) if search.leads else beats
-    if not search.leads and block.timeline.lengths.max() < block.timeline.samples(RHYTHM_SECONDS):
+    if not search.leads and block.timeline.lengths.max() < block.timeline.samples(_RHYTHM_SECONDS):
         raise CannotClean(
             "the epochs are too short to show a heart's rhythm. Clean the Raw, or fit on it"
         )

@@ -6,16 +6,20 @@ from scipy import fft, signal
 from ...signals.head import brain_covariance
 from ...signals.montage import Montage
 from ...signals.spatial import covariance
-from .constants import (
-    BEAT_BANDS_HZ,
-    ELECTRODE_NOISE,
-    FEWEST_PLACED,
-    IN_STEP_SECONDS,
-    ODD_INTERVAL,
-)
 from .heartbeats import Beats, beat_filters, cut, intervals_of, locked_share
 from .leads import Leads
 from .search import Search
+
+# The edges in Hz of the bands in which the mean beat's power is given: slow waves to spikes.
+_BEAT_BANDS_HZ = (2.5, 4.5, 8.0, 14.0)
+# Two beats are in step if their delay is this near the usual one, in seconds.
+_IN_STEP_SECONDS = 0.04
+# An interval that is off by more than this share has an ectopic, missed or false beat in it.
+_ODD_INTERVAL = 0.2
+# Fewer placed electrodes show no scalp pattern.
+_FEWEST_PLACED = 6
+# The share of an electrode's variance that a head model is not expected to explain.
+_ELECTRODE_NOISE = 0.02
 
 #: What the presence estimate reads, in order. None depends on the data's unit or sign. Those that
 #: a recording cannot show, for want of an ECG, positions, channels or long segments, are constant.
@@ -117,7 +121,7 @@ def _ecg(leading: np.ndarray, leads: Leads, beats: Beats) -> Values:
     """A lead that is out of step gives the same as none, since it may just be faulty."""
     track, best = beats.track, (0.0, 0.0)
     for starts, period in leads:
-        share = in_step(beats.starts, starts, IN_STEP_SECONDS * track.sfreq)
+        share = in_step(beats.starts, starts, _IN_STEP_SECONDS * track.sfreq)
         best = max(best, (share, share * locked_share(leading, track, starts, period)))
     return {"in_step": best[0], "ecg_locked": best[1]}
 
@@ -160,7 +164,7 @@ def _beat_by_beat(components: np.ndarray, beats: Beats) -> Values:
         "unsteady": np.log(np.median(np.abs(np.diff(intervals))) + 0.005),
         "spread": np.log(np.median(off) + 0.005),
         "serial": _correlation(intervals[:-1], intervals[1:]),
-        "odd_intervals": np.sqrt(np.mean(off > ODD_INTERVAL)),
+        "odd_intervals": np.sqrt(np.mean(off > _ODD_INTERVAL)),
         "stretch": _correlation(intervals, lengths[:-1][whole]),
     }
 
@@ -172,7 +176,7 @@ def _waveform(waves: np.ndarray, clearest: np.ndarray, sfreq: float) -> Values:
     power /= power.sum() + _TINY
     # Each harmonic stands for the band around it, so that no share jumps with the heart's rate.
     edges = (np.arange(len(power) + 1) + 0.5) * sfreq / period
-    below = np.interp(BEAT_BANDS_HZ, edges, np.append(0, np.cumsum(power)))
+    below = np.interp(_BEAT_BANDS_HZ, edges, np.append(0, np.cumsum(power)))
     bands = np.log(np.diff(below, prepend=0, append=1).clip(0) + 0.003)
     slopes, clear_slopes = (np.square(np.diff(x)).sum(0) for x in (waves, clearest))
     thirds = np.convolve(np.tile(slopes, 2), np.ones(period // 3), "valid")
@@ -196,7 +200,7 @@ def _against(beat: np.ndarray, allowed: np.ndarray) -> float:
     """The logarithm of the power of one covariance where another is weak. Zero if that is white."""
     beat, allowed = (x - x.mean(0) - x.mean(1, keepdims=True) + x.mean() for x in (beat, allowed))
     size = np.trace(allowed) / len(allowed) + _TINY
-    whitened = np.linalg.solve(allowed / size + ELECTRODE_NOISE * np.eye(len(beat)), beat)
+    whitened = np.linalg.solve(allowed / size + _ELECTRODE_NOISE * np.eye(len(beat)), beat)
     return float(np.log(max(np.trace(whitened) / (np.trace(beat) + _TINY), 0.01)))
 
 
@@ -224,7 +228,7 @@ def _patterns(beat: np.ndarray, rest: np.ndarray, waves: np.ndarray, noise: np.n
 
 def _on_the_head(mean: np.ndarray, rest: np.ndarray, montage: Montage) -> Values:
     rows = np.flatnonzero(montage.placed)
-    if len(rows) < FEWEST_PLACED:
+    if len(rows) < _FEWEST_PLACED:
         return {}
     placed = montage.pick(rows)
     mean, rest = mean[rows] - mean[rows].mean(0), rest[np.ix_(rows, rows)]

@@ -14,24 +14,29 @@ from scipy import fft, ndimage, signal, special
 from ...signals.timeline import Timeline
 from ..detection import in_order
 from ..guard import State
-from .constants import (
-    BUDGET,
-    BUDGET_POWER,
-    CAUTION,
-    COUNTED_HZ,
-    DAMPED_HZ,
-    FADE_HZ,
-    FLOOR,
-    LASTING_SECONDS,
-    MOST_DAMPED,
-    TIMING_COST,
-    TRANSIENT_HZ,
-    TRANSIENT_SDS,
-    TRANSIENT_SECONDS,
-    USUAL_EEG,
-)
+from .constants import DAMPED_HZ, MOST_DAMPED
 from .heartbeats import Beats, cut
 from .locked import Components
+
+# The frequencies at which EEG is counted.
+_COUNTED_HZ = np.arange(1, 41)
+# Above the last of `DAMPED_HZ` the gains fall to zero over this many Hz.
+_FADE_HZ = 4.0
+# The share of resting EEG at each frequency.
+_USUAL_EEG = (_COUNTED_HZ + 1.5) ** -1.4 / np.sum((_COUNTED_HZ + 1.5) ** -1.4)
+# The share of the EEG that may go in all, at a strength of one, and its power of the strength.
+# The first gains cost more than the detector expects, so a square root would overspend below one.
+_BUDGET, _BUDGET_POWER = 0.12, 0.6
+# Timing the beats on one channel takes this share of its EEG, and on n channels one nth of it.
+_TIMING_COST = 0.07
+# Even within the budget, EEG that is lost counts this much more than artifact that is left.
+_CAUTION = 0.2
+# EEG whose log power, in this band and time, is this many SDs above the usual is a transient.
+_TRANSIENT_SDS, _TRANSIENT_HZ, _TRANSIENT_SECONDS = 2.5, (2.0, 30.0), 0.04
+# The usual is the median over this time, where that is higher.
+_LASTING_SECONDS = 1.5
+# The least ratio of powers, which keeps logarithms finite.
+_FLOOR = 1e-5
 
 #: What the detector reads, in order, for each cell. The first twelve are logarithms.
 FEATURES = {
@@ -75,8 +80,8 @@ def beat_spectra(x: np.ndarray, beats: Beats) -> np.ndarray:
     """(row, beat, frequency): the Fourier coefficients of the second after each beat."""
     sfreq = beats.track.sfreq
     length = round(sfreq)
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(length) / sfreq, COUNTED_HZ))
-    waves *= signal.windows.tukey(length, 0.5)[:, None] * (sfreq / 2 > COUNTED_HZ) / length
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(length) / sfreq, _COUNTED_HZ))
+    waves *= signal.windows.tukey(length, 0.5)[:, None] * (sfreq / 2 > _COUNTED_HZ) / length
     basis = signal.detrend(waves.view(float), axis=0).astype(np.float32)
     pieces = (cut(row[None], beats.starts, length)[0] for row in beats.track.lay(x))
     return np.stack([piece @ basis for piece in pieces]).view(np.complex64)
@@ -84,7 +89,7 @@ def beat_spectra(x: np.ndarray, beats: Beats) -> np.ndarray:
 
 def usual_costs(n_components: int) -> np.ndarray:
     """The cost at each frequency if all components held as much of a usual spectrum."""
-    return USUAL_EEG[: len(DAMPED_HZ)] / n_components
+    return _USUAL_EEG[: len(DAMPED_HZ)] / n_components
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -96,7 +101,7 @@ class BeatSpectra:
 
     def __init__(self, parts: Components, beats: Beats) -> None:
         self.count = min(MOST_DAMPED, len(parts.ratios))
-        self.ratios = np.maximum(parts.ratios[: self.count, None], FLOOR)
+        self.ratios = np.maximum(parts.ratios[: self.count, None], _FLOOR)
         self.sizes = np.square(parts.patterns, dtype=float).sum(0)[:, None]
         self.rest = beat_spectra(parts.signals - parts.locked, beats)
         self.locked = beat_spectra(parts.locked[: self.count], beats)
@@ -131,9 +136,9 @@ class BeatSpectra:
             "component_remainder": self.powers[:count].sum(1, keepdims=True),
             "components": 1 / len(self.powers),
             "beats": 10 / self.beats,
-            "usual_eeg": USUAL_EEG,
+            "usual_eeg": _USUAL_EEG,
         }
-        values = {k: np.log(np.clip(x, FLOOR, 1 / FLOOR)) / 3 + 1 for k, x in logged.items()}
+        values = {k: np.log(np.clip(x, _FLOOR, 1 / _FLOOR)) / 3 + 1 for k, x in logged.items()}
         values["along_beat"] = 2 * np.clip(along, -1, 1)
         values["phase_locking"] = 2 * phased
         values["coherence"] = 3 * coherence.sum(1)
@@ -146,8 +151,8 @@ class BeatSpectra:
         logits = detector(self.features()).astype(float)
         shares = special.expit(logits[:, 0])
         costs = usual_costs(n_components) * np.exp(logits[:, 1])
-        eeg = max(1 - np.sum(shares * powers), FLOOR)
-        return Cells(powers / eeg, shares, costs, 1 / self.beats + TIMING_COST / n_components)
+        eeg = max(1 - np.sum(shares * powers), _FLOOR)
+        return Cells(powers / eeg, shares, costs, 1 / self.beats + _TIMING_COST / n_components)
 
 
 def relative_size(estimate: np.ndarray, rest: np.ndarray, beats: Beats) -> np.ndarray:
@@ -163,8 +168,8 @@ def gains(cells: Cells, strength: float) -> np.ndarray:
 
     These are Wiener gains, lowered by a common price on the EEG until their cost fits the budget.
     """
-    allowed = BUDGET * strength**BUDGET_POWER - cells.spent
-    prices = CAUTION / strength * np.geomspace(1, 1e5, 400)[:, None, None]
+    allowed = _BUDGET * strength**_BUDGET_POWER - cells.spent
+    prices = _CAUTION / strength * np.geomspace(1, 1e5, 400)[:, None, None]
     options = np.clip(cells.shares - prices * cells.costs / (cells.powers + 1e-12), 0, 1)
     fitting = np.flatnonzero((options * cells.costs).sum((1, 2)) <= allowed)
     return options[fitting[0]] if len(fitting) else np.zeros_like(cells.shares)
@@ -185,7 +190,7 @@ def damped(rest: np.ndarray, timeline: Timeline, cell_gains: np.ndarray) -> np.n
         length = part.shape[-1]
         size = fft.next_fast_len(length, real=True)
         freqs = np.arange(size) * timeline.sfreq / (2 * size)
-        knots = np.append(DAMPED_HZ, DAMPED_HZ[-1] + FADE_HZ)
+        knots = np.append(DAMPED_HZ, DAMPED_HZ[-1] + _FADE_HZ)
         response = np.array([np.interp(freqs, knots, [*g, 0]) for g in cell_gains], np.float32)
         spectra = fft.dct(np.pad(part, ((0, 0), (0, 0), (0, size - length)), "symmetric"))
         return fft.idct(spectra * response[:, None])[..., :length]
@@ -206,14 +211,14 @@ def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.n
     The gains suit the usual EEG. e(t) is how far the EEG exceeds that: the power of the
     components of `rest` over their median, weighted by what their `shares` s of artifact leave.
     """
-    power = timeline.smooth(np.square(timeline.band(rest, *TRANSIENT_HZ)), TRANSIENT_SECONDS)
+    power = timeline.smooth(np.square(timeline.band(rest, *_TRANSIENT_HZ)), _TRANSIENT_SECONDS)
     weights = np.square(1.01 - np.pad(shares, (0, len(rest) - len(shares))))
     excess = np.abs((weights / (np.median(power[:, ::5], axis=1) + 1e-30)) @ power) + 1e-30
     low, middle = np.quantile(excess, [0.16, 0.5])
-    limit = middle * (middle / low) ** TRANSIENT_SDS
+    limit = middle * (middle / low) ** _TRANSIENT_SDS
     # What lasts, as a movement does, is no spike.
-    step = timeline.samples(TRANSIENT_SECONDS)
-    lasting = ndimage.median_filter(excess[::step], round(LASTING_SECONDS / TRANSIENT_SECONDS))
+    step = timeline.samples(_TRANSIENT_SECONDS)
+    lasting = ndimage.median_filter(excess[::step], round(_LASTING_SECONDS / _TRANSIENT_SECONDS))
     excess /= np.maximum(lasting / middle, 1).repeat(step)[: len(excess)]
     # A spike's slow wave follows it.
     excess = timeline.map(partial(ndimage.maximum_filter1d, size=timeline.samples(0.3)), excess)

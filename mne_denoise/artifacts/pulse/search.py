@@ -9,18 +9,16 @@ from scipy import ndimage
 from ...signals.block import Block
 from ...signals.spatial import covariance, principal
 from ..guard import Estimator
-from .constants import (
-    BAND_HZ,
-    FEWEST_BEATS,
-    LOUDER,
-    PRINCIPAL_COMPONENTS,
-    TESTED_COMPONENTS,
-    USUAL_SECONDS,
-)
+from .constants import BAND_HZ, FEWEST_BEATS, PRINCIPAL_COMPONENTS
 from .heartbeats import Beats, Track, discover
 from .leads import Leads, lead_beats
 from .repetition import beyond_chance, innovations
 from .timing import from_onset, sharpened
+
+# A second with this many times the power that is usual in so many seconds around it is a movement.
+_LOUDER, _USUAL_SECONDS = 3.0, 21
+# Repetition is tested in the components that show the beats best among this many principal ones.
+_TESTED_COMPONENTS = 8
 
 
 def calm_track(block: Block, banded: np.ndarray) -> Track:
@@ -35,9 +33,9 @@ def calm_track(block: Block, banded: np.ndarray) -> Track:
     probes = np.flatnonzero(block.usable)[:: timeline.samples(0.25)]
     usual = np.full(timeline.n_times, np.inf)
     if len(probes):
-        medians = ndimage.median_filter(power[probes], 4 * USUAL_SECONDS + 1, mode="mirror")
+        medians = ndimage.median_filter(power[probes], 4 * _USUAL_SECONDS + 1, mode="mirror")
         usual = np.interp(np.arange(timeline.n_times), probes, medians)
-    return Track.of(timeline, block.usable & ~timeline.widen(power > LOUDER * usual, 0.25))
+    return Track.of(timeline, block.usable & ~timeline.widen(power > _LOUDER * usual, 0.25))
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class Search:
     @cached_property
     def innovations(self) -> np.ndarray:
         """Of more components than `axes`, since the sway of the head may fill those."""
-        axes = principal(covariance(self.data[:, ::3]), TESTED_COMPONENTS).astype(np.float32)
+        axes = principal(covariance(self.data[:, ::3]), _TESTED_COMPONENTS).astype(np.float32)
         return innovations(axes @ self.data, self.track)
 
     def _guides(self, network: Estimator | None) -> list[np.ndarray]:

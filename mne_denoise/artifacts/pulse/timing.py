@@ -5,15 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .constants import (
-    AS_CLEAR_AS_ECG,
-    DELAY_CHANGE_SECONDS,
-    FEWEST_BEATS,
-    JITTER_SECONDS,
-    LEAST_SAY,
-    SIZE_ERRORS,
-    SIZED_BEATS,
-)
+from .constants import DELAY_CHANGE_SECONDS, FEWEST_BEATS, JITTER_SECONDS
 from .heartbeats import (
     Beats,
     Track,
@@ -26,11 +18,19 @@ from .heartbeats import (
 )
 from .leads import Leads, support, weigh
 
+# At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
+_AS_CLEAR_AS_ECG = 0.3
+_LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
+# The beats' size is the median of this many, which follows a step and costs little EEG.
+_SIZED_BEATS = 7
+# A change of size counts as far as it exceeds this many standard errors of that median.
+_SIZE_ERRORS = 3.0
+
 
 def _say(beat: np.ndarray) -> float:
     """The clearer the `beat`, the less an ECG can add to what the EEG says of its time."""
     locked = np.minimum(np.mean(beat**2, axis=1), 0.99)
-    return float(np.clip(AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), LEAST_SAY, 1))
+    return float(np.clip(_AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), _LEAST_SAY, 1))
 
 
 def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads) -> Beats:
@@ -107,13 +107,13 @@ def sized(beats: Beats) -> Beats:
     ).sum(2)
     known = power > 0.3 * power.mean()
     single = overlap[known] / power[known]
-    sizes = ndimage.median_filter(single, SIZED_BEATS, mode="mirror").clip(0)
-    if len(sizes) < SIZED_BEATS or not sizes.any():
+    sizes = ndimage.median_filter(single, _SIZED_BEATS, mode="mirror").clip(0)
+    if len(sizes) < _SIZED_BEATS or not sizes.any():
         return beats
     # One is the size of the beats that hold most of the artifact.
     usual = np.square(sizes).sum() / sizes.sum()
     # What varies from one beat to the next is the remainder's, so small changes are shrunk away.
-    error = 1.3 * np.median(np.abs(np.diff(single))) / SIZED_BEATS**0.5
+    error = 1.3 * np.median(np.abs(np.diff(single))) / _SIZED_BEATS**0.5
     change = sizes - usual
-    change *= 1 - np.exp(-((change / (SIZE_ERRORS * error + 1e-6)) ** 4))
+    change *= 1 - np.exp(-((change / (_SIZE_ERRORS * error + 1e-6)) ** 4))
     return replace(beats, sizes=np.interp(beats.starts, beats.starts[known], 1 + change / usual))

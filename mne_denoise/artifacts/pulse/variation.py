@@ -5,12 +5,14 @@ import numpy as np
 from ...signals.timeline import Timeline
 from ..estimates import with_slow_part
 from ..guard import Estimator
-from .constants import RAISED_BEAT, SHOWN_HZ
+
+# A waveform network sees each component up to this many Hz, with its mean beat this much larger.
+_SHOWN_HZ, _RAISED_BEAT = 35.0, 8.0
 
 
 def shown(locked: np.ndarray, rest: np.ndarray, timeline: Timeline) -> np.ndarray:
     """What a network is given. One second of a component does not show what repeats in it."""
-    return timeline.band(RAISED_BEAT * locked + rest, None, SHOWN_HZ, 4)
+    return timeline.band(_RAISED_BEAT * locked + rest, None, _SHOWN_HZ, 4)
 
 
 def variation(

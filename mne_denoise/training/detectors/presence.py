@@ -13,8 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from ..._version import __version__
-from ...artifacts.pulse.constants import AUTO_ODDS
-from ...artifacts.pulse.presence import RECORD_FILE, WEIGHTS_FILE, Weights, log_ratio
+from ...artifacts.pulse.presence import AUTO_ODDS, RECORD_FILE, WEIGHTS_FILE, Weights, log_ratio
 from ...artifacts.pulse.presence_features import FEATURES, features, in_step
 from ...artifacts.pulse.search import Search
 from ...support.messages import progress
