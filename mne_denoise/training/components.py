@@ -36,7 +36,7 @@ def component_bank(
     for _ in range(-(-count // _WINDOWS_IN_RECORDING)):
         _, parts, brain = separated(*mixture(rng, people[rng.integers(len(people))]))
         locked, timeline = parts.locked[:MOST_DAMPED], Timeline.of(SFREQ, [brain.shape[1]])
-        rest, brain = parts.signals[:MOST_DAMPED] - locked, brain[:MOST_DAMPED]
+        rest, brain = parts.rest[:MOST_DAMPED], brain[:MOST_DAMPED]
         pair = np.stack([shown(locked, rest, timeline), shown(0 * locked, brain, timeline)])
         pair = at_rate(pair, SFREQ, sfreq)
         # The guard lets little go from a component whose remainder is mostly EEG.

@@ -3,7 +3,7 @@
 The network finds what repeats, and a learnt estimate says whether that is a pulse. The waveform
 that follows each beat is fitted and subtracted. A detector then estimates, from all channels, how
 much of the remainder is artifact in each spatial component and frequency, and how much may go
-within a budget of EEG. That bounds the network's estimate of the remainder, where it gives one.
+within a budget of EEG. In the strongest components, that bounds a waveform network's estimate.
 """
 
 from typing import Any
@@ -17,12 +17,11 @@ from ...support.messages import logger, warn
 from ..estimates import to_subtract
 from ..guard import Estimator, NothingToRemove, Removal, State
 from . import remainder
-from .constants import DRIFT_HZ
+from .constants import DRIFT_HZ, PRINCIPAL_COMPONENTS
 from .heartbeats import Beats, beat_filters
-from .leads import given_beats
 from .locked import Components, fit_locked, separate
 from .presence import find_beats
-from .remainder import Cells
+from .remainder import Cells, relative_size
 from .repetition import beyond_chance, innovations
 from .search import Search
 from .timing import delayed, matched, sized
@@ -60,24 +59,13 @@ def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
     return np.column_stack([starts, np.minimum(starts + beats.period // 2, ends)])
 
 
-def _varying(
-    network: Estimator,
-    timeline: Timeline,
-    signals: np.ndarray,
-    locked: np.ndarray,
-    wanted: np.ndarray,
+def _called(
+    network: Estimator, timeline: Timeline, parts: Components, cells: Cells
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The remainder of the first components, and the same with the network's say in `wanted`."""
-    locked = locked[: len(wanted)]
-    rest = signals[: len(wanted)] - locked
-
-    def estimate() -> np.ndarray:
-        called = rest.copy()
-        if wanted.any():
-            called[wanted] = variation(network, locked[wanted], rest[wanted], timeline)
-        return called
-
-    return rest, to_subtract(network, rest, estimate)
+    """The components whose remainder holds most artifact, and the network's estimate of that."""
+    rows = np.argsort(-(cells.powers * cells.shares).sum(1))[:PRINCIPAL_COMPONENTS]
+    locked, rest = parts.locked[rows], parts.rest[rows]
+    return rows, to_subtract(network, rest, lambda: variation(network, locked, rest, timeline))
 
 
 def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:
@@ -92,29 +80,28 @@ def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:
     return envelope
 
 
-def _allowed(
+def _artifact(
     network: Estimator,
     timeline: Timeline,
     beats: Beats,
-    signals: np.ndarray,
-    locked: np.ndarray,
+    parts: Components,
     cells: Cells,
     strength: float,
     fitted_size: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The artifact in the remainder, as far as `strength` lets it go."""
-    gains = remainder.gains(cells, strength)
-    rest, called = _varying(network, timeline, signals, locked, gains.max(1) > 0)
-    size = remainder.relative_size(called, rest, beats) if fitted_size is None else fitted_size
-    calm = remainder.calm_share(signals - locked, timeline, remainder.broadband(cells).shares[:, 0])
-    return remainder.bounded(called, size, timeline, gains) * calm * _envelope(beats, timeline)
+    """Each component's mean beat, and the artifact in its remainder as far as `strength` allows."""
+    gains, rest = remainder.gains(cells, strength), parts.rest[: len(cells.powers)].copy()
+    rows, called = _called(network, timeline, parts, cells)
+    size = relative_size(called, rest[rows], beats) if fitted_size is None else fitted_size[rows]
+    # The estimate is turned down only in the cells in which it exceeds the gain.
+    rest[rows], gains[rows] = called, np.minimum(gains[rows] / (size + 1e-30), 1)
+    calm = remainder.calm_share(parts.rest, timeline, remainder.broadband(cells).shares[:, 0])
+    varying = remainder.damped(rest, timeline, gains) * calm * _envelope(beats, timeline)
+    return np.vstack([parts.locked[: len(rest)] + varying, parts.locked[len(rest) :]])
 
 
-def _removal(
-    block: Block, beats: Beats, patterns: np.ndarray, locked: np.ndarray, varying: np.ndarray
-) -> Removal:
-    sizes = np.linalg.norm(patterns, axis=0) * locked.std(1)
-    locked[: len(varying)] += varying
+def _removal(block: Block, beats: Beats, parts: Components, artifact: np.ndarray) -> Removal:
+    sizes = np.linalg.norm(parts.patterns, axis=0) * parts.locked.std(1)
     events, rate = _events(beats, block.timeline), beats.rate
     facts: dict[str, Any] = {"heart_rate_bpm": round(rate)}
     source = "from the ECG" if beats.by_ecg > 0.5 else "from the EEG"
@@ -123,25 +110,18 @@ def _removal(
     elif len(block.ecg):
         facts["beats_confirmed_by_ecg_percent"] = round(100 * beats.by_ecg)
     logger.info(f"Found {len(events)} heartbeats, {rate:.0f} a minute, {source}.")
-    return Removal(
-        patterns @ locked,
-        {"heartbeat": events},
-        {
-            f"pulse {n}": patterns[:, i]
-            for n, i in enumerate(np.argsort(-sizes)[:_SHOWN_PATTERNS], 1)
-        },
-        facts,
-    )
+    shown = parts.patterns.T[np.argsort(-sizes)[:_SHOWN_PATTERNS]]
+    patterns = {f"pulse {number}": pattern for number, pattern in enumerate(shown, 1)}
+    return Removal(parts.patterns @ artifact, {"heartbeat": events}, patterns, facts)
 
 
 def calibrate(block: Block, network: Estimator) -> State:
     beats, parts, cells = _analyse(block, network)
-    matching, damping = beat_filters(beats), np.zeros(len(parts.filters), np.float32)
-    damping[: len(cells.powers)] = remainder.gains(remainder.broadband(cells), 1.0)[:, 0]
-    every = np.ones(len(cells.powers), bool)
-    rest, called = _varying(network, block.timeline, parts.signals, parts.locked, every)
+    matching, size = beat_filters(beats), np.ones_like(cells.shares)
+    rows, called = _called(network, block.timeline, parts, cells)
+    size[rows] = relative_size(called, parts.rest[rows], beats)
     return {
-        "called": remainder.relative_size(called, rest, beats),
+        "called": size,
         "sfreq": np.array(block.timeline.sfreq),
         "unit": np.array(block.unit),
         "filters": parts.filters,
@@ -153,7 +133,6 @@ def calibrate(block: Block, network: Estimator) -> State:
         "shares": cells.shares,
         "costs": cells.costs,
         "spent": np.array(cells.spent),
-        "damping": damping,  # for live cleaning
     }
 
 
@@ -180,7 +159,7 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     # Continuous data can show their own waveform and rhythm. Epochs keep the fitted ones, which
     # then serve each trial alike and cannot carry one trial's signal into another.
     continuous = timeline.lengths.max() > _OWN_WAVEFORM_BEATS * period
-    if (marks := given_beats(block, track)) is not None:
+    if (marks := search.given_beats()) is not None:
         beats = delayed(Beats(track, marks, period, data, marks=marks), components, beat)
     else:
         unknown = Beats(track, np.empty(0, int), period, data)
@@ -195,13 +174,15 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     else:
         placed = beats.model(waveform.shape[1]).place(waveform)
         locked = timeline.band(placed[:, track.index], DRIFT_HZ, None)
-    varying = _allowed(
-        network, timeline, beats, signals, locked, Cells.of(state), strength, state.get("called")
+    parts = Components(
+        np.empty(0), state["filters"], state["patterns"] / scale, waveform, locked, signals - locked
     )
-    return _removal(block, beats, state["patterns"] / scale, locked, varying)
+    cells, size = Cells.of(state), state.get("called")
+    artifact = _artifact(network, timeline, beats, parts, cells, strength, size)
+    return _removal(block, beats, parts, artifact)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
     beats, parts, cells = _analyse(block, network)
-    varying = _allowed(network, block.timeline, beats, parts.signals, parts.locked, cells, strength)
-    return _removal(block, beats, parts.patterns, parts.locked, varying)
+    artifact = _artifact(network, block.timeline, beats, parts, cells, strength)
+    return _removal(block, beats, parts, artifact)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage, signal, sparse
 
+from ...signals.rows import by_rows
 from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from .constants import INTERVALS_SECONDS
@@ -39,7 +40,7 @@ class Track:
     seen: np.ndarray
 
     @classmethod
-    def of(cls, timeline: Timeline, usable: np.ndarray) -> "Track":
+    def of(cls, timeline: Timeline, usable: np.ndarray | bool = True) -> "Track":
         gap, count = timeline.samples(_GAP_SECONDS), len(timeline.lengths)
         index = np.arange(timeline.n_times) + gap * np.repeat(
             np.arange(1, count + 1), timeline.lengths
@@ -76,9 +77,8 @@ def cut(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
 
 
 def mean_beat(x: np.ndarray, track: Track, starts: np.ndarray, length: int) -> np.ndarray:
-    return cut(x, starts, length).sum(1) / np.maximum(
-        cut(track.seen[None], starts, length).sum(1), 1
-    )
+    total = by_rows(lambda rows: cut(x[rows], starts, length).sum(1), len(x), len(starts) * length)
+    return total / np.maximum(cut(track.seen[None], starts, length).sum(1), 1)
 
 
 def match(x: np.ndarray, track: Track, beat: np.ndarray) -> np.ndarray:
@@ -180,7 +180,7 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
         starts = occurrences(mean_beat(x, track, starts, length))
     period = usual_interval(starts, track, guess)
     starts = follow(x, track, mean_beat(x, track, starts, int(0.85 * period)), period)
-    waveform = Waveform(track, starts - period // 10, int(1.1 * period))
+    waveform = Waveform(track, starts - period // 10, int(1.1 * period), np.ones(len(starts)))
     explained = np.square(waveform.place(waveform.fit(x))[:, track.seen]).sum() / np.square(x).sum()
     # A longer period fits fewer beats, and so more noise.
     chance = 1.5 * period / track.seen.sum()
@@ -193,24 +193,20 @@ def _try_period(x: np.ndarray, track: Track, guess: int) -> _Trial:
     )
 
 
-def _loudest(x: np.ndarray, track: Track, step: int) -> slice:
+def loudest(x: np.ndarray, track: Track) -> tuple[int, int]:
     """The minute of seen samples in which a pulse is, if it is in only part of `x`."""
     seen, count = np.flatnonzero(track.seen), round(_SEARCH_SECONDS * track.sfreq)
     if len(seen) <= count:
-        return slice(0, None, step)
+        return 0, len(track.seen)
     total = np.cumsum(np.log(track.level(np.square(x).sum(0))[seen]), dtype=float)
     first = int((total[count:] - total[:-count]).argmax())
-    return slice(seen[first], seen[first + count], step)
+    return seen[first], seen[first + count]
 
 
 def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
     """The starts and the period of whatever repeats best in `x`, with no template to go by."""
-    part = _loudest(x, track, max(1, int(track.sfreq // 80)))
-    step, seen, excerpt = (
-        part.step,
-        np.pad(track.seen[part], 1),
-        np.pad(x[:, part], ((0, 0), (1, 1))),
-    )
+    part = slice(*loudest(x, track), step := max(1, int(track.sfreq // 80)))
+    seen, excerpt = np.pad(track.seen[part], 1), np.pad(x[:, part], ((0, 0), (1, 1)))
     coarse = Track(track.sfreq / step, np.flatnonzero(seen), seen)
     trials = [
         _try_period(excerpt, coarse, int(guess * coarse.sfreq)) for guess in _PERIOD_GUESSES_SECONDS
@@ -229,26 +225,19 @@ def discover(x: np.ndarray, track: Track) -> tuple[np.ndarray, int]:
 class Waveform:
     """Least-squares fit of one waveform that repeats at `starts`, where neighbours may overlap."""
 
-    def __init__(
-        self, track: Track, starts: np.ndarray, length: int, weights: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, track: Track, starts: np.ndarray, length: int, sizes: np.ndarray) -> None:
         rows = starts[:, None] + np.arange(length)
         inside = (rows >= 0) & (rows < len(track.seen))
-        taper = (
-            signal.windows.tukey(length, 0.3)
-            * (np.ones(len(starts)) if weights is None else weights)[:, None]
-        )
+        taper = np.outer(sizes, signal.windows.tukey(length, 0.3))
         self.design = sparse.csr_array(
             (taper[inside].astype(np.float32), (rows[inside], np.nonzero(inside)[1])),
             shape=(len(track.seen), length),
         )
         self._track = track
 
-    def fit(self, x: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    def fit(self, x: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
         """The waveform in each row of `x`, with optional weights over time."""
-        weighted = self.design * (self._track.seen * (1 if weights is None else weights))[
-            :, None
-        ].astype(np.float32)
+        weighted = self.design * (self._track.seen * weights)[:, None].astype(np.float32)
         normal = (weighted.T @ self.design).toarray().astype(float)
         normal += (0.002 * normal.diagonal().max() + 0.05) * np.eye(len(normal))
         return linalg.solve(normal, weighted.T @ x.T, assume_a="pos").T.astype(np.float32)
@@ -288,12 +277,17 @@ class Beats:
     def mean(self, x: np.ndarray) -> np.ndarray:
         return mean_beat(x, self.track, self.starts, self.period)
 
+    def share(self, x: np.ndarray) -> float:
+        """The `locked_share` of `x` at these beats."""
+        return locked_share(x, self.track, self.starts, self.period)
+
     def model(self, length: int | None = None) -> Waveform:
         """A waveform that begins a little before each beat and reaches into the next."""
         usual = int(1.3 * self.period)
         length = length or max(usual, round(_WAVEFORM_SECONDS * self.track.sfreq))
         lead = self.period // 10 + (length - usual) // 3
-        return Waveform(self.track, self.starts - lead, length, self.sizes)
+        sizes = np.ones(len(self.starts)) if self.sizes is None else self.sizes
+        return Waveform(self.track, self.starts - lead, length, sizes)
 
 
 def beat_filters(beats: Beats) -> np.ndarray:

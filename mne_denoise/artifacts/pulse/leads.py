@@ -4,10 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...signals.block import Block
-from ...support.messages import warn
 from .constants import DELAY_CHANGE_SECONDS, FEWEST_BEATS, JITTER_SECONDS
 from .heartbeats import Beats, Track, discover, locked_share
-from .repetition import beyond_chance, innovations
 
 # The band of the QRS complex.
 _ECG_BAND_HZ = (3.0, 30.0)
@@ -15,15 +13,11 @@ _LEAST_REPEATING = 0.2  # the least share of a lead's power that its beats must 
 _COMPARED_BEATS = 9  # beats over which a lead is held against the EEG
 _FULL_TRUST = 0.5  # the EEG's mean match at those beats; 1 is perfect, and no pulse gives -0.4
 
-#: For each lead, where its beats start on the track, and their period.
-Leads = list[tuple[np.ndarray, int]]
 
-
-def lead_beats(block: Block) -> Leads:
+def lead_beats(block: Block) -> list[Beats]:
     """The beats of each lead in which something repeats."""
     # An ECG outlasts a movement of the head, so none of it is left out.
-    whole = Track.of(block.timeline, np.ones(block.timeline.n_times, bool))
-    found = []
+    whole, found = Track.of(block.timeline), []
     for lead in block.ecg:
         trace = whole.lay(block.timeline.band(lead[None], *_ECG_BAND_HZ))
         if not trace.any():
@@ -31,7 +25,7 @@ def lead_beats(block: Block) -> Leads:
         starts, period = discover(trace, whole)
         repeating = locked_share(trace, whole, starts, int(0.8 * period))
         if len(starts) >= FEWEST_BEATS and repeating > _LEAST_REPEATING:
-            found.append((starts, period))
+            found.append(Beats(whole, starts, period, trace))
     return found
 
 
@@ -42,10 +36,8 @@ def weigh(match: np.ndarray, track: Track, starts: np.ndarray, period: int) -> n
     """
     places = np.clip(starts[:, None] + np.arange(-period, period), 0, len(match) - 1)
     # A beat's neighbours match too, but less sharply.
-    delay, half_width = (
-        int(match[places].sum(0).argmax()),
-        round(DELAY_CHANGE_SECONDS * track.sfreq),
-    )
+    delay = int(match[places].sum(0).argmax())
+    half_width = round(DELAY_CHANGE_SECONDS * track.sfreq)
     places = places[:, max(delay - half_width, 0) : delay + half_width + 1]
     nearby = ndimage.uniform_filter1d(match[places], 2 * _COMPARED_BEATS + 1, axis=0)
     places = places[np.arange(len(places)), nearby.argmax(1)]
@@ -62,24 +54,3 @@ def support(trust: np.ndarray, sfreq: float) -> np.ndarray:
     """What `trust` adds to the match: as much as a perfect beat, where the ECG expects one."""
     width = JITTER_SECONDS * sfreq
     return ndimage.gaussian_filter1d(trust, width) * width * np.sqrt(2 * np.pi)
-
-
-def given_beats(block: Block, track: Track) -> np.ndarray | None:
-    """Where on `track` the user says that the heart beats, if they do."""
-    if block.heartbeats is not None:
-        segment, offset = block.heartbeats.T
-        return np.unique(track.index[block.timeline.edges[segment]] + offset)
-    if block.context.ecg is None:
-        return None
-    whole = Track.of(block.timeline, np.ones(block.timeline.n_times, bool))
-    for starts, period in lead_beats(block):
-        trace = whole.lay(block.timeline.band(block.ecg, *_ECG_BAND_HZ))
-        beats = beyond_chance(innovations(trace, whole), Beats(whole, starts, period, trace))
-        if beats is not None and beats.during is None:
-            return starts + np.abs(beats.mean(trace)[0]).argmax()
-    warn(
-        f"The channel {block.context.ecg!r}, given as heartbeats, does not show them throughout. "
-        "They were sought in the EEG as well.",
-        once=True,
-    )
-    return None

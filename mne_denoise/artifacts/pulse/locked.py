@@ -21,17 +21,17 @@ _DRIFTING_COMPONENTS = 8  # components whose waveform may change through a block
 
 @dataclass(frozen=True)
 class Components:
-    """Signals in order of `ratios`: the power that repeats with the beats over the rest.
+    """Each is the sum of `locked`, of which `waveform` is one beat, and the `rest`.
 
-    `locked` is the repeating part of `signals`, and `waveform` one beat of it.
+    They are in order of `ratios`: the power of the first over that of the second.
     """
 
     ratios: np.ndarray
     filters: np.ndarray
     patterns: np.ndarray
-    signals: np.ndarray
     waveform: np.ndarray
     locked: np.ndarray
+    rest: np.ndarray
 
 
 def _above_noise(waveforms: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -46,7 +46,9 @@ def _noise_spectra(rest: np.ndarray, length: int) -> np.ndarray:
     if rest.shape[1] < length:
         rest = np.pad(rest, ((0, 0), (0, length)), "wrap")
     pieces = rest[:, : rest.shape[1] // length * length].reshape(len(rest), -1, length)
-    return ndimage.uniform_filter1d(np.square(fft.dct(pieces, norm="ortho")).mean(1), 3, axis=1)
+    # As a product, since a beat's length seldom suits the fast transform.
+    spectra = pieces @ fft.dct(np.eye(length, dtype=rest.dtype), norm="ortho")
+    return ndimage.uniform_filter1d(np.square(spectra, out=spectra).mean(1), 3, axis=1)
 
 
 def fit_locked(signals: np.ndarray, beats: Beats, model: Waveform) -> tuple[np.ndarray, np.ndarray]:
@@ -83,4 +85,5 @@ def separate(data: np.ndarray, timeline: Timeline, beats: Beats) -> Components:
     waveform, locked = fit_locked(signals, beats, model)
     chance = beats.chance
     real = (1 - (chance / np.maximum(ratios, chance)) ** 2).astype(np.float32)[:, None]
-    return Components(ratios, filters, patterns, signals, real * waveform, real * locked)
+    locked *= real
+    return Components(ratios, filters, patterns, real * waveform, locked, signals - locked)

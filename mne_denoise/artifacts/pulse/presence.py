@@ -14,14 +14,12 @@ import numpy as np
 from scipy import special
 
 from ...signals.block import Block
-from ...signals.context import Context
 from ...support.messages import warn
 from ..guard import CannotClean, Estimator, NothingToRemove
 from .constants import FEWEST_BEATS
 from .description import PULSE
-from .heartbeats import Beats, locked_share
-from .leads import given_beats
-from .presence_features import features
+from .heartbeats import Beats
+from .presence_features import FEATURES, features
 from .search import Search
 from .timing import following, from_onset, sharpened
 
@@ -56,27 +54,17 @@ def log_ratio(values: np.ndarray, weights: Weights) -> np.ndarray:
     return ((hidden * special.expit(hidden)) @ weights["last"] + weights["last_bias"]).mean((0, 2))
 
 
-def prior_odds(context: Context) -> float:
-    odds = AUTO_ODDS * _MARKERS_FACTOR**context.volume_markers * _GRADIENT_FACTOR**context.gradient
-    return min(odds, _HIGHEST_ODDS)
-
-
-def _is_large(search: Search, beats: Beats, ratio: float) -> bool:
-    """The less it looks like a pulse, the more of the power it must hold, up to `_LEAST_SHARE`."""
-    share = locked_share(search.axes @ beats.data, beats.track, beats.starts, beats.period)
-    return bool(share > _LEAST_SHARE * special.expit(_UNLIKE_RATIO - ratio))
-
-
 def _chosen(search: Search, proposals: list[Beats]) -> Beats:
     """The proposal that is likeliest to be the pulse and explains most, if it may be removed."""
     context = search.block.context
-    ratios = log_ratio(np.array([features(search, b) for b in proposals]), read_weights())
-    chances = special.expit(ratios + np.log(prior_odds(context)))
-    allowed = [
-        (beats, special.expit(ratio))
-        for beats, ratio, chance in zip(proposals, ratios, chances, strict=True)
-        if chance > 0.5 or (context.named and _is_large(search, beats, ratio))
-    ]
+    values = np.array([features(search, beats) for beats in proposals])
+    ratios = log_ratio(values, read_weights())
+    odds = AUTO_ODDS * _MARKERS_FACTOR**context.volume_markers * _GRADIENT_FACTOR**context.gradient
+    chances = special.expit(ratios + np.log(min(odds, _HIGHEST_ODDS)))
+    # The less it looks like a pulse, the more of the power it must hold.
+    least = _LEAST_SHARE * special.expit(_UNLIKE_RATIO - ratios)
+    is_large = values[:, list(FEATURES).index("locked")] > least
+    allowed = np.flatnonzero((chances > 0.5) | (is_large & context.named)).tolist()
     if not allowed and ratios.max() < 0:
         raise NothingToRemove("nothing repeats with the size, waveform and pattern of a pulse")
     if not allowed:
@@ -87,7 +75,8 @@ def _chosen(search: Search, proposals: list[Beats]) -> Beats:
             f"{PULSE.model!r} to remove it"
         )
     # Among proposals that the network doubts alike, what they explain decides.
-    beats = max(allowed, key=lambda pair: (pair[1] + 0.1) * search.explained(pair[0]))[0]
+    trust = special.expit(ratios) + 0.1
+    beats = proposals[max(allowed, key=lambda i: trust[i] * search.explained(proposals[i]))]
     if chances.max() <= 0.5:
         warn(
             f"What repeats {beats.rate:.0f} times a minute was removed as the pulse artifact, but "
@@ -101,7 +90,7 @@ def _chosen(search: Search, proposals: list[Beats]) -> Beats:
 def find_beats(block: Block, network: Estimator) -> Beats:
     """The beats of the pulse artifact. Raises `NothingToRemove` if there is none."""
     search = Search.of(block)
-    if (marks := given_beats(block, search.track)) is not None:
+    if (marks := search.given_beats()) is not None:
         if len(marks) < FEWEST_BEATS:
             raise CannotClean(
                 f"only {len(marks)} of the heartbeats given fall there, and it takes {FEWEST_BEATS}"

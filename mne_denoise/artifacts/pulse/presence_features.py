@@ -7,7 +7,6 @@ from ...signals.head import brain_covariance
 from ...signals.montage import Montage
 from ...signals.spatial import covariance
 from .heartbeats import Beats, beat_filters, cut, intervals_of, locked_share
-from .leads import Leads
 from .search import Search
 
 # The edges in Hz of the bands in which the mean beat's power is given: slow waves to spikes.
@@ -103,10 +102,6 @@ def _slopes(x: np.ndarray, beats: Beats) -> np.ndarray:
     return np.diff(x, append=np.float32(0)) * (seen & np.roll(seen, -1))
 
 
-def _share(x: np.ndarray, beats: Beats) -> float:
-    return locked_share(x, beats.track, beats.starts, beats.period)
-
-
 def in_step(starts: np.ndarray, others: np.ndarray, tolerance: float) -> float:
     """The share of `starts` that keep one delay from one of `others`, beyond chance."""
     after = np.clip(np.searchsorted(others, starts), 1, len(others) - 1)
@@ -117,12 +112,12 @@ def in_step(starts: np.ndarray, others: np.ndarray, tolerance: float) -> float:
     return float(np.clip((together.max() / len(starts) - chance) / (1 - chance), 0, 1))
 
 
-def _ecg(leading: np.ndarray, leads: Leads, beats: Beats) -> Values:
+def _ecg(leading: np.ndarray, leads: list[Beats], beats: Beats) -> Values:
     """A lead that is out of step gives the same as none, since it may just be faulty."""
     track, best = beats.track, (0.0, 0.0)
-    for starts, period in leads:
-        share = in_step(beats.starts, starts, _IN_STEP_SECONDS * track.sfreq)
-        best = max(best, (share, share * locked_share(leading, track, starts, period)))
+    for lead in leads:
+        share = in_step(beats.starts, lead.starts, _IN_STEP_SECONDS * track.sfreq)
+        best = max(best, (share, share * locked_share(leading, track, lead.starts, lead.period)))
     return {"in_step": best[0], "ecg_locked": best[1]}
 
 
@@ -250,16 +245,14 @@ def features(search: Search, beats: Beats) -> np.ndarray:
     """The values of `FEATURES` for one proposal."""
     track, count, leading = beats.track, len(beats.starts), search.axes @ beats.data
     mean, components = beats.mean(beats.data).astype(float), beat_filters(beats) @ beats.data
-    shares = np.array([_share(row[None], beats) for row in components])
+    shares = np.array([beats.share(row[None]) for row in components])
     # Filters for many channels find something that repeats in any EEG.
     shares = np.append(shares - min(beats.chance, 1) * (1 - shares), np.zeros(3)).clip(0, 1)
     components *= np.sqrt(shares[: len(components), None] + 0.01, dtype=np.float32)
 
     axes = np.linalg.svd(mean, full_matrices=False)[0][:, :4].T
-    waves, single = (
-        axes @ mean,
-        cut(axes.astype(np.float32) @ beats.data, beats.starts, beats.period),
-    )
+    waves = axes @ mean
+    single = cut(axes.astype(np.float32) @ beats.data, beats.starts, beats.period)
     seen = cut(track.seen[None], beats.starts, beats.period)
     # An average with changing signs holds as much EEG as the mean beat, and no beat.
     signs = (-1.0) ** (np.arange(count) // 2)
@@ -274,10 +267,10 @@ def features(search: Search, beats: Beats) -> np.ndarray:
         "several_channels": 1 / len(mean),
         "beats": count**-0.5,
         "part": track.seen.sum() / search.track.seen.sum(),
-        "locked": _share(leading, beats),
-        "detail": _share(_slopes(leading, beats), beats),
+        "locked": beats.share(leading),
+        "detail": beats.share(_slopes(leading, beats)),
         **dict(zip(("clearest", "second", "third", "fourth"), np.sqrt(shares), strict=False)),
-        "clear_detail": _share(_slopes(components, beats), beats),
+        "clear_detail": beats.share(_slopes(components, beats)),
         **_ecg(leading, search.leads, beats),
         **_beat_by_beat(components, beats),
         **_waveform(waves, beats.mean(components), track.sfreq),

@@ -103,7 +103,7 @@ class BeatSpectra:
         self.count = min(MOST_DAMPED, len(parts.ratios))
         self.ratios = np.maximum(parts.ratios[: self.count, None], _FLOOR)
         self.sizes = np.square(parts.patterns, dtype=float).sum(0)[:, None]
-        self.rest = beat_spectra(parts.signals - parts.locked, beats)
+        self.rest = beat_spectra(parts.rest, beats)
         self.locked = beat_spectra(parts.locked[: self.count], beats)
         powers = self.sizes * _power(self.rest) + 1e-30
         self.total = powers.sum()
@@ -157,10 +157,8 @@ class BeatSpectra:
 
 def relative_size(estimate: np.ndarray, rest: np.ndarray, beats: Beats) -> np.ndarray:
     """The amplitude of `estimate` in each cell, over that of the remainder."""
-    if estimate is rest:
-        return np.ones((len(rest), len(DAMPED_HZ)))
     own, whole = (_power(beat_spectra(x, beats))[:, : len(DAMPED_HZ)] for x in (estimate, rest))
-    return np.sqrt(own / (whole + 1e-30))
+    return np.sqrt((own + 1e-30) / (whole + 1e-30))
 
 
 def gains(cells: Cells, strength: float) -> np.ndarray:
@@ -196,13 +194,6 @@ def damped(rest: np.ndarray, timeline: Timeline, cell_gains: np.ndarray) -> np.n
         return fft.idct(spectra * response[:, None])[..., :length]
 
     return timeline.map(filtered, rest)
-
-
-def bounded(
-    estimate: np.ndarray, size: np.ndarray, timeline: Timeline, cell_gains: np.ndarray
-) -> np.ndarray:
-    """An `estimate` of that `relative_size`, turned down in each cell where it exceeds the gain."""
-    return damped(estimate, timeline, np.minimum(cell_gains / (size + 1e-30), 1))
 
 
 def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.ndarray:

@@ -113,14 +113,6 @@ def _best_runs(gains: np.ndarray) -> tuple[np.ndarray, float]:
     return np.array(path[::-1]), max(on, off)
 
 
-def repeating(x: np.ndarray, beats: Beats) -> tuple[np.ndarray, float]:
-    """The samples at which `beats` repeat in the innovations `x`, and the evidence in nats."""
-    density = _in_time(beat_evidence(x, beats), beats)
-    frame = round(_FRAME_SECONDS * beats.track.sfreq)
-    frames, nats = _best_runs(np.add.reduceat(density, np.arange(0, len(density), frame)))
-    return frames.repeat(frame)[: len(density)], nats
-
-
 def beyond_chance(x: np.ndarray, beats: Beats) -> Beats | None:
     """`beats` without the times at which they do not repeat in `x`, or None if they never do."""
     if len(beats.starts) < FEWEST_BEATS:
@@ -128,9 +120,12 @@ def beyond_chance(x: np.ndarray, beats: Beats) -> Beats | None:
     x = x[: max(PRINCIPAL_COMPONENTS, len(beats.starts) // _BEATS_PER_COMPONENT)]
     if len(x) > PRINCIPAL_COMPONENTS:
         x = beat_filters(replace(beats, data=x))[:PRINCIPAL_COMPONENTS] @ x
-    during, nats = repeating(x, beats)
+    density = _in_time(beat_evidence(x, beats), beats)
+    frame = round(_FRAME_SECONDS * beats.track.sfreq)
+    frames, nats = _best_runs(np.add.reduceat(density, np.arange(0, len(density), frame)))
     if nats < _LEAST_NATS:
         return None
+    during = frames.repeat(frame)[: len(density)]
     if during[beats.track.seen].all():
         return beats
     inside = during.take(beats.starts + beats.period // 2, mode="clip")

@@ -8,10 +8,12 @@ from scipy import ndimage
 
 from ...signals.block import Block
 from ...signals.spatial import covariance, principal
+from ...signals.timeline import Timeline
+from ...support.messages import warn
 from ..guard import Estimator
 from .constants import BAND_HZ, FEWEST_BEATS, PRINCIPAL_COMPONENTS
-from .heartbeats import Beats, Track, discover
-from .leads import Leads, lead_beats
+from .heartbeats import Beats, Track, discover, loudest
+from .leads import lead_beats
 from .repetition import beyond_chance, innovations
 from .timing import from_onset, sharpened
 
@@ -46,7 +48,7 @@ class Search:
     track: Track
     data: np.ndarray
     axes: np.ndarray
-    leads: Leads
+    leads: list[Beats]
 
     @classmethod
     def of(cls, block: Block) -> "Search":
@@ -62,23 +64,46 @@ class Search:
         axes = principal(covariance(self.data[:, ::3]), _TESTED_COMPONENTS).astype(np.float32)
         return innovations(axes @ self.data, self.track)
 
-    def _guides(self, network: Estimator | None) -> list[np.ndarray]:
-        """The network's estimate, unless it is nothing, and a signal that needs no network."""
-        leading, timeline = self.axes @ self.data, self.block.timeline
-        if network is not None:
-            estimate = timeline.band(network(self.axes @ self.block.data, timeline), *BAND_HZ)
-            estimate = self.track.lay(estimate)
-            if np.square(estimate).sum() > 0.002 * np.square(leading).sum():
-                return [estimate, self.innovations]
-        return [leading, self.innovations]
+    def given_beats(self) -> np.ndarray | None:
+        """Where on the track the user says that the heart beats, if they do."""
+        block = self.block
+        if block.heartbeats is not None:
+            segment, offset = block.heartbeats.T
+            return np.unique(self.track.index[block.timeline.edges[segment]] + offset)
+        if block.context.ecg is None:
+            return None
+        for lead in self.leads:
+            beats = beyond_chance(innovations(lead.data, lead.track), lead)
+            if beats is not None and beats.during is None:
+                return lead.starts + np.abs(lead.mean(lead.data)[0]).argmax()
+        warn(
+            f"The channel {block.context.ecg!r}, given as heartbeats, does not show them "
+            "throughout. They were sought in the EEG as well.",
+            once=True,
+        )
+        return None
+
+    def _guide(self, network: Estimator | None) -> np.ndarray:
+        """The network's estimate in the minute that is searched, or else the components."""
+        leading, whole = self.axes @ self.data, self.block.timeline
+        if network is None:
+            return leading
+        part = slice(*np.searchsorted(self.track.index, loudest(leading, self.track)))
+        edges, at = np.unique(whole.edges.clip(part.start, part.stop)), self.track.index[part]
+        timeline = Timeline(whole.sfreq, edges - part.start)
+        called, guide = network(self.axes @ self.block.data[:, part], timeline), 0 * leading
+        guide[:, at] = timeline.band(called, *BAND_HZ) * self.track.seen[at]
+        is_nothing = np.square(guide).sum() <= 0.002 * np.square(leading[:, at]).sum()
+        return leading if is_nothing else guide
 
     def proposals(self, network: Estimator | None) -> list[Beats]:
         """The beats that repeat beyond chance, of those that the EEG shows and each lead's."""
         track, data, found = self.track, self.data, []
         if not data.any():
             return []
-        shown = (Beats(track, *discover(x, track), data) for x in self._guides(network))
-        of_leads = (from_onset(Beats(track, *lead, data)) for lead in self.leads)
+        guides = self._guide(network), self.innovations
+        shown = (Beats(track, *discover(x, track), data) for x in guides)
+        of_leads = (from_onset(Beats(track, lead.starts, lead.period, data)) for lead in self.leads)
         # Matching the EEG twice settles on one delay, if a lead's beats mix two.
         for beats in (*map(sharpened, shown), *(sharpened(sharpened(b)) for b in of_leads)):
             if len(beats.starts) < FEWEST_BEATS:

@@ -6,17 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from .constants import DELAY_CHANGE_SECONDS, FEWEST_BEATS, JITTER_SECONDS
-from .heartbeats import (
-    Beats,
-    Track,
-    beat_filters,
-    best_chain,
-    cut,
-    match,
-    mean_beat,
-    usual_interval,
-)
-from .leads import Leads, support, weigh
+from .heartbeats import Beats, Track, beat_filters, best_chain, cut, match, usual_interval
+from .leads import support, weigh
 
 # At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
 _AS_CLEAR_AS_ECG = 0.3
@@ -33,7 +24,7 @@ def _say(beat: np.ndarray) -> float:
     return float(np.clip(_AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), _LEAST_SAY, 1))
 
 
-def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads) -> Beats:
+def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: list[Beats]) -> Beats:
     """The beats at which `components` match `beat`, helped by each lead where it is in step.
 
     The components have unit variance.
@@ -42,7 +33,7 @@ def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads
     score = match(components, track, beat[:, : int(0.9 * period)])
     if not leads:
         return replace(beats, starts=best_chain(score, period))
-    trusts = np.array([weigh(score, track, starts, period) for starts, _ in leads])
+    trusts = np.array([weigh(score, track, lead.starts, period) for lead in leads])
     starts = best_chain(score + _say(beat) * support(trusts.max(0), track.sfreq), period)
     by_ecg = min(1.0, float(trusts.sum(1).max()) / max(1, len(starts)))
     return replace(beats, starts=starts, by_ecg=by_ecg)
@@ -54,7 +45,7 @@ def _clearest(beats: Beats) -> np.ndarray:
     return components / beats.track.level(np.square(components).mean(0))
 
 
-def sharpened(beats: Beats, leads: Leads | None = None) -> Beats:
+def sharpened(beats: Beats, leads: list[Beats] | None = None) -> Beats:
     """The beats again, matched in the components that show them best."""
     if len(beats.starts) < FEWEST_BEATS:
         return beats
@@ -67,7 +58,7 @@ def from_onset(beats: Beats) -> Beats:
     """The same beats, each starting just before its artifact does."""
     period, earlier = beats.period, beats.starts - beats.period
     # Neighbouring beats blur in the average, so the sharpest cycle is the beat's own.
-    power = np.square(mean_beat(beats.data, beats.track, earlier, 3 * period)).sum(0)
+    power = np.square(replace(beats, starts=earlier, period=3 * period).mean(beats.data)).sum(0)
     lead = int(np.correlate(power, np.linspace(1, 0, period) ** 2).argmax())
     return replace(beats, starts=earlier + lead - period // 8)
 

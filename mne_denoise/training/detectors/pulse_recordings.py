@@ -71,7 +71,7 @@ def separated(
 ) -> tuple[Beats, Components, np.ndarray]:
     """The guard's beats and components for a mixture, and the EEG in their remainder."""
     timeline, data = Timeline.of(SFREQ, [eeg.shape[1]]), eeg + pulse
-    track = Track.of(timeline, np.ones(timeline.n_times, bool))
+    track = Track.of(timeline)
     starts = track.index[0] + np.round(times[times > 0] * SFREQ).astype(int)
     beats = Beats(
         track, starts, int(np.median(np.diff(starts))), track.lay(timeline.band(data, *BAND_HZ))
