@@ -19,6 +19,8 @@ _SECONDS, _HELD_SECONDS = 1.0, 2.0
 _STEEPNESS, _MOST_RATIO = 2.0, 2.0
 # Each other channel that holds only EEG lowers the logarithm of a network's say by this much.
 _WITNESS = 2.0
+# A smaller say is none. This many calm channels may show that, and spare the work on the others.
+_LEAST_SAY, _CALMEST = 0.01, 12
 
 
 def handed_over(
@@ -43,10 +45,15 @@ def handed_over(
         own, rest = np.abs(timeline.smooth(np.square([estimate, x - estimate]), _SECONDS))
         return (own + 1e-12) / (rest + 1e-9)
 
+    if len(guarded) > 2 * _CALMEST:
+        calmest = np.argsort(guarded.std(1) / (block.data.std(1) + 1e-30))[:_CALMEST]
+        eeg = 1 / (1 + artifact_ratio(seen(block.data[calmest]), seen(guarded[calmest])))
+        if np.exp(-_WITNESS * (eeg.sum(0).min() - 1)) <= _LEAST_SAY:
+            return added
     x, guarded = seen(block.data), seen(guarded)
     eeg = 1 / (1 + artifact_ratio(x, guarded))
     blind = np.exp(-_WITNESS * (eeg.sum(0) - eeg))
-    rows = np.flatnonzero(blind.max(1) > 0.01)
+    rows = np.flatnonzero(blind.max(1) > _LEAST_SAY)
     if len(rows):
         called = network(block.data[rows], timeline)
         held = partial(ndimage.maximum_filter1d, size=timeline.samples(_HELD_SECONDS))

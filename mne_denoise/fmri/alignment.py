@@ -1,15 +1,28 @@
 """Lags between repeats of a waveform, to a small fraction of a sample."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from ..signals.resampling import windowed_sinc
 
-HALF_TAPS = 16
+HALF_TAPS = 16  # of the filter that shifts by a fraction of a sample
 SHORTEST_PERIOD = 0.3  # s; faster repeats are slices, and are taken several at a time
 LONGEST_PERIOD = 12.0
 _USUAL_PERIOD = 3.0
 MATCH = 0.8  # correlation above which two segments are the same volume
+
+
+def shift_taps(fraction: float) -> np.ndarray:
+    """The filter that reads a signal `fraction` of a sample later."""
+    taps = windowed_sinc(np.arange(-HALF_TAPS, HALF_TAPS + 1) - fraction, HALF_TAPS)
+    return taps / taps.sum()
+
+
+def fine_peaks(x: np.ndarray, height: float, distance: float | None = None) -> np.ndarray:
+    """The fractional positions of the peaks of `x`, from a parabola through each."""
+    peaks = signal.find_peaks(x, height, distance=distance)[0]
+    left, top, right = (x[peaks + i] for i in (-1, 0, 1))
+    return peaks + (left - right) / (2 * (left - 2 * top + right) - 1e-30)
 
 
 def excerpt(trace: np.ndarray, start: float, length: int) -> np.ndarray:
@@ -21,10 +34,7 @@ def excerpt(trace: np.ndarray, start: float, length: int) -> np.ndarray:
     low, high = max(first, 0), min(last, len(trace))
     if high > low:
         out[low - first : high - first] = trace[low:high]
-    if not margin:
-        return out
-    kernel = windowed_sinc(np.arange(-margin, margin + 1) - (start - whole), margin)
-    return np.correlate(out, kernel / kernel.sum(), "valid")
+    return np.correlate(out, shift_taps(start - whole), "valid") if margin else out
 
 
 def slope(trace: np.ndarray) -> np.ndarray:
@@ -35,19 +45,19 @@ def slope(trace: np.ndarray) -> np.ndarray:
 def find_period(trace: np.ndarray, sfreq: float, hint: float | None = None) -> float | None:
     """The shortest lag, near `hint` if given, at which `trace` repeats as well as at any."""
     # Just under the Nyquist frequency, aliases would favour lags that are whole samples.
-    signal = np.convolve(slope(trace), [1, 4, 6, 4, 1], "same")
+    smooth = np.convolve(slope(trace), [1, 4, 6, 4, 1], "same")
     if hint is None:
-        low, high = SHORTEST_PERIOD * sfreq, min(LONGEST_PERIOD * sfreq, len(signal) / 2)
+        low, high = SHORTEST_PERIOD * sfreq, min(LONGEST_PERIOD * sfreq, len(smooth) / 2)
     else:
         reach = max(3.0, 0.02 * hint)
         low, high = hint - reach, hint + reach
     lags = np.arange(max(int(low), HALF_TAPS), int(high) + 1)
-    length = len(signal) - int(high) - HALF_TAPS - 2
+    length = len(smooth) - int(high) - HALF_TAPS - 2
     if len(lags) < 3 or length < high / 2:
         return None
-    size = fft.next_fast_len(len(signal), real=True)
-    cross = fft.irfft(fft.rfft(signal, size) * fft.rfft(signal[:length], size).conj(), size)
-    energy = np.concatenate([[0], np.cumsum(signal**2)])
+    size = fft.next_fast_len(len(smooth), real=True)
+    cross = fft.irfft(fft.rfft(smooth, size) * fft.rfft(smooth[:length], size).conj(), size)
+    energy = np.concatenate([[0], np.cumsum(smooth**2)])
     scale = np.sqrt(energy[length] * (energy[length:] - energy[:-length]))
     scale[scale == 0] = np.inf
     peaks = lags[(cross[lags] >= cross[lags - 1]) & (cross[lags] > cross[lags + 1])]

@@ -30,7 +30,7 @@ def has_gradient(data: np.ndarray, sfreq: float) -> bool:
     epochs, length = data.reshape(-1, *data.shape[-2:]), window_length(data.shape[-1], sfreq)
     # The epochs end to end, each cut to whole windows.
     rows = spread(np.arange(epochs.shape[1]))
-    x = np.hstack(epochs[:, rows, : data.shape[-1] // length * length])
+    x = np.hstack(list(epochs[:, rows, : data.shape[-1] // length * length]))
     hits = survey(lambda a, b: x[:, a:b].astype(float), len(x), (0, x.shape[1]), length, sfreq)[0]
     return bool(hits.any())
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..signals.buffers import History
 from ..signals.ticks import Ticker
-from .live_template import HALF_TAPS, MARGIN, Template, fast, shifted
+from .alignment import HALF_TAPS
+from .live_template import MARGIN, Template, fast, shifted
 
 #: The longest look ahead that is of use, in seconds: it shows that the scanner has stopped.
 LOOK_AHEAD = 0.008

@@ -3,10 +3,8 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from ..signals.resampling import windowed_sinc
+from .alignment import HALF_TAPS, fine_peaks, shift_taps
 
-#: Half the length of the filter that shifts by a fraction of a sample.
-HALF_TAPS = 16
 #: The samples that a template holds before its volume begins.
 MARGIN = HALF_TAPS + 4
 
@@ -24,8 +22,7 @@ _ALIKE = 0.1
 
 def shifted(x: np.ndarray, fraction: float) -> np.ndarray:
     """`x` read `fraction` of a sample later, without `HALF_TAPS` samples at each end."""
-    taps = windowed_sinc(np.arange(-HALF_TAPS, HALF_TAPS + 1) - fraction, HALF_TAPS)
-    return ndimage.correlate1d(x, taps / taps.sum())[:, HALF_TAPS:-HALF_TAPS]
+    return ndimage.correlate1d(x, shift_taps(fraction))[:, HALF_TAPS:-HALF_TAPS]
 
 
 def fast(x: np.ndarray) -> np.ndarray:
@@ -58,9 +55,7 @@ class Template:
         energy, size = np.cumsum(np.square(template).sum(0)), sought.shape[1]
         energy = energy[size - 1 :] - np.append(0, energy[:-size])
         explained = (2 * overlap - energy) / (np.square(sought).sum() + 1e-60)
-        peaks = signal.find_peaks(explained, max(least, explained.max() - _ALIKE))[0]
-        left, top, right = (explained[peaks + i] for i in (-1, 0, 1))
-        return peaks + (left - right) / (2 * (left - 2 * top + right) - 1e-30) - MARGIN
+        return fine_peaks(explained, max(least, explained.max() - _ALIKE)) - MARGIN
 
     def learn(self, part: slice, seen: np.ndarray, known: np.ndarray, trusted: bool) -> None:
         """Move `part` towards what was `seen` there, in the channels that are `known`.

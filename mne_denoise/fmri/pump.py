@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from ..signals.frames import even_starts, frame_spectra, frames_at
 from ..signals.regression import slowly_fitted
 from ..signals.timeline import Timeline
 from .methods import Step
@@ -45,23 +46,15 @@ class Pump:
         return {"step": "pump", "settings": settings, "method": method, "references": []}
 
 
-def _long_segments(timeline: Timeline) -> list[slice]:
-    edges = zip(timeline.edges[:-1], timeline.edges[1:], strict=True)
-    return [slice(a, b) for a, b in edges if b - a >= timeline.samples(_FRAME_SECONDS)]
-
-
 def _lines(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     """Rows of frequency, prominence and power, the most prominent first."""
     size, sfreq = timeline.samples(_FRAME_SECONDS), timeline.sfreq
-    frames = [
-        signal.spectrogram(x[:, part], sfreq, "hann", size, size // 2)[2]
-        for part in _long_segments(timeline)
-    ]
-    if sum(part.shape[2] for part in frames) < _FEWEST_FRAMES:
+    if len(starts := even_starts(timeline, size)) < _FEWEST_FRAMES:
         return np.empty((0, 3))
-    power, lowest = np.concatenate(frames, axis=2), round(_LOWEST_HZ * _FRAME_SECONDS)
+    power = np.abs(frame_spectra(frames_at(x, starts, size))) ** 2
+    lowest = round(_LOWEST_HZ * _FRAME_SECONDS)
     # Each frame of each channel counts alike, however loud.
-    power = np.mean(power / (np.median(power[:, lowest:], 1, keepdims=True) + 1e-30), (0, 2))
+    power = np.mean(power / (np.median(power[..., lowest:], 2, keepdims=True) + 1e-30), (0, 1))
     floor = ndimage.median_filter(power, 2 * round(_FRAME_SECONDS) + 1) + 1e-30
     # Where a low-pass has emptied the band, the least leakage would stand out.
     floor += _EMPTY * np.median(power[lowest : 2 * lowest])
@@ -101,8 +94,9 @@ def vibration(x: np.ndarray, timeline: Timeline, pump: Pump) -> np.ndarray:
     """The pump's lines in (channel, time) data, locked to the phase of the clearest line."""
     # The phase must not follow a large, slow rhythm, or the lines would take that too.
     x, estimate = timeline.band(x, pump.orders.min() * pump.stroke_hz / 2, None), np.zeros_like(x)
-    for part in _long_segments(timeline):
-        own = Timeline.of(timeline.sfreq, [part.stop - part.start])
+    for index in np.flatnonzero(timeline.lengths >= timeline.samples(_FRAME_SECONDS)):
+        part = slice(*timeline.edges[index : index + 2])
+        own = Timeline.of(timeline.sfreq, [timeline.lengths[index]])
         turns = 2 * np.pi * pump.stroke_hz * np.arange(own.n_times) / own.sfreq
         line = own.smooth(x[:, part] * np.exp(-1j * pump.orders[0] * turns), _PHASE_SECONDS)
         coarse = line[:, :: own.samples(0.5)]

@@ -89,7 +89,7 @@ class Scan:
                     self.kept,
                     pool.map if self.threads > 1 else map,
                 ):
-                    self.uncorrected += map(tuple, jolts)
+                    self.uncorrected += jolts
                     for start, stop in pieces(0, artifact.shape[1], n_channels):
                         data = read(first + start, first + stop)
                         self._subtract(data, artifact[:, start:stop], first + start)

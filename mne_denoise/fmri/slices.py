@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
-from .alignment import MATCH, excerpt, slope
+from .alignment import MATCH, excerpt, fine_peaks, slope
 from .detection import spread
 from .stimulators import FASTEST_SLICE_HZ
 from .tracking import Run
@@ -62,6 +62,4 @@ def _repeats(volume: np.ndarray, first: int, length: int) -> np.ndarray:
     energy = energy[length:] - energy[:-length]
     # One, less the squared difference over the summed energy: size counts as well as shape.
     match = 2 * signal.correlate(volume, sought, "valid", "fft") / (energy + energy[first] + 1e-300)
-    peaks = signal.find_peaks(match, MATCH, distance=0.9 * length)[0]
-    left, top, right = (match[peaks + i] for i in (-1, 0, 1))
-    return peaks + (left - right) / (2 * (left - 2 * top + right) - 1e-30)
+    return fine_peaks(match, MATCH, 0.9 * length)

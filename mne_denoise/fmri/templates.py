@@ -21,6 +21,7 @@ _FIT_TOP_HZ = 1250.0
 _RAMP_SECONDS = 0.015
 _USUAL_TR = 2.0  # s; a shorter volume counts in proportion towards the window
 _FILLED_FROM = 6  # volumes that are tried for a gap
+_FAILED = 0.4  # share of the artifact's size above which a template does not fit at all
 
 
 def estimate_artifact(
@@ -32,7 +33,7 @@ def estimate_artifact(
     kept: float,
     each: Callable = map,
 ) -> Iterator[tuple[int, np.ndarray, list[Span]]]:
-    """Yield (first sample, artifact, jolted volumes) for consecutive segments of `run`.
+    """Yield (first sample, artifact, unfit volumes) for consecutive segments of `run`.
 
     At least `window` volumes are fitted together, and no epoch is fitted below `kept` Hz. `each`
     maps a function over the channels, in threads if it likes.
@@ -54,8 +55,9 @@ def estimate_artifact(
         block = _Block(onsets[volumes], ends[volumes], run, ramp, sfreq, kept)
         data = _load(read, n_channels, block.origin, block.length, steady)
         # One lead's fault is its own. A jolt of the head misleads all of its volume's template.
-        shared = sum(each(block.estimate, data)) >= max(n_channels / 3, min(n_channels, 2))
-        jolts = np.column_stack([onsets, ends])[volumes[shared.any(1)]].clip(run.start, run.stop)
+        seen = np.sum(list(each(block.estimate, data)), axis=0).max(1)
+        unfit = np.column_stack([onsets, ends])[volumes].clip(run.start, run.stop)
+        unfit = unfit[seen >= max(n_channels / 3, min(n_channels, 2))]
         data[:, : carried.shape[1]] += carried[:, : block.length]
         last = volumes is blocks[-1]
         stop = run.stop if last else round(onsets[volumes[-1] + 1]) - block.lead
@@ -63,7 +65,11 @@ def estimate_artifact(
         if (pause := stop - block.origin - block.length) > 0:
             data = np.pad(data, ((0, 0), (0, pause)))
         carried, stop = data[:, stop - block.origin :].copy(), min(stop, run.stop)
-        yield done, data[:, done - block.origin : stop - block.origin], jolts.astype(int).tolist()
+        yield (
+            done,
+            data[:, done - block.origin : stop - block.origin],
+            [(int(a), int(b)) for a, b in unfit],
+        )
         done = stop
 
 
@@ -125,7 +131,7 @@ class _Block:
         self.length = max(each.starts[-1] + each.size for each in (self.volumes, *self.sets))
 
     def estimate(self, trace: np.ndarray) -> np.ndarray:
-        """Replace one channel's samples by their artifact. Gives the jolted (volume, place)."""
+        """Replace one channel's samples by their artifact. Gives the unfit (volume, part)."""
         holes, artifact = np.flatnonzero(~np.isfinite(trace)), np.zeros_like(trace)
         if len(holes):
             self._fill(trace, holes)
@@ -133,8 +139,16 @@ class _Block:
         trace /= (unit := np.ptp(trace)) or 1
         means = self._means(trace)
         jolts = [self._add(artifact, trace, means, epochs, holes) for epochs in self.sets]
+        unfit = *jolts, self._failed(trace, artifact, holes)
         np.multiply(artifact, unit, out=trace)
-        return np.hstack([jolt.reshape(len(means), -1) for jolt in jolts])
+        return np.hstack([part.reshape(len(means), -1) for part in unfit])
+
+    def _failed(self, trace: np.ndarray, artifact: np.ndarray, holes: np.ndarray) -> np.ndarray:
+        """The volumes that keep much of their artifact. Where all do, no jolt stands out."""
+        cuts = np.c_[self.volumes.onsets, self.volumes.ends - self.ramp].astype(int).ravel()
+        slopes = np.diff(trace - artifact), np.diff(artifact)
+        left, own = (np.add.reduceat(x * x, cuts)[::2] for x in slopes)
+        return left * self.volumes.recorded(holes) > _FAILED**2 * own.max()
 
     def _fill(self, trace: np.ndarray, holes: np.ndarray) -> None:
         """Complete `trace` from volumes near in sampling phase and time."""

@@ -224,6 +224,14 @@ def test_a_jolt_is_marked_after_a_low_pass():
     assert marked(cleaned)[5:35].sum() <= 2
 
 
+def test_templates_that_fail_throughout_are_marked():
+    raw, noise = scan(), np.random.default_rng(0).normal(size=(3, brain().n_times))
+    noise *= 0.5 * np.diff(raw.get_data()).std(1, keepdims=True) / np.diff(noise).std()
+    raw[:, :] = raw.get_data() + noise * (np.abs(raw.times - 20) < 17)
+    with pytest.warns(RuntimeWarning, match="annotated BAD_gradient"):
+        assert marked(remove_gradient(raw))[3:37].all()
+
+
 def test_a_jolt_of_whole_slices_is_corrected():
     assert_clean(remove_gradient(jolt(20.0, 21.0, 0.2)))
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage, signal, sparse
 
-from ...signals.rows import by_rows
 from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
 from .constants import INTERVALS_SECONDS
@@ -77,8 +76,8 @@ def cut(x: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
 
 
 def mean_beat(x: np.ndarray, track: Track, starts: np.ndarray, length: int) -> np.ndarray:
-    total = by_rows(lambda rows: cut(x[rows], starts, length).sum(1), len(x), len(starts) * length)
-    return total / np.maximum(cut(track.seen[None], starts, length).sum(1), 1)
+    counts = cut(track.seen[None], starts, length).sum(1)
+    return cut(x, starts, length).sum(1) / np.maximum(counts, 1)
 
 
 def match(x: np.ndarray, track: Track, beat: np.ndarray) -> np.ndarray:

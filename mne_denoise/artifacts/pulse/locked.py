@@ -46,9 +46,7 @@ def _noise_spectra(rest: np.ndarray, length: int) -> np.ndarray:
     if rest.shape[1] < length:
         rest = np.pad(rest, ((0, 0), (0, length)), "wrap")
     pieces = rest[:, : rest.shape[1] // length * length].reshape(len(rest), -1, length)
-    # As a product, since a beat's length seldom suits the fast transform.
-    spectra = pieces @ fft.dct(np.eye(length, dtype=rest.dtype), norm="ortho")
-    return ndimage.uniform_filter1d(np.square(spectra, out=spectra).mean(1), 3, axis=1)
+    return ndimage.uniform_filter1d(np.square(fft.dct(pieces, norm="ortho")).mean(1), 3, axis=1)
 
 
 def fit_locked(signals: np.ndarray, beats: Beats, model: Waveform) -> tuple[np.ndarray, np.ndarray]:
