@@ -10,7 +10,7 @@ from ..cleaning.calibration import read_calibrations
 from ..cleaning.pipeline import MAX_STRENGTH
 from ..signals.buffers import Delay
 from ..support.messages import warn
-from .intake import Intake
+from .intake import Intake, UnitCheck
 from .plan import Plan, Wired
 
 _LONGEST_DELAY = 1.0
@@ -89,6 +89,9 @@ class LiveDenoiser:
         self._intake: Intake = Intake(len(self.ch_names), plan.ticker)
         self._delays: list[list[Delay]] = [[Delay(lag), Delay(lag), Delay(lag)] for lag in lags]
         self._given: Delay = Delay(self.lag)
+        measured = next((own for own in calibrations if own.level), calibrations[0])
+        rows = [self.ch_names.index(name) for name in measured.channels]
+        self._check_unit: UnitCheck = UnitCheck(rows, measured.level, self.sfreq)
 
     def process(self, chunk: ArrayLike) -> np.ndarray:
         """Clean the next samples of the stream.
@@ -104,8 +107,13 @@ class LiveDenoiser:
         cleaned : array, shape (n_channels, n_times)
             The stream as it was ``lag`` samples earlier, cleaned. Every channel is that late. The
             first ``lag`` samples of a stream repeat its first.
+
+        Raises
+        ------
+        ValueError
+            If the first second of the stream is in another unit.
         """
-        x = self._checked(chunk)
+        self._check_unit(x := self._checked(chunk))
         cleaned, done = np.empty(x.shape), 0
         while done < x.shape[1]:
             part = slice(done, min(done + self._tick - self._count % self._tick, x.shape[1]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..screening.sessions import levels, unit_ratio
 from ..signals.ticks import Ticker
 
 # Larger values are an amplifier's code for "no sample", and their squares would overflow.
@@ -10,6 +11,31 @@ _LARGEST = 1e15
 _STUCK_SECONDS = 0.3
 # This many channels are all exactly zero only in a lost packet.
 _BLANK_CHANNELS = 4
+_LEVEL_SECONDS = 1.0
+
+
+class UnitCheck:
+    """Refuses a stream until a second of its `rows` has about the calibration's `level`."""
+
+    def __init__(self, rows: list[int], level: list[float] | None, sfreq: float) -> None:
+        self._rows, self._level, self._sfreq = rows, level, sfreq
+        self._seen = np.empty((len(rows), 0))
+
+    def __call__(self, x: np.ndarray) -> None:
+        if self._level is None:
+            return
+        self._seen = np.hstack([self._seen, x[self._rows]])
+        if self._seen.shape[1] < (length := round(_LEVEL_SECONDS * self._sfreq)):
+            return
+        seen, self._seen = self._seen[:, :length], self._seen[:, :0]
+        if (ratio := unit_ratio(level := levels(seen, self._sfreq), self._level)) != 1:
+            raise ValueError(
+                f"The stream is about {ratio:g} times as large as the recording given to fit, so "
+                "it is in another unit, or the cap is not connected. Scale each chunk to the "
+                "fitted unit, which is volts for MNE's EEG."
+            )
+        if np.isfinite(level).all():
+            self._level = None
 
 
 class Intake:
