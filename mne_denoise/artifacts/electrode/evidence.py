@@ -12,9 +12,11 @@ from ...signals.montage import Montage
 from ...signals.prediction import residual_filters
 from ..detection import is_mapped
 from ..eyes.patterns import templates
-from .constants import DEAD, EVIDENCE_SECONDS, RATE, REFERENCE_VARIANCE
+from .constants import EVIDENCE_SECONDS, RATE, REFERENCE_VARIANCE
 from .prediction import neutral
 
+# An electrode that stays under this share of the median one's size records nothing.
+_DEAD = 0.02
 # Correlations are averaged over this many periods, so that no one burst rules them.
 _PERIODS = 3
 # In the training people, a sound channel's best correlation is over the first in 99.8% of the time,
@@ -56,7 +58,7 @@ def _against_head(covariances: np.ndarray, montage: Montage) -> tuple[np.ndarray
 def _may_be_reference(row: int, x: np.ndarray, montage: Montage) -> bool:
     """Whether the channels near a flat one are the calmest, as they are near their reference."""
     head, sizes = brain_covariance(montage), np.median(np.abs(x), axis=1)
-    others = montage.placed & (sizes > DEAD * np.median(sizes))
+    others = montage.placed & (sizes > _DEAD * np.median(sizes))
     apart = np.sqrt(np.abs(np.diag(head) + head[row, row] - 2 * head[row]))
     return not np.corrcoef(sizes[others], apart[others])[0, 1] < _GROWING
 
@@ -66,7 +68,7 @@ def failed_electrodes(x: np.ndarray, montage: Montage) -> tuple[np.ndarray, np.n
 
     `x` is at 1-14 Hz, and at about `RATE`.
     """
-    floor = DEAD * np.median(np.abs(x))
+    floor = _DEAD * np.median(np.abs(x))
     flat = ndimage.minimum_filter1d(np.abs(x) < floor, int(RATE))
     flat = ndimage.maximum_filter1d(flat, int(RATE))
     size = min(int(EVIDENCE_SECONDS / _PERIODS * RATE), x.shape[1])

@@ -9,15 +9,7 @@ from ...signals.timeline import Timeline
 from ..detection import arcsinh, framed, in_order, is_mapped
 from ..eyes.patterns import templates
 from ..guard import State
-from .constants import (
-    BRAIN_QUANTILE,
-    CALM_SHARE,
-    EDGES,
-    EEG_BANDS,
-    FRAME,
-    GROUPS,
-    MOST_SLOW_VARIANCE,
-)
+from .constants import BRAIN_QUANTILE, EDGES, EEG_BANDS, FRAME, GROUPS
 from .prediction import (
     Periods,
     neighbour_weights,
@@ -27,6 +19,10 @@ from .prediction import (
     window_covariance,
 )
 
+# The EEG's level is the median channel's RMS in this share of calmest seconds.
+_CALM_SHARE = 0.3
+# Below 1 Hz the brain's usual variance is no more than this. Headsets drift far more throughout.
+_MOST_SLOW_VARIANCE = 2.0
 _MOST_SAMPLES = 8000
 # The inverses of so many periods are held at once.
 _VALUES_AT_ONCE = 2**18
@@ -82,13 +78,13 @@ def describe(
 
     def calm_power(x: np.ndarray, share: float) -> float:
         power = np.add.reduceat(np.square(x), starts, axis=1) / lengths
-        return float(np.quantile(np.quantile(power, share, axis=0), CALM_SHARE))
+        return float(np.quantile(np.quantile(power, share, axis=0), _CALM_SHARE))
 
     eeg = neutral(bands[EEG_BANDS][..., sample].sum(0))
     level = np.sqrt(calm_power(eeg, 0.5) + 1e-6 * np.median(np.square(eeg).mean(1)) + 1e-20)
     prior = shared_covariance(eeg / level, dead, len(index) / timeline.sfreq, montage)
     groups = (neutral(bands[group][..., sample].sum(0)) / level for group, _ in GROUPS)
-    usual = np.clip([calm_power(x, BRAIN_QUANTILE) for x in groups], 0.01, MOST_SLOW_VARIANCE)
+    usual = np.clip([calm_power(x, BRAIN_QUANTILE) for x in groups], 0.01, _MOST_SLOW_VARIANCE)
     alone = 1 / np.diag(np.linalg.inv(prior + 0.05 * np.eye(len(prior))))
     return {
         "level": np.array(level, np.float32),

@@ -15,12 +15,9 @@ from .constants import (
     BANDS,
     EDGES,
     EEG_BANDS,
-    ESTIMATE_SECONDS,
     EVIDENCE_SECONDS,
     FEWEST_CHANNELS,
     FRAME,
-    LISTED,
-    NEGLIGIBLE,
     RATE,
     REBUILT,
     REBUILT_GAP_SECONDS,
@@ -28,6 +25,12 @@ from .constants import (
 from .evidence import failed_electrodes
 from .features import Filters, describe, features, split, usual_power
 
+# A removal that nowhere reaches this is not worth making.
+_NEGLIGIBLE = 0.5
+# The log lists a fault where this much is subtracted.
+_LISTED = 3.0
+# A waveform network's estimate is compared with the signal over this long.
+_ESTIMATE_SECONDS = 2.0
 _HALF_WIDTH = 6
 
 
@@ -87,7 +90,7 @@ def _called(found: _Analysis, network: Estimator) -> np.ndarray:
     """
     slow = found.slow
     whole = slow.band(found.residuals.sum(0), network.card.sfreq / network.card.window, None)
-    sums = (slow.smooth(x * whole, ESTIMATE_SECONDS) for x in (network(whole, slow), whole))
+    sums = (slow.smooth(x * whole, _ESTIMATE_SECONDS) for x in (network(whole, slow), whole))
     return called_share(*sums)
 
 
@@ -111,7 +114,7 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
         by_frame = gains[..., ::FRAME]
     parts = gains * found.residuals
     sizes = np.abs(parts.sum(0))
-    touched = sizes.max(1) > NEGLIGIBLE
+    touched = sizes.max(1) > _NEGLIGIBLE
     if not touched.any():
         raise NothingToRemove("the network finds no faulty electrode")
     at, slower = timeline.positions_on(slow), parts[:-1].sum(0) * (touched[:, None] * found.level)
@@ -134,7 +137,7 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
     size = noise[:, ::7].std(1)
     return Removal(
         noise,
-        {"fault": times(sizes.max(0) > LISTED)},
+        {"fault": times(sizes.max(0) > _LISTED)},
         {"noise": size / (size.max() + 1e-30)},
         {"head_model": bool(found.state["has_positions"].any())},
         {int(row): times(replaced[row]) for row in np.flatnonzero(replaced.any(1))},

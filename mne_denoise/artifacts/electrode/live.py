@@ -9,9 +9,12 @@ from ...signals.buffers import Butterworth, Decimator, History
 from ..detection import gains_of
 from ..guard import State
 from ..live_guard import Setup, remembered_frames
-from .constants import BANDS, EDGES, EEG_BANDS, FRAME, GROUPS, LIVE_REBUILT_SECONDS, RATE, REBUILT
+from .constants import BANDS, EDGES, EEG_BANDS, FRAME, GROUPS, RATE, REBUILT
 from .features import FEATURES, features
 from .prediction import neutral, noise_filters
+
+# In a stream, that share is averaged over this long, which outlasts a blink.
+_LIVE_REBUILT_SECONDS = 1.0
 
 
 class CausalBands:
@@ -81,7 +84,7 @@ class Guard:
         seen = self._features.last(min(self._features.count, self._features.length))
         logits = self._detector(np.ascontiguousarray(seen).reshape(self._rows, len(FEATURES), -1))
         gains = gains_of(logits[:, BANDS:, -1], self._strength)
-        share = FRAME / RATE / LIVE_REBUILT_SECONDS
+        share = FRAME / RATE / _LIVE_REBUILT_SECONDS
         self._replaced += share * (gains[:, EEG_BANDS].mean(1) - self._replaced)
         weights = gains[..., None] * self._filters.matrices.swapaxes(0, 1)
         self._wanted = weights.reshape(self._rows, -1)

@@ -14,16 +14,16 @@ from ...signals.spatial import covariance
 from ...signals.timeline import Timeline, within
 from ..detection import is_mapped
 from ..eyes.patterns import templates
-from .constants import (
-    BRAIN_QUANTILE,
-    EYE_VARIANCE,
-    HEAD_SHARE,
-    ITERATIONS,
-    LEAST_NOISE,
-    REFERENCE_VARIANCE,
-    RIDGE,
-    VALUES_IN_SECOND,
-)
+from .constants import BRAIN_QUANTILE, EYE_VARIANCE, REFERENCE_VARIANCE
+
+# The head model's share of the covariance. The rest is the recording's own.
+_HEAD_SHARE = 0.5
+# The share of each channel's variance that keeps a regression on the others from overfitting.
+_RIDGE = 0.03
+# The EEG has about this many independent values a second, which sets what chance explains.
+_VALUES_IN_SECOND = 10.0
+# Each electrode's least noise, in the brain's variance, and the iterations that estimate it.
+_LEAST_NOISE, _ITERATIONS = 0.02, 3
 
 
 def neutral(x: np.ndarray) -> np.ndarray:
@@ -47,18 +47,18 @@ def shared_covariance(
     sizes = np.median(np.abs(eeg), axis=1, keepdims=True) * 1.5 + 0.05
     own = covariance(eeg / np.sqrt(np.maximum(1, np.square(eeg / sizes).mean(0))))
     variances = np.diag(own) + 1e-3
-    weights = _predictors(own, variances * np.where(dead, 1e3, RIDGE))
+    weights = _predictors(own, variances * np.where(dead, 1e3, _RIDGE))
     explained = np.einsum("ij,ij->i", weights @ own, weights) / variances
-    chance = len(eeg) / (VALUES_IN_SECOND * seconds) + 0.02
+    chance = len(eeg) / (_VALUES_IN_SECOND * seconds) + 0.02
     # Chance alone would predict a part of a loose electrode's noise, and that part is large.
     weights *= (trust := np.clip(1 - 2 * chance / (explained + 1e-9), 0, 1) * ~dead)[:, None]
     if not is_mapped(montage):
         return weights @ own @ weights.T + np.diag(0.3 * (1 - trust)) + REFERENCE_VARIANCE
     head, eyes = brain_covariance(montage), templates(montage)
-    noise = variances * (1 - explained).clip(0) + LEAST_NOISE + 1e3 * (dead | ~montage.placed)
+    noise = variances * (1 - explained).clip(0) + _LEAST_NOISE + 1e3 * (dead | ~montage.placed)
     weights += (1 - trust[:, None]) * _predictors(head + REFERENCE_VARIANCE, noise)
-    prior = HEAD_SHARE * (head + np.diag(~montage.placed)) + EYE_VARIANCE * eyes @ eyes.T
-    return prior + (1 - HEAD_SHARE) * weights @ own @ weights.T + REFERENCE_VARIANCE
+    prior = _HEAD_SHARE * (head + np.diag(~montage.placed)) + EYE_VARIANCE * eyes @ eyes.T
+    return prior + (1 - _HEAD_SHARE) * weights @ own @ weights.T + REFERENCE_VARIANCE
 
 
 def neighbour_weights(prior: np.ndarray) -> np.ndarray:
@@ -77,8 +77,8 @@ def noise_filters(
     powers = np.diagonal(covariances, axis1=1, axis2=2)
     calm = np.sort(powers, axis=1)[:, int(BRAIN_QUANTILE * len(prior))]
     relative = covariances / np.sqrt(usual * np.maximum(usual, calm))[:, None, None]
-    noise = np.diagonal(relative, axis1=1, axis2=2) / 4 + LEAST_NOISE
-    noise = sound_noise(relative, prior, noise, ITERATIONS - 1, LEAST_NOISE)
+    noise = np.diagonal(relative, axis1=1, axis2=2) / 4 + _LEAST_NOISE
+    noise = sound_noise(relative, prior, noise, _ITERATIONS - 1, _LEAST_NOISE)
     return residual_filters(prior, noise * (1 + 1e3 * failed)).astype(np.float32)
 
 

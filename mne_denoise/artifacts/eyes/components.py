@@ -6,22 +6,7 @@ from ...signals.spatial import covariance, unit_gain_filters
 from ...signals.timeline import Timeline
 from ..detection import Detector, brain_prior, gains_of, in_order, is_mapped, per_sample
 from ..guard import State
-from .constants import (
-    ACTIVE_LEVELS,
-    BANDS,
-    BRAIN_WEIGHT,
-    CALM_SHARE,
-    CAUTION,
-    CLEAR_LEVELS,
-    EDGES,
-    FRAME,
-    ITERATIONS,
-    MISMATCH,
-    REFERENCE_VARIANCE,
-    SENSOR_WEIGHT,
-    SMOOTH_SECONDS,
-    STEADY_SECONDS,
-)
+from .constants import BANDS, BRAIN_WEIGHT, CALM_SHARE, EDGES, FRAME, SENSOR_WEIGHT, SMOOTH_SECONDS
 from .features import (
     DISCHARGE_SUMMARIES,
     SUMMARIES,
@@ -34,6 +19,21 @@ from .features import (
 )
 from .patterns import adapted, ocular_space, starting_patterns
 from .summaries import discharge_summaries, pattern_summaries
+
+# The reference's variance, in a channel's. On a sparse cap the eyes show mostly in that direction.
+_REFERENCE_VARIANCE = 2.0
+# The detector compares with two other filters: one with this many times the brain's weight, and
+# one that knows nothing of the brain.
+_CAUTION = 20.0
+# Activity this many noise levels high halves a moment's weight in the brain's covariance.
+_ACTIVE_LEVELS = 1.5
+# Each adapts the patterns to what the detector found in the one before.
+_ITERATIONS = 2
+# The share of the eyes' power that two patterns may fail to explain.
+_MISMATCH = 0.1
+# Only activity of about this many noise levels shows how a pattern changes through a blink, and
+# the prior that it does not change weighs as much as this many seconds at the noise level.
+_CLEAR_LEVELS, _STEADY_SECONDS = 5.0, 30.0
 
 
 def _power(slow: Slow, traces: np.ndarray) -> np.ndarray:
@@ -51,17 +51,17 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     `activity` is the power of the eyes at each sample, in noise levels.
     """
     sample = slow.sample()
-    x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / ACTIVE_LEVELS**2) ** 2
+    x, weights = slow.x[:, sample], 1 / (1 + activity[sample] / _ACTIVE_LEVELS**2) ** 2
     rest = covariance(x * np.sqrt(weights / weights.mean()).astype(np.float32))
     variance = np.median(np.diag(rest)) + 1e-3 * np.mean(np.diag(rest)) + 1e-20
     sensors = variance * np.eye(len(x))
-    prior = variance * brain_prior(slow.montage, REFERENCE_VARIANCE)
+    prior = variance * brain_prior(slow.montage, _REFERENCE_VARIANCE)
     # With no head model the prior is only noise at each sensor, which spares no source.
     brain = prior * (BRAIN_WEIGHT if is_mapped(slow.montage) else SENSOR_WEIGHT)
     whole = rest + brain + SENSOR_WEIGHT * sensors
     shared = np.outer(*[slow.montage.referenced] * 2) * variance
     filters, *others = (
-        unit_gain_filters(patterns, c) for c in (whole, whole + CAUTION * brain, sensors + shared)
+        unit_gain_filters(patterns, c) for c in (whole, whole + _CAUTION * brain, sensors + shared)
     )
     nearness = np.square(patterns - np.median(patterns, axis=0)).T + 1e-12
     state = {
@@ -126,7 +126,7 @@ def first_patterns(slow: Slow) -> np.ndarray:
 def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
     """The state before anything is detected, when all that stands out counts as the eyes."""
     sample, patterns = slow.sample(), first_patterns(slow) if patterns is None else patterns
-    prior = brain_prior(slow.montage, REFERENCE_VARIANCE) + np.eye(len(patterns))
+    prior = brain_prior(slow.montage, _REFERENCE_VARIANCE) + np.eye(len(patterns))
     power = _power(slow, unit_gain_filters(patterns, prior).astype(np.float32) @ slow.x)
     return describe(slow, patterns, (power / _levels(power[:, sample])[:, None] ** 2).max(0))
 
@@ -138,8 +138,8 @@ def _changes(slow: Slow, state: State, gains: np.ndarray, trust: np.ndarray) -> 
     power = _power(slow, bands.sum(1))
     rows = with_slopes(bands, slow.timeline)
     each = len(rows) // len(levels)
-    weighted = rows * np.repeat(trust * power / (power + CLEAR_LEVELS**2), each, axis=0)
-    prior = STEADY_SECONDS * slow.timeline.sfreq * np.eye(len(rows))
+    weighted = rows * np.repeat(trust * power / (power + _CLEAR_LEVELS**2), each, axis=0)
+    prior = _STEADY_SECONDS * slow.timeline.sfreq * np.eye(len(rows))
     left = slow.x @ weighted.T - state["patterns"] @ (components @ weighted.T)
     # Brain activity that follows a blink lies outside the eyes' space, and so stays.
     changes = (
@@ -167,7 +167,7 @@ def ocular_signal(state: State, bands: np.ndarray, timeline: Timeline) -> np.nda
 def find_components(slow: Slow, detector: Detector) -> State:
     state = first_state(slow)
     start, samples = state["patterns"], np.arange(slow.timeline.n_times)
-    for _ in range(ITERATIONS):
+    for _ in range(_ITERATIONS):
         components = state["filters"] @ slow.x
         gains = per_sample(gains_of(detector(features_of(slow, state))[:, :BANDS]), samples, FRAME)
         ocular = (gains * split(components, slow.timeline)).sum(1)
@@ -181,7 +181,7 @@ def find_components(slow: Slow, detector: Detector) -> State:
         misfit = np.abs(slow.timeline.smooth(np.einsum("ct,ct->t", rest, rest), SMOOTH_SECONDS))
         claimed = np.square(state["patterns"]).sum(0) @ _power(slow, ocular)
         trust = slow.usable / np.maximum(
-            1, misfit / (np.median(misfit) + MISMATCH * claimed + 1e-20)
+            1, misfit / (np.median(misfit) + _MISMATCH * claimed + 1e-20)
         )
         trust = trust.astype(np.float32)
         start = start if is_mapped(slow.montage) else state["patterns"]

@@ -9,8 +9,10 @@ from ...signals.montage import Montage
 from ...signals.timeline import Timeline
 from ..detection import framed, in_order, slow_ratio
 from ..guard import State
-from .constants import EDGES, FRAME, HIGHPASS, MOST_SAMPLES, RATE
+from .constants import EDGES, FRAME, HIGHPASS, RATE
 
+# Covariances of this many samples are as good as those of all.
+_MOST_SAMPLES = 8000
 # Sizes are in the component's noise level, and compressed by arcsinh or a logarithm.
 _WAVEFORMS = {
     "component": "the component itself",
@@ -97,7 +99,7 @@ class Slow:
     def sample(self) -> np.ndarray:
         """The indices of enough usable samples for a covariance."""
         usable = np.flatnonzero(self.usable) if self.usable.any() else np.arange(len(self.usable))
-        return usable[:: -(-len(usable) // MOST_SAMPLES)]
+        return usable[:: -(-len(usable) // _MOST_SAMPLES)]
 
 
 def split(components: np.ndarray, timeline: Timeline) -> np.ndarray:

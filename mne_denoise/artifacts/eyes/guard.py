@@ -12,20 +12,20 @@ from ..estimates import to_subtract, with_slow_part
 from ..guard import Estimator, NothingToRemove, Removal, State
 from ..handover import handed_over
 from .components import features_of, find_components, is_sideways, ocular_signal
-from .constants import (
-    AWAKE_SHARE,
-    BANDS,
-    EDGES,
-    FRAME,
-    HANDOVER_BIAS,
-    NEGLIGIBLE,
-    SMOOTH_SECONDS,
-    STILL_LEVELS,
-)
+from .constants import BANDS, EDGES, FRAME, SMOOTH_SECONDS
 from .earlier import current_detector
 from .events import find_events
 from .features import Slow, split, summaries_of
 from .misplaced import overruled
+
+# A removal that nowhere reaches this, in SDs of the typical channel, is not worth making.
+_NEGLIGIBLE = 0.5
+# The eyes are still while they move by less than this many noise levels a second.
+_STILL_LEVELS = 5.0
+# Added to the detector's logits where a named network has the say: on one channel it rates a slow
+# eye movement at about -4. It rates sleep's slow waves alike, so the bias counts only as far as the
+# eyes' plain activity reaches this share of the components' power.
+_HANDOVER_BIAS, _AWAKE_SHARE = 4.5, 0.2
 
 
 def _rescaled(slow: Slow, scale: np.float32) -> Slow:
@@ -43,7 +43,7 @@ def _anchored(artifact: np.ndarray, ocular: np.ndarray, timeline: Timeline) -> n
         return artifact
     slopes = timeline.map(lambda x: np.diff(x, prepend=x[..., :1]), timeline.band(ocular, None, 8))
     pace = np.abs(timeline.smooth(np.square(slopes).sum(0), SMOOTH_SECONDS / 2)) * timeline.sfreq**2
-    still = 1 / (1 + pace / STILL_LEVELS**2)
+    still = 1 / (1 + pace / _STILL_LEVELS**2)
     sums, weights = (np.add.reduceat(x, timeline.edges[:-1], -1) for x in (artifact * still, still))
     return artifact - np.repeat(shares * sums / weights, timeline.lengths, axis=1).astype(
         np.float32
@@ -67,13 +67,13 @@ def _removal(
     patterns, ocular = state["patterns"], bands.sum(1)
     artifact = ocular_signal(state, bands, timeline)
     if network.card.estimates:
-        bias = HANDOVER_BIAS * float(np.tanh(state.get("ocular_share", 0) / AWAKE_SHARE))
+        bias = _HANDOVER_BIAS * float(np.tanh(state.get("ocular_share", 0) / _AWAKE_SHARE))
         likeliest = per_sample(logits[:, 1 : BANDS - 1].max((0, 1)), at, FRAME) + bias
         added = handed_over(block, network, artifact, likeliest, strength)
         artifact, ocular = artifact + added, ocular + state["filters"] @ added
     artifact = _anchored(artifact, ocular * per_level, timeline)
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
-    if peaks.max() <= NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
+    if peaks.max() <= _NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):
         raise NothingToRemove("the network finds no blink or eye movement")
     sideways, mapped = is_sideways(state), bool(summaries_of(state)["has_positions"].any())
     named = mapped and len(set(sideways)) == len(sideways)

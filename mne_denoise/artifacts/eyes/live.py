@@ -8,7 +8,6 @@ from ..detection import gains_of
 from ..live_guard import Setup, remembered_frames
 from .constants import (
     BANDS,
-    BASELINE_SECONDS,
     EDGES,
     FRAME,
     HIGHPASS,
@@ -20,6 +19,9 @@ from .constants import (
 )
 from .earlier import current_detector
 from .features import FEATURES, features
+
+# The filters start from the mean of this much of the stream. One sample may be far from it.
+_BASELINE_SECONDS = 0.3
 
 
 def _lowpass(edge: float, seconds: float, sfreq: float, lag: int) -> np.ndarray:
@@ -36,7 +38,7 @@ class Guard:
         self._tick, self._unit = ticker.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))
-        self._settling = ticker.ticks(BASELINE_SECONDS) * ticker.tick
+        self._settling = ticker.ticks(_BASELINE_SECONDS) * ticker.tick
         self._decimate = Decimator(self._rows, ticker.sfreq / RATE)
         self._highpass = Butterworth(self._rows, RATE, HIGHPASS, None, 1)
         self._slow_drift = Butterworth(count, RATE, EDGES[0], None, 1)

@@ -14,24 +14,21 @@ from ...signals.spans import spans
 from ..detection import Detector, brain_prior, gains_of, per_sample
 from ..guard import State
 from .components import features_of, find_components, first_patterns
-from .constants import (
-    BANDS,
-    BLINK_WIDTHS,
-    EDGES,
-    FEWEST_BLINKS,
-    FEWEST_PLACED,
-    FRAME,
-    LIKE_BLINK,
-    ONE_ELECTRODE,
-    ROUGHER,
-    SENSOR_WEIGHT,
-    UNSPANNED,
-)
+from .constants import BANDS, BLINK_WIDTHS, EDGES, FRAME, SENSOR_WEIGHT
 from .events import find_events
 from .features import Slow, split
 from .patterns import ocular_space, templates
 from .summaries import cosines
 
+# With fewer placed channels or blinks, the data cannot overrule the positions.
+_FEWEST_PLACED, _FEWEST_BLINKS = 8, 2
+# The share of a pattern's power outside the eyes' usual space from which it is looked into.
+_UNSPANNED = 0.15
+# Scrambled labels make a pattern this many times rougher than the usual blink. So does a loose
+# electrode, but that holds this share of the pattern's power by itself.
+_ROUGHER, _ONE_ELECTRODE = 1.5, 0.7
+# The cosine of a person's blink with the usual one, once the axes are right.
+_LIKE_BLINK = 0.88
 # Programs differ in the order and the signs of their axes.
 _AXES = [
     np.eye(3)[list(order)] * signs
@@ -51,15 +48,15 @@ def _is_suspect(pattern: np.ndarray, montage: Montage) -> bool:
     """Whether a pattern could be a blink's under scrambled labels or turned axes."""
     spanned = ocular_space(montage, templates(montage)) @ pattern
     power = np.square(pattern - np.median(pattern))
-    if np.square(pattern - spanned).sum() < UNSPANNED * power.sum():
+    if np.square(pattern - spanned).sum() < _UNSPANNED * power.sum():
         return False
     own, usual = _roughness(np.column_stack([pattern, templates(montage)[:, 0]]), montage)
-    if own > ROUGHER * usual and power.max() < ONE_ELECTRODE * power.sum():
+    if own > _ROUGHER * usual and power.max() < _ONE_ELECTRODE * power.sum():
         return True
     # Names have no axes to get wrong.
     turned = (templates(replace(montage, places=montage.places @ axes)) for axes in _AXES)
     return not montage.from_names and any(
-        cosines(blink[:, :1], pattern[:, None]).item() > LIKE_BLINK for blink in turned
+        cosines(blink[:, :1], pattern[:, None]).item() > _LIKE_BLINK for blink in turned
     )
 
 
@@ -82,18 +79,18 @@ def _main_blinks(slow: Slow, state: State, detector: Detector) -> tuple[np.ndarr
 def overruled(slow: Slow, detector: Detector) -> State | None:
     """A calibration without the positions, if the blinks contradict them."""
     montage, unplaced = slow.montage, replace(slow, montage=slow.montage.without_places())
-    if montage.placed.sum() < FEWEST_PLACED:
+    if montage.placed.sum() < _FEWEST_PLACED:
         return None
     candidates = first_patterns(unplaced)
-    confirmed = cosines(templates(montage)[:, :1], candidates).max() > LIKE_BLINK
+    confirmed = cosines(templates(montage)[:, :1], candidates).max() > _LIKE_BLINK
     if confirmed or not any(_is_suspect(pattern, montage) for pattern in candidates.T):
         return None
     free = find_components(unplaced, detector)
     pattern, blinks = _main_blinks(unplaced, free, detector)
-    if len(spans(blinks)) < FEWEST_BLINKS or not _is_suspect(pattern, montage):
+    if len(spans(blinks)) < _FEWEST_BLINKS or not _is_suspect(pattern, montage):
         return None
     # Movements can outweigh real blinks, which then show at the forehead and at other times.
     pattern, others = _main_blinks(slow, find_components(slow, detector), detector)
     apart = spans(others & ~slow.timeline.widen(blinks, BLINK_WIDTHS[1]))
-    frontal = cosines(templates(montage)[:, :1], pattern[:, None]).item() > LIKE_BLINK
-    return None if frontal and len(apart) >= max(FEWEST_BLINKS, len(spans(blinks)) / 2) else free
+    frontal = cosines(templates(montage)[:, :1], pattern[:, None]).item() > _LIKE_BLINK
+    return None if frontal and len(apart) >= max(_FEWEST_BLINKS, len(spans(blinks)) / 2) else free

@@ -5,24 +5,31 @@ import numpy as np
 from ...signals.montage import Montage
 from ...signals.spatial import contrast, covariance
 from ..detection import arcsinh, is_mapped
-from .constants import (
-    BLINK_AT_REFERENCE,
-    BLINK_DIPOLE,
-    CALM_SHARE,
-    CANDIDATES,
-    EAR,
-    EYE_RADIUS,
-    EYEBALL_DIPOLE,
-    F8,
-    FP1,
-    FRONTAL_PEAK,
-    FRONTAL_WIDTH,
-    LEAST_DISTINCT,
-    PRIOR_SECONDS,
-    REFERENCE_PRIOR,
-    SACCADE_DIPOLE,
-    SENSOR_WEIGHT,
-)
+from .constants import CALM_SHARE, SENSOR_WEIGHT
+
+# A dipole for the right eye, mirrored for the left: position in head radii, and axis. They were
+# fitted to the median patterns of the training people, which they match to 7% and 12%.
+_BLINK_DIPOLE = (0.33, 0.78, -0.22), (0.0, -0.37, 0.93)
+_SACCADE_DIPOLE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
+# The eyeball's turn during a blink has a broader field than the lid's sweep. This dipole was fitted
+# to what the first leaves of the training people's blinks.
+_EYEBALL_DIPOLE = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
+# What a reference may see of a blink that is 1 at Fp1: from the tip of the nose to its bridge.
+_BLINK_AT_REFERENCE = np.arange(-3, 15) / 10
+# Directions at which the patterns are scaled and referenced.
+_FP1, _F8, _EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 0.0]])
+# Frontal discharges peak near AFz, and fall to a third at this distance in head radii.
+_FRONTAL_PEAK, _FRONTAL_WIDTH = np.array([0.0, 0.75, 0.66]), 0.9
+# An eye's radius in head radii, which keeps the field finite at electrodes on the face.
+_EYE_RADIUS = 0.13
+# A pattern that adds less than this, in shares of its size at Fp1 or F8, cannot be told apart.
+_LEAST_DISTINCT = 0.08
+# With no positions: a blink, a saccade, and room for one large source that is neither.
+_CANDIDATES = 3
+# The weight of the starting patterns, as seconds of activity at the noise level: about one blink.
+_PRIOR_SECONDS = 20.0
+# The share of that weight on what is common to all channels, which depends on the reference.
+_REFERENCE_PRIOR = 0.1
 
 
 def dipole_pair(places: np.ndarray, position: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -34,14 +41,14 @@ def dipole_pair(places: np.ndarray, position: np.ndarray, axis: np.ndarray) -> n
     other = axis * mirror * (-1 if abs(axis[0]) > np.linalg.norm(axis[1:]) else 1)
     for centre, moment in ((position, axis), (position * mirror, other)):
         offsets = places - centre
-        total += offsets @ moment / (np.square(offsets).sum(1) + EYE_RADIUS**2) ** 1.5
+        total += offsets @ moment / (np.square(offsets).sum(1) + _EYE_RADIUS**2) ** 1.5
     return total
 
 
 def eye_fields(places: np.ndarray, dipoles: np.ndarray | None = None) -> np.ndarray:
     """Columns for a blink, 1 at Fp1, and a saccade to the right, 1 at F8, against linked ears."""
-    points = np.vstack([places, FP1, F8, EAR, -EAR])
-    pairs = np.array([BLINK_DIPOLE, SACCADE_DIPOLE]) if dipoles is None else dipoles
+    points = np.vstack([places, _FP1, _F8, _EAR, -_EAR])
+    pairs = np.array([_BLINK_DIPOLE, _SACCADE_DIPOLE]) if dipoles is None else dipoles
     fields = np.column_stack([dipole_pair(points, *pair) for pair in pairs])
     fields -= fields[-2:].mean(0)
     return fields[:-4] / [fields[-4, 0], fields[-3, 1]]
@@ -49,7 +56,9 @@ def eye_fields(places: np.ndarray, dipoles: np.ndarray | None = None) -> np.ndar
 
 def perturbed_dipoles(rng: np.random.Generator) -> np.ndarray:
     """The dipoles of a made-up person, for training."""
-    dipoles = np.array([BLINK_DIPOLE, SACCADE_DIPOLE]) + rng.normal(0, [[0.06], [0.15]], (2, 2, 3))
+    dipoles = np.array([_BLINK_DIPOLE, _SACCADE_DIPOLE]) + rng.normal(
+        0, [[0.06], [0.15]], (2, 2, 3)
+    )
     dipoles[0, 1, 0] = dipoles[1, 1, 2] = 0
     dipoles[1, 0, 1] += rng.uniform(0, 0.3)
     return dipoles
@@ -63,13 +72,13 @@ def templates(montage: Montage) -> np.ndarray:
 def frontal_field(montage: Montage) -> np.ndarray:
     """The broad field of a source in both frontal lobes, which is one at its peak."""
     return montage.derive(
-        lambda places: np.exp(-np.square(places - FRONTAL_PEAK).sum(1) / FRONTAL_WIDTH**2)
+        lambda places: np.exp(-np.square(places - _FRONTAL_PEAK).sum(1) / _FRONTAL_WIDTH**2)
     )
 
 
 def ocular_space(montage: Montage, patterns: np.ndarray) -> np.ndarray:
     """The projector onto all that the eyes can add to the channels, in any reference."""
-    eyeball = montage.derive(lambda places: dipole_pair(places, *np.array(EYEBALL_DIPOLE)))
+    eyeball = montage.derive(lambda places: dipole_pair(places, *np.array(_EYEBALL_DIPOLE)))
     extra = np.column_stack([eyeball, montage.referenced]) * is_mapped(montage)
     basis = np.hstack([patterns, extra])
     return basis @ np.linalg.pinv(basis, 1e-3)
@@ -81,7 +90,7 @@ def _at_reference(blink: np.ndarray, shared: np.ndarray, x: np.ndarray, quiet: n
     Each size gives a pattern and its minimum-variance filter. The right one makes the blinks stand
     out most, and upwards, which a third moment measures.
     """
-    patterns = blink[:, None] - np.outer(shared, BLINK_AT_REFERENCE)
+    patterns = blink[:, None] - np.outer(shared, _BLINK_AT_REFERENCE)
     noise = quiet + (SENSOR_WEIGHT * np.median(np.diag(quiet)) + 1e-20) * np.eye(len(x))
     traces = np.linalg.solve(noise, patterns).T.astype(np.float32) @ x
     usual = np.quantile(np.abs(traces), CALM_SHARE, axis=1, keepdims=True) + 1e-20
@@ -90,7 +99,7 @@ def _at_reference(blink: np.ndarray, shared: np.ndarray, x: np.ndarray, quiet: n
     skews = (sizes * sizes * sizes).mean(1)
     # Reversed polarity is rarer than a reference near the eyes, and that is rarer than the ears.
     scores = np.maximum(skews, -skews / 2) + 0.02
-    return float(BLINK_AT_REFERENCE[np.argmax(scores * (1 - 0.05 * np.abs(BLINK_AT_REFERENCE)))])
+    return float(_BLINK_AT_REFERENCE[np.argmax(scores * (1 - 0.05 * np.abs(_BLINK_AT_REFERENCE)))])
 
 
 def starting_patterns(montage: Montage, x: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -105,10 +114,10 @@ def starting_patterns(montage: Montage, x: np.ndarray, power: np.ndarray) -> np.
         usual[:, 0] -= shared * _at_reference(usual[:, 0], shared, x, quiet)
         first, second = usual.T[np.argsort(-np.linalg.norm(usual, axis=0) * [2, 1])]
         distinct = np.linalg.norm(second - first * (first @ second) / (first @ first))
-        return usual if distinct > LEAST_DISTINCT else first[:, None]
+        return usual if distinct > _LEAST_DISTINCT else first[:, None]
     # Capped, so that one huge movement counts for no more than a blink.
     weights = np.minimum(1, np.quantile(power, 0.98) / (power + 1e-30)) * (power >= typical)
-    patterns = contrast(covariance(x * np.sqrt(weights)), quiet, 1.0)[2][:, :CANDIDATES]
+    patterns = contrast(covariance(x * np.sqrt(weights)), quiet, 1.0)[2][:, :_CANDIDATES]
     # Blinks are positive where they are largest, which tells them from most discharges.
     relative = patterns - np.median(np.vstack([patterns, 0 * patterns[0]]), axis=0) * (len(x) > 2)
     return patterns / relative[np.abs(relative).argmax(0), np.arange(patterns.shape[1])]
@@ -128,7 +137,7 @@ def adapted(
     A = (X O' + A₀ W) (S O' + W)⁻¹ is a regression of the (channel, time) data X on the (component,
     time) `components` S, over their ocular part O. The diagonal W is the weight of the start A₀.
     """
-    weight = np.diag(PRIOR_SECONDS * sfreq * levels**2)
+    weight = np.diag(_PRIOR_SECONDS * sfreq * levels**2)
     seen, energy = x @ ocular.T, components @ ocular.T
     inverse = np.linalg.pinv(energy + weight)
     patterns = (seen + start @ weight) @ inverse
@@ -136,7 +145,7 @@ def adapted(
         # The templates know neither the reference nor the channels that have no place.
         shared = montage.placed & montage.referenced
         unexplained = (seen - start @ energy)[shared].sum(0) / max(shared.sum(), 1)
-        shift = unexplained @ np.linalg.pinv(energy + REFERENCE_PRIOR * weight)
+        shift = unexplained @ np.linalg.pinv(energy + _REFERENCE_PRIOR * weight)
         start = np.where(montage.placed[:, None], start + shared[:, None] * shift, patterns)
         patterns = (seen + start @ weight) @ inverse
     return patterns

@@ -5,9 +5,12 @@ from scipy import fft
 
 from ..detection import is_mapped
 from ..guard import State
-from .constants import DISCHARGE_LAGS_SECONDS, FRAME
+from .constants import FRAME
 from .features import Slow
 from .patterns import frontal_field, templates
+
+# Periodic discharges and rhythmic delta repeat after this long.
+_DISCHARGE_LAGS_SECONDS = (0.25, 3.0)
 
 
 def cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -60,7 +63,7 @@ def discharge_summaries(
         weights = np.linalg.solve(basis.T @ basis + 0.05 * np.eye(4), basis.T @ patterns)
         frontal = weights[0] / (np.linalg.norm(weights[:3], axis=0) + 1e-6)
     slopes = np.diff(components, prepend=components[:, :1]) * slow.usable
-    lags = slice(*(slow.timeline.samples(seconds) for seconds in DISCHARGE_LAGS_SECONDS))
+    lags = slice(*(slow.timeline.samples(seconds) for seconds in _DISCHARGE_LAGS_SECONDS))
     size = fft.next_fast_len(slopes.shape[1] + lags.stop, real=True)
     correlation = fft.irfft(np.abs(fft.rfft(slopes, size)) ** 2, size)
     power = correlation[:, 0] + 1e-30

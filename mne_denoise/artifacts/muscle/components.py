@@ -9,7 +9,13 @@ model's covariance plus each channel's noise. The noise is estimated iteratively
 import numpy as np
 
 from ...signals.prediction import sound_noise
-from .constants import BRAIN_QUANTILE, ITERATIONS, LEAST_NOISE
+
+# The brain's variance is taken from this quantile of the channels, since muscle raises the rest.
+_BRAIN_QUANTILE = 0.3
+# Each electrode's least noise, in the brain's variance. It allows for a head unlike the model.
+_LEAST_NOISE = 0.03
+# Of the estimate of each channel's noise, which starts from half its variance.
+_ITERATIONS = 3
 
 
 def moments(spectra: np.ndarray) -> np.ndarray:
@@ -23,7 +29,7 @@ def brain_variance(covariance: np.ndarray) -> float:
     variances = np.diag(covariance)
     if len(variances) > 4:
         variances = variances - 2 * covariance.mean(1) + covariance.mean()
-    return float(np.quantile(variances, BRAIN_QUANTILE) + 1e-4 * variances.mean() + 1e-30)
+    return float(np.quantile(variances, _BRAIN_QUANTILE) + 1e-4 * variances.mean() + 1e-30)
 
 
 def noise_variances(
@@ -33,5 +39,5 @@ def noise_variances(
 
     With `start`, the estimate of a moment before, one iteration is enough.
     """
-    noise = np.diag(covariance) / 2 + LEAST_NOISE if start is None else start
-    return sound_noise(covariance, prior, noise, ITERATIONS if start is None else 1, LEAST_NOISE)
+    noise = np.diag(covariance) / 2 + _LEAST_NOISE if start is None else start
+    return sound_noise(covariance, prior, noise, _ITERATIONS if start is None else 1, _LEAST_NOISE)

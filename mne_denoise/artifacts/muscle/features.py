@@ -11,19 +11,21 @@ from ...signals.rows import by_rows
 from ..detection import brain_prior, in_order, is_mapped
 from ..guard import State
 from .components import brain_variance, moments, noise_variances
-from .constants import (
-    CHANCE_RISE,
-    EDGES,
-    EMPTY,
-    FRAME_SECONDS,
-    LAST_BETA_HZ,
-    PERIOD_SECONDS,
-    PROTECTED,
-    REST_SHARE,
-    TELLING_HZ,
-)
+from .constants import EDGES, FRAME_SECONDS, PROTECTED
 from .spectra import Frames
 
+# Bands up to here share one set of filters, and those above, which muscle rules, another.
+_LAST_BETA_HZ = 28.0
+# Noise is estimated anew after this many seconds, since tension moves about.
+_PERIOD_SECONDS = 6.0
+# A channel rests in this share of its frames.
+_REST_SHARE = 0.25
+# Chance takes a frame's power to about this many times that of the calmest frames.
+_CHANCE_RISE = 2.0
+# A band with less than this share of beta's power has been emptied by a low-pass.
+_EMPTY = 1e-2
+# Steady tension is told from the brain's own gamma by its spectrum up to this many Hz.
+_TELLING_HZ = 66.0
 # Logarithms of power, against beta at rest in a calm channel.
 _SPECTRA = {
     "power": "the channel's power",
@@ -51,7 +53,7 @@ def band_of(freqs: np.ndarray) -> np.ndarray:
 
 def groups_of(freqs: np.ndarray) -> tuple[slice, slice]:
     """The frequencies of each set of filters."""
-    first, middle = np.searchsorted(freqs, [EDGES[PROTECTED], LAST_BETA_HZ])
+    first, middle = np.searchsorted(freqs, [EDGES[PROTECTED], _LAST_BETA_HZ])
     return slice(first, middle), slice(middle, None)
 
 
@@ -90,12 +92,12 @@ def _follow_noise(
     spectra: np.ndarray, usable: np.ndarray, prior: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The channels' usual noise, and the filters for each period of the frames."""
-    parts = max(1, round(len(usable) * FRAME_SECONDS / 2 / PERIOD_SECONDS))
+    parts = max(1, round(len(usable) * FRAME_SECONDS / 2 / _PERIOD_SECONDS))
     covariances = [
         moments(spectra[:, part][:, usable[part]]) for part in _periods(len(usable), parts)
     ]
     seen = [c for c in covariances if c.any()] or covariances
-    variance = np.quantile([brain_variance(c) for c in seen], REST_SHARE)
+    variance = np.quantile([brain_variance(c) for c in seen], _REST_SHARE)
     usual = noise_variances(np.mean(seen, axis=0) / variance, prior)
     noises = (
         noise_variances(c / variance, prior, usual) if c.any() else usual for c in covariances
@@ -146,7 +148,7 @@ def at_rest(parts: Parts) -> State:
     level = np.log(power[:, PROTECTED + 1 :].sum(1) + 1e-30)
     # Frames far below the usual level are dropouts, not rest.
     level[level < np.median(level, axis=1, keepdims=True) - np.log(1e4)] = np.inf
-    count = max(1, int(REST_SHARE * level.shape[1]))
+    count = max(1, int(_REST_SHARE * level.shape[1]))
     calm = np.argpartition(level, count - 1, axis=1)[:, None, :count]
     return {
         "rest": np.take_along_axis(power, calm, 2).mean(2),
@@ -188,11 +190,11 @@ def features(
 
 def _against_rest(power: np.ndarray, rest: np.ndarray) -> dict[str, np.ndarray]:
     typical, rises = np.median(rest[:, PROTECTED:, 0], axis=0), power / (rest + 1e-30)
-    held = typical >= EMPTY * typical[0]
+    held = typical >= _EMPTY * typical[0]
     # The median over bands, since muscle is broadband and a rhythm is not.
     fast = np.median(rises[:, PROTECTED:][:, held], axis=1)
     return {
-        "steady": CHANCE_RISE / np.maximum(fast, CHANCE_RISE),
+        "steady": _CHANCE_RISE / np.maximum(fast, _CHANCE_RISE),
         "slow_rise": np.log1p(np.median(rises[:, :PROTECTED], axis=0).min(0)) / 2,
-        "hidden_bands": np.sum(~held & (np.array(EDGES[PROTECTED:]) < TELLING_HZ)) / 2,
+        "hidden_bands": np.sum(~held & (np.array(EDGES[PROTECTED:]) < _TELLING_HZ)) / 2,
     }

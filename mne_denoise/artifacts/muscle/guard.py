@@ -10,18 +10,15 @@ from ..detection import gains_of, logits_where
 from ..estimates import called_share, to_subtract
 from ..guard import CannotClean, Estimator, NothingToRemove, Removal, State
 from ..handover import SEEN_SHARE, handed_over
-from .constants import (
-    BANDS,
-    EDGES,
-    FRAME_SECONDS,
-    FRAMES_IN_SECOND,
-    LISTED,
-    NEGLIGIBLE,
-    OUTPUTS,
-    PROTECTED,
-)
+from .constants import BANDS, EDGES, FRAME_SECONDS, OUTPUTS, PROTECTED
 from .earlier import current_detector
 from .features import Parts, at_rest, band_of, band_power, features, has_neighbours
+
+# A removal that in no second reaches this share of a channel's fast power is not worth making.
+_NEGLIGIBLE = 0.1
+# The log lists the frames whose muscle has this many times the power of the cap's fast EEG at rest.
+_LISTED = 1.0
+_FRAMES_IN_SECOND = round(2 / FRAME_SECONDS)
 
 
 def masked(
@@ -84,12 +81,14 @@ def _removal(
     muscle = to_subtract(network, allowed, lambda: _estimated(block, parts, network, allowed))
     removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
-    lasting = (ndimage.uniform_filter1d(x, FRAMES_IN_SECOND) for x in (removed, NEGLIGIBLE * fast))
+    lasting = (
+        ndimage.uniform_filter1d(x, _FRAMES_IN_SECOND) for x in (removed, _NEGLIGIBLE * fast)
+    )
     if not np.greater(*lasting)[:, parts.usable].any():
         raise NothingToRemove("the network finds no muscle activity")
     usual = np.median(state["rest"][:, PROTECTED:].sum(1)) / scale
     listed = np.zeros(block.timeline.n_times, bool)
-    listed[frames.index[ndimage.uniform_filter1d(removed.mean(0), 3) > LISTED * usual]] = True
+    listed[frames.index[ndimage.uniform_filter1d(removed.mean(0), 3) > _LISTED * usual]] = True
     size = np.sqrt(removed.mean(1))
     artifact = frames.signal(muscle)
     if network.card.estimates:

@@ -14,20 +14,7 @@ from ...signals.prediction import residual_filters
 from ..detection import brain_prior, gains_of
 from ..live_guard import Setup, remembered_frames
 from .components import brain_variance, moments, noise_variances
-from .constants import (
-    BANDS,
-    BRAIN_SECONDS,
-    EDGES,
-    FFT_PRODUCTS,
-    FRAME_SECONDS,
-    MEMORY_SECONDS,
-    NOISE_SECONDS,
-    OUTPUTS,
-    PROTECTED,
-    PROTECTION,
-    RUNS,
-    TRANSITION_HZ,
-)
+from .constants import BANDS, EDGES, FRAME_SECONDS, OUTPUTS, PROTECTED
 from .earlier import current_detector
 from .features import (
     FEATURES,
@@ -40,19 +27,31 @@ from .features import (
 )
 from .spectra import sine_taper
 
+# How many runs of half-overlapping frames are interleaved.
+_RUNS = 2
+# How far the band filters look back, in seconds.
+_MEMORY_SECONDS = 0.15
+# In their design an error among the slow rhythms weighs this much more, up to this many Hz under
+# the first band.
+_PROTECTION, _TRANSITION_HZ = 100.0, 2.0
+# The memory of each channel's noise, and that of the brain's variance, which only creeps upwards.
+_NOISE_SECONDS, _BRAIN_SECONDS = 3.0, 60.0
+# From this many products in a channel, convolution is quicker by FFT.
+_FFT_PRODUCTS = 10_000
+
 
 def band_filters(sfreq: float, lag: int) -> np.ndarray:
     """(band, tap) filters of least squared error, which give each band `lag` samples late.
 
     They are for the signal's differences, so no offset or drift can pass.
     """
-    count = lag + round(MEMORY_SECONDS * sfreq)
+    count = lag + round(_MEMORY_SECONDS * sfreq)
     size = 8 * count
     freqs = fft.rfftfreq(size, 1 / sfreq)
     turn = np.exp(-2j * np.pi * freqs / sfreq)
-    slow = freqs <= EDGES[PROTECTED] - TRANSITION_HZ
+    slow = freqs <= EDGES[PROTECTED] - _TRANSITION_HZ
     # The EEG's power falls with frequency, and the weights follow it.
-    weights = np.where(slow, PROTECTION, 1) * np.maximum(1, EDGES[PROTECTED] / (freqs + 1))
+    weights = np.where(slow, _PROTECTION, 1) * np.maximum(1, EDGES[PROTECTED] / (freqs + 1))
     wanted = (band_of(freqs) - PROTECTED == np.arange(BANDS)[:, None]) * turn**lag
     overlap = fft.irfft(weights * wanted * (1 - turn).conj(), size)[:, :count]
     gram = fft.irfft(weights * np.abs(1 - turn) ** 2, size)[:count]
@@ -61,7 +60,7 @@ def band_filters(sfreq: float, lag: int) -> np.ndarray:
 
 def _convolved(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Each row with its own taps, where they overlap in full."""
-    if (x.shape[1] - taps.shape[1] + 1) * taps.shape[1] > FFT_PRODUCTS:
+    if (x.shape[1] - taps.shape[1] + 1) * taps.shape[1] > _FFT_PRODUCTS:
         return signal.fftconvolve(x, taps, "valid", axes=1)
     return np.einsum("ctk,ck->ct", sliding_window_view(x, taps.shape[1], axis=1), taps[:, ::-1])
 
@@ -75,7 +74,7 @@ class Guard:
         self._detector, self._strength = current_detector(network), setup.strength
         self._montage = Montage.from_stored(state)
         self._rows = rows = len(state["rest"])
-        self._every, self._ticks = ticker.ticks(FRAME_SECONDS / 2 / RUNS), 0
+        self._every, self._ticks = ticker.ticks(FRAME_SECONDS / 2 / _RUNS), 0
 
         size = 2 * ticker.samples(FRAME_SECONDS / 2)
         freqs, fitted_rate = fft.rfftfreq(size, 1 / ticker.sfreq), float(state["sfreq"])
@@ -85,7 +84,7 @@ class Guard:
         self._highpass = Butterworth(rows, ticker.sfreq, EDGES[0], None, 4)
         self._frame = History(rows, size)
         self._features = History(
-            rows * len(FEATURES), RUNS * remembered_frames(network), dtype=np.float32
+            rows * len(FEATURES), _RUNS * remembered_frames(network), dtype=np.float32
         )
 
         self._groups = groups_of(self._freqs) if has_neighbours(self._montage) else ()
@@ -117,14 +116,14 @@ class Guard:
 
     def _follow_noise(self, spectra: np.ndarray) -> None:
         seconds = self._every * self._ticker.tick / self._ticker.sfreq
-        share = max(seconds / NOISE_SECONDS, 1 / (self._features.count + 1))
+        share = max(seconds / _NOISE_SECONDS, 1 / (self._features.count + 1))
         for index, group in enumerate(self._groups):
             covariance = self._covariances[index]
             covariance += share * (moments(spectra[..., group]) - covariance)
             # The fitted noise serves until there is enough of the stream.
-            if self._features.count * seconds < NOISE_SECONDS / 3 or self._electrodes.out.all():
+            if self._features.count * seconds < _NOISE_SECONDS / 3 or self._electrodes.out.all():
                 continue
-            ceiling = self._brain[index] * 2 ** (seconds / BRAIN_SECONDS)
+            ceiling = self._brain[index] * 2 ** (seconds / _BRAIN_SECONDS)
             latest = brain_variance(covariance)
             # The floor is for a stream that was flat.
             self._brain[index] = np.clip(ceiling, 1e-4 * latest, latest)
@@ -141,7 +140,7 @@ class Guard:
         power, own = (band_power(x, self._freqs, lowpass) for x in (whole, residual))
         self._features.push(features(power, own, self._montage, self._state).reshape(-1, 1))
         seen = self._features.last(min(self._features.count, self._features.length))
-        run = np.ascontiguousarray(seen[:, (seen.shape[1] - 1) % RUNS :: RUNS])
+        run = np.ascontiguousarray(seen[:, (seen.shape[1] - 1) % _RUNS :: _RUNS])
         logits = self._detector(run.reshape(self._rows, len(FEATURES), -1))
         self._target = gains_of(logits[:, OUTPUTS:, -1], self._strength)
 
