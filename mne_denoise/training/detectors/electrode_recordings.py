@@ -119,7 +119,7 @@ def _eyes(rng: Rng, scene: Scene) -> np.ndarray:
 
 def made_up(rng: Rng, banks: Banks, draft: Draft) -> tuple[np.ndarray, Timeline]:
     """The ongoing activity with the reference's signal, the brain events, and the noise."""
-    scene, rows = draft.scene, draft.scene.derivation.argmax(1)
+    scene, rows = draft.scene, draft.scene.derivation[:, :-2].argmax(1)
     # This model must leave muscle and the eyes to the others.
     ongoing = draft.ongoing + tension(rng, PLAN, len(rows))
     if rng.random() < (0.25 if draft.person else 0.7):
