@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -69,11 +69,14 @@ def muscle_ica(raw: Raw) -> Raw:
 
 
 def fit_iclabel(
-    raw: Raw, cache: Path | None = None, tolerance: float = 1e-4
+    raw: Raw, cache: Path | None = None, tolerance: float = 1e-4, threshold: float = 0.0
 ) -> tuple[mne.preprocessing.ICA, list[str]]:
-    """Extended Infomax as ICLabel wants it (above 1 Hz, average reference), and its labels."""
+    """Extended Infomax as ICLabel wants it (above 1 Hz, average reference), and its labels.
 
-    def fit() -> tuple[mne.preprocessing.ICA, list[str]]:
+    A component whose likeliest class has a probability under `threshold` is labelled 'other'.
+    """
+
+    def fit() -> tuple[mne.preprocessing.ICA, dict[str, Any]]:
         from mne_icalabel import label_components
 
         eeg = raw.copy().pick("eeg").filter(1, None).set_eeg_reference()
@@ -87,9 +90,10 @@ def fit_iclabel(
             fit_params={"ortho": False, "extended": True, "tol": tolerance},
             random_state=0,
         ).fit(eeg, decim=2)
-        return ica, label_components(eeg, ica, "iclabel")["labels"]
+        return ica, label_components(eeg, ica, "iclabel")
 
-    return cached(cache and cache / "ica", [raw], fit)
+    ica, found = cached(cache and cache / "iclabel", [raw], fit)
+    return ica, np.where(found["y_pred_proba"] >= threshold, found["labels"], "other").tolist()
 
 
 def ica_iclabel(
@@ -97,9 +101,10 @@ def ica_iclabel(
     classes: Sequence[str] = ICLABEL_ARTIFACTS,
     cache: Path | None = None,
     fitted_on: Raw | None = None,
+    threshold: float = 0.0,
 ) -> Raw:
     """Drop the components whose likeliest class is in `classes`. The reference stays."""
-    ica, labels = fit_iclabel(raw if fitted_on is None else fitted_on, cache)
+    ica, labels = fit_iclabel(raw if fitted_on is None else fitted_on, cache, threshold=threshold)
     eeg = raw.copy().pick("eeg").set_eeg_reference()
     dropped = [index for index, label in enumerate(labels) if label in classes]
     sources, common = ica.get_sources(eeg).get_data(), raw.get_data("eeg").mean(0)

@@ -1,6 +1,7 @@
 """What a lab gets from `auto`: usable trials against the brain signal that is still in them."""
 
 import argparse
+import csv
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from unittest import mock
@@ -28,6 +29,7 @@ ASR_CUTOFF = 20
 # Each person's results without and with the tracers, and the trials that the method dropped.
 Result = tuple[Raw, Raw, np.ndarray | None]
 Method = Callable[[Raw, Raw], Result]
+Table = dict[str, list[str]]
 
 
 def tracers(raw: Raw) -> tuple[np.ndarray, np.ndarray]:
@@ -132,24 +134,36 @@ def cohorts(data: Path) -> Iterator[tuple[str, list[Raw]]]:
     yield "Headsets", [raw.set_montage("standard_1005").set_eeg_reference() for raw in headsets]
 
 
-def plot(results: dict[str, dict[str, np.ndarray]], others: list[str], path: Path) -> None:
-    figure, panels = plt.subplots(1, len(results), figsize=(11, 3.6), layout="constrained")
-    for axes, (cohort, methods) in zip(panels, results.items(), strict=True):
-        points = {m: (100 * np.median(x[:, 1]), 100 * x[:, 0].mean()) for m, x in methods.items()}
-        line = [points[label_of(strength)] for strength in STRENGTHS]
+def plot(usable: Table, kept: Table, names: list[str], path: Path) -> None:
+    figure, panels = plt.subplots(1, len(names), figsize=(11, 3.6), layout="constrained")
+    for column, (axes, cohort) in enumerate(zip(panels, names, strict=True)):
+        points = {m: [int(x[m][column].split("%")[0]) for x in (kept, usable)] for m in usable}
+        line = [points.pop(label_of(strength)) for strength in STRENGTHS]
         axes.plot(*np.transpose(line), "o-", color="#0b4f8a", label="auto, by strength")
-        for method, marker in zip(others, "x+s^vD*", strict=False):
-            axes.plot(*points[method], marker, label=method.replace("`", ""))
+        for (method, point), marker in zip(points.items(), "x+s^vD*", strict=False):
+            axes.plot(*point, marker, label=method.replace("`", ""))
         axes.set(xlabel="Tracer kept (%)", ylabel="Usable trials (%)", title=cohort)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     figure.savefig(path, dpi=90)
 
 
-def main() -> None:
-    def add_own(parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("--peers-only", action="store_true", help="only fill the cache")
+def add_row_options(parser: argparse.ArgumentParser) -> None:
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--own-only", action="store_true", help="leave the peers' rows as they are")
+    only.add_argument("--peers-only", action="store_true", help="leave our rows as they are")
 
-    args = arguments(__doc__, add_own=add_own)
+
+def update_table(path: Path, header: list[str], rows: Table, order: list[str]) -> Table:
+    """Write `rows`, beside those that the table has for the other methods of `order`."""
+    old = csv.reader(path.read_text("utf-8").splitlines() if path.exists() else [])
+    rows = {name: cells for name, *cells in old} | rows
+    rows = {name: rows[name] for name in order if name in rows}
+    write_table(path, ["Method", *header], [[name, *cells] for name, cells in rows.items()])
+    return rows
+
+
+def main() -> None:
+    args = arguments(__doc__, add_own=add_row_options)
     slow = peer_methods(args.cache)
     own = {
         "No cleaning": lambda raw, traced: (raw, traced, None),
@@ -157,7 +171,8 @@ def main() -> None:
         "``auto`` without ``electrode``": ours(["line", "bcg", "eog", "emg"]),
         "``auto``, no electrode detector": without_detector,
     }
-    methods, results = slow if args.peers_only else own | slow, {}
+    chosen = slow if args.peers_only else own if args.own_only else own | slow
+    methods, results = {"No cleaning": own["No cleaning"]} | chosen, {}
     for cohort, raws in cohorts(args.data):
         scores: dict[str, list[tuple[float, float]]] = {name: [] for name in methods}
         for raw in raws:
@@ -170,30 +185,27 @@ def main() -> None:
                     cached(folder, [name, traced], lambda: score(raw, method(raw, traced)))  # noqa: B023
                 )
         results[cohort] = {name: np.array(rows) for name, rows in scores.items()}
-    if args.peers_only:
-        return
-    report(results, args.out)
+    report(results, [*own, *slow], args.out)
 
 
-def report(results: dict[str, dict[str, np.ndarray]], out: Path) -> None:
+def report(results: dict[str, dict[str, np.ndarray]], order: list[str], out: Path) -> None:
     methods = list(next(iter(results.values())))
     for by_method in results.values():
         # Tracers that follow each other overlap a little once they are filtered.
         whole = by_method["No cleaning"][:, 1].copy()
         for scores in by_method.values():
             scores[:, 1] /= whole
+    tables = []
     for column, name, middle in ((0, "usable", np.mean), (1, "kept", np.median)):
-        rows = [
-            [method]
-            + [
+        rows = {
+            method: [
                 f"{middle(x := by_method[method][:, column]):.0%} ({np.percentile(x, 10):.0%})"
                 for by_method in results.values()
             ]
             for method in methods
-        ]
-        write_table(out / f"trials_{name}.csv", ["Method", *results], rows)
-    others = [name for name in methods if name not in map(label_of, STRENGTHS)]
-    plot(results, others, out / "trials.png")
+        }
+        tables.append(update_table(out / f"trials_{name}.csv", list(results), rows, order))
+    plot(*tables, list(results), out / "trials.png")
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ class Kind:
     #: Which network does what, in a model whose waveform network estimates and in any other.
     when_estimating: str
     when_detecting: str
-    #: The same two, as a sentence of a paper's methods. It names the {network}.
+    #: The same two, as a sentence of a paper's methods. The first names the {network}.
     estimating_method: str
     detecting_method: str
     #: How it looks in a report's maps.

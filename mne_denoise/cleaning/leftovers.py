@@ -1,78 +1,85 @@
-"""Judge a result: when, and on which channels, does it still hold artifact?
+"""What is left in a result: the spans and channels that are spoilt, and what they cost."""
 
-Size alone would condemn sleep and seizures. So the built-in guards look at the result once more,
-boldly, and what they would still remove counts where it is large. Screening adds the movements and
-gaps.
-"""
-
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import mne
 import numpy as np
 
-from ..artifacts.description import Kind
-from ..artifacts.guard import CannotClean, NothingToRemove, Removal
 from ..artifacts.kinds import KINDS
-from ..recordings.caps import caps_of
 from ..recordings.clock import Clock
 from ..recordings.instances import Instance, duration_of
-from ..recordings.provenance import has_step
-from ..runtime.estimator import NetworkEstimator, open_runtime
-from ..screening.block import Finding
-from ..signals.block import Block
-from ..signals.gaps import differences
-from ..signals.spans import merged, spans
-from ..support.messages import muted
-from ..zoo.card import Model
-from ..zoo.names import WEIGHTS
-from .analysis import Analysis, View
-from .step import union
+from .step import times_of, union
+from .task import FEWEST_TRIALS, outside, rejected, seconds_in, task_of, touched, trials_of
 
-RATE = 250.0
-# The guards' strength. A wrong mark costs a trial, but no signal.
-_BOLD = 3.0
-# Artifact counts from this size in volts, half of the limit at which trials are usually rejected.
-_LARGE = 50e-6
-# A guard looks where its part of the signal reaches this share of that. Filters overshoot a little.
-_WORTH_A_LOOK = 0.7
-# Slower artifact than this, in Hz, goes with a trial's baseline.
-_SLOWEST_HZ = 0.5
-# A scanner's residue lies in this band in Hz, above the EEG's own large waves.
-_RESIDUE_HZ = (25.0, 70.0)
-# Where an artifact was removed, so does a wave of twice that size in this band in Hz, if it is this
-# many times the mean size over some seconds. A seizure or a run of slow waves is not.
-_REMNANT_HZ, _BRIEF, _AROUND_SECONDS = (1.0, 40.0), 3.5, 2.0
-# The EEG's median change over 0.1 s, in volts. Outside the range, the data are in another unit.
-_PLAUSIBLE_CHANGES, _USUAL_CHANGE = (0.3e-6, 3e-3), 10e-6
-# A mark reaches this far beyond the artifact, and marks closer than the second time are one.
-_MARGIN_SECONDS, _GAP_SECONDS = 0.2, 0.5
-# A channel that alone spoils this share of the time is bad, unless this share of the channels do.
-_BAD_SHARE, _MOST_BAD = 0.4, 0.25
-_FROM_SCREENING = ("movement", "missing", "stimulus", "step", "flat")
+# Marks closer than this many seconds are one, since no trial fits between them.
+_GAP_SECONDS = 0.5
+# A channel that spoils this share of the trials is listed as bad if that saves a larger share of
+# them than it is of the channels, and at least the second share. The third limits their number.
+_OFTEN, _LEAST_SAVED, _MOST_BAD = 0.15, 0.02, 0.25
+# One that is itself faulty in this share of the trials is bad in any case.
+_ALWAYS = 0.9
+_FAULTS = {"flat", "missing", *(name for name, kind in KINDS.items() if kind.repairs)}
+# Such artifact reaches every electrode, so dropping those at which it is largest would hide it.
+_WIDESPREAD = {name for name, kind in KINDS.items() if not (kind.repairs or kind.broadband)}
+# A large wave that other electrodes share counts even on a bad one.
+_SHARED = "uncertain"
 
 #: Spans in seconds, by cause and channel, or None for all channels.
 Spoilt = dict[tuple[str, int | None], list[np.ndarray]]
 
 
 @dataclass(frozen=True)
+class Account:
+    """What the marks and the user's BAD spans leave of the `task`, and where that is in doubt."""
+
+    task: np.ndarray
+    #: Marks on what may be brain activity, and large waves that were taken for it and not marked.
+    uncertain: np.ndarray
+    brain: np.ndarray
+    #: Shares of the task: outside all BAD spans, and under those that were there before.
+    usable: float
+    annotated: float
+    trials: int
+    usable_trials: int
+    bad_epochs: list[int]
+    #: What a value of one was taken to stand for.
+    volts: float
+
+    def remarks(self) -> list[str]:
+        """What a reader must know before believing the figures."""
+        lines = [f"{self.annotated:.0%} was already annotated BAD."] * (self.annotated >= 0.005)
+        if len(self.uncertain):
+            lines.append(
+                f"In doubt: {seconds_in(self.uncertain):.1f} s of the marks lie on waves that may "
+                "be brain activity, such as discharges, K-complexes or bursts. Look at "
+                f"{times_of(self.uncertain)}."
+            )
+        if len(self.brain):
+            lines.append(
+                f"Not marked: {seconds_in(self.brain):.1f} s of large waves look like a rhythm, slow "
+                f"waves or a seizure, at {times_of(self.brain)}."
+            )
+        return lines + [f"The values are no volts: 1 was read as {self.volts:.2g} V."] * (
+            self.volts != 1
+        )
+
+
+@dataclass(frozen=True)
 class Leftovers:
-    """`spans` are in seconds, by the name of their annotation. `bads` do not count towards them."""
+    """`spans` are in seconds, by the name of their annotation. The `bads`' own faults add none."""
 
     spans: dict[str, np.ndarray]
     bads: list[str]
-    #: The share of the time that held neither these nor any large artifact that was removed.
+    #: The share of the task that held neither these nor any large artifact that was removed.
     usable_before: float = float("nan")
-
-    def annotations(self, clock: Clock) -> mne.Annotations:
-        names = [name for name, times in self.spans.items() for _ in times]
-        return clock.annotations(np.vstack([np.empty((0, 2)), *self.spans.values()]), names)
+    #: A log of format 2 or 3 has none.
+    account: Account | None = None
 
     def mark(self, inst: Instance) -> None:
         """Add the spans to the annotations of the judged `inst`, and the channels to its bads."""
         inst.info["bads"] += [name for name in self.bads if name not in inst.info["bads"]]
-        new = self.annotations(Clock.of(inst))
+        new = Clock.of(inst).annotations(self.spans)
         if isinstance(inst, mne.io.BaseRaw):
             # Without a date, its own annotations count from sample zero and the clock does not.
             first = 0.0 if inst.info["meas_date"] else inst.first_time
@@ -83,147 +90,84 @@ class Leftovers:
                 new = old.copy().append(new.onset, new.duration, new.description)
             inst.set_annotations(new, on_missing="ignore", verbose="error")
 
-    def share(self, duration: float) -> float:
-        covered = union(np.vstack([np.empty((0, 2)), *self.spans.values()]))
-        return min(1.0, float(np.diff(covered).sum()) / duration)
-
-
-def _volts(block: Block) -> float:
-    """What a value of one in the block stands for."""
-    changes = np.abs(differences(block.data, block.timeline)[:, ::8])
-    usual = float(np.median(changes[changes > 0])) if changes.any() else 1.0
-    low, high = _PLAUSIBLE_CHANGES
-    return block.unit if low < usual * block.unit < high else _USUAL_CHANGE / usual
-
-
-def _marked(block: Block, mask: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    for index in np.flatnonzero(mask.any(1)):
-        yield int(index), spans(block.timeline.widen(mask[index], _MARGIN_SECONDS))
-
-
-def _large(block: Block, artifact: np.ndarray, limit: float) -> np.ndarray:
-    """The (channel, time) at which `artifact` is over the `limit`, apart from its drift."""
-    large = np.zeros(artifact.shape, bool)
-    # A high-pass cannot double a trace's range.
-    if (rows := np.ptp(artifact, axis=1) > limit / 2).any():
-        large[rows] = np.abs(block.timeline.band(artifact[rows], _SLOWEST_HZ, None)) > limit
-    return large
-
-
-def _spoilt(
-    block: Block, limit: float, networks: list[NetworkEstimator], scanned: bool, held: np.ndarray
-) -> Iterator[tuple[str, np.ndarray]]:
-    """For each cause, the (channel, time) at which it is over the `limit`, or `held` still."""
-    timeline, block = block.timeline, replace(block, least=_WORTH_A_LOOK * limit)
-    if scanned:
-        yield "gradient", np.abs(timeline.band(block.data, *_RESIDUE_HZ, 4)) > limit
-    for network in networks:
-        kind = network.card.kind
-        if block.lowpass < kind.narrowest_hz or block.usable.sum() < timeline.samples(
-            kind.shortest_seconds
-        ):
-            continue
-        try:
-            artifact = kind.guard.run(block, network, _BOLD).artifact
-        except NothingToRemove as verdict:
-            if kind.repairs and isinstance(verdict, CannotClean):
-                yield "flat", held
-            continue
-        yield kind.name, _large(block, artifact, limit)
-        block = replace(block, data=block.data - artifact.astype(np.float32))
-
-
-def _remnants(block: Block, limit: float, after_removal: np.ndarray) -> np.ndarray:
-    """The (channel, time) at which a brief, large wave is left where an artifact was removed."""
-    timeline = block.timeline
-    sizes = np.abs(timeline.band(block.data, *_REMNANT_HZ))
-    large = (sizes > 2 * limit) & after_removal
-    if (rows := large.any(1)).any():
-        large[rows] &= sizes[rows] > _BRIEF * timeline.smooth(sizes[rows], _AROUND_SECONDS)
-    return large
-
-
-class Judge:
-    """Looks at the scalp channels `picks` of each piece, once the models have cleaned it.
-
-    `scans` are the times, in seconds, from which gradient artifact was removed.
-    """
-
-    def __init__(self, inst: Instance, picks: np.ndarray, scans: np.ndarray, threads: int) -> None:
-        self._inst, self._count, self.caps = inst, len(picks), caps_of(inst.info, picks)
-        self._scanned = has_step(inst.info, "gradient")
-        models = [Model.open(WEIGHTS / kind.model) for kind in KINDS.values() if kind.leaves_spans]
-        self._networks = [
-            NetworkEstimator(m, open_runtime(m, "onnx", "cpu", threads)) for m in models
-        ]
-        self._found: Spoilt = defaultdict(list)
-        self._removed: Spoilt = defaultdict(list, {("gradient", None): [scans]})
-        self._events = np.empty((0, 2))
-
-    def note(self, view: View, kind: Kind, artifact: np.ndarray, removal: Removal) -> None:
-        """Keep a model's events, and the times at which its `artifact` would have counted."""
-        if kind.leaves_spans:
-            events = [view.own_times(spans) for spans in removal.events.values()]
-            self._events = union(np.vstack([self._events, *events]))
-        if not kind.is_line:
-            large = _large(view.block, artifact, _LARGE / _volts(view.block))
-            for index, at in _marked(view.block, large):
-                self._removed[kind.name, int(view.picks[index])].append(view.times(at))
-
-    def look(self, analysis: Analysis) -> None:
-        with muted():
-            view = analysis.view(RATE, repairs=True)
-            block, causes = view.block, []
-            if len(block.data):
-                limit, held = _LARGE / _volts(block), analysis.held(view)
-                causes = list(_spoilt(block, limit, self._networks, self._scanned, held))
-        if len(self._events) and len(block.data):
-            seconds = view.seconds(np.arange(block.timeline.n_times))
-            during = np.searchsorted(self._events.ravel(), seconds) % 2 == 1
-            nearby = block.timeline.widen(during, _MARGIN_SECONDS)
-            causes.append(("remnant", _remnants(block, limit, nearby)))
-        times = [item for item in view.found.findings if item.kind in _FROM_SCREENING]
-        for cause, mask in causes:
-            rows = view.found.layout.rows
-            times += [Finding(cause, rows[index], at) for index, at in _marked(block, mask)]
-        for cause, row, at in times:
-            pick = None if row is None else int(view.recording.picks[row])
-            self._found[cause, pick].append(view.own_times(at))
-
-    def verdict(self) -> Leftovers:
-        found, removed = self._found, self._removed
-        before = {key: found.get(key, []) + removed.get(key, []) for key in found | removed}
-        left, at_first = (_summed_up(spoilt, self._inst, self._count) for spoilt in (found, before))
-        return replace(left, usable_before=1 - at_first.share(duration_of(self._inst)))
-
 
 def _joined(parts: list[np.ndarray], length: float) -> np.ndarray:
     """Without brief gaps, and never across the end of an epoch of this `length`."""
-    times = np.vstack(parts)
-    epochs = times.mean(1) // length
-    order = np.argsort(epochs, kind="stable")
-    groups = np.split(times[order], np.flatnonzero(np.diff(epochs[order])) + 1)
-    own = ([(a, b) for a, b in group.tolist()] for group in groups)
-    return np.reshape([span for each in own for span in merged(each, _GAP_SECONDS)], (-1, 2))
+    times = union(*parts, gap=-np.inf)
+    groups = np.split(times, np.flatnonzero(np.diff(times.mean(1) // length)) + 1)
+    return np.vstack([union(group, gap=_GAP_SECONDS) for group in groups])
 
 
-def _summed_up(found: Spoilt, inst: Instance, count: int) -> Leftovers:
-    length = len(inst.times) / inst.info["sfreq"]
-    own_causes = {"flat", "missing", *(name for name, kind in KINDS.items() if kind.repairs)}
-    own: dict[int, list[np.ndarray]] = defaultdict(list)
+def _bad_channels(found: Spoilt, trials: np.ndarray, count: int) -> list[int]:
+    """Those of `count` channels that it is better to lose than the `trials` that they spoil."""
+    picks = sorted({pick for _, pick in found if pick is not None})
+    own, faulty = np.zeros((2, len(picks), len(trials)), bool)
+    lost = np.zeros(len(trials), bool)
     for (cause, pick), parts in found.items():
-        if pick is not None and cause in own_causes:
-            own[pick] += parts
-    shares = {
-        pick: np.diff(_joined(parts, length)).sum() / duration_of(inst)
-        for pick, parts in own.items()
-    }
-    bads = sorted(pick for pick, share in shares.items() if share > _BAD_SHARE)
-    if len(bads) > max(1, _MOST_BAD * count):
-        bads = [pick for pick in bads if shares[pick] > 1 - _BAD_SHARE / 4]
-    by_cause: dict[str, list[np.ndarray]] = defaultdict(list)
-    for (cause, pick), parts in found.items():
-        if pick not in bads or len(bads) == count:
-            by_cause[f"BAD_{cause}"] += parts
-    marks = {name: _joined(parts, length) for name, parts in sorted(by_cause.items())}
-    return Leftovers({k: v for k, v in marks.items() if len(v)}, [inst.ch_names[i] for i in bads])
+        spoilt = touched(trials, np.vstack(parts))
+        if pick is None or cause in {*_WIDESPREAD, _SHARED}:
+            lost |= spoilt
+        else:
+            own[picks.index(pick)] |= spoilt
+            faulty[picks.index(pick)] |= spoilt & (cause in _FAULTS)
+    always = faulty.sum(1) > _ALWAYS * len(trials)
+    own = own[:, ~lost] & ~always[:, None]
+    often = np.count_nonzero(own.sum(1) > _OFTEN * len(trials))
+    worst = np.argsort(-own.sum(1), kind="stable")[: min(often, max(1, int(_MOST_BAD * count)))]
+    price = max(1 / max(count, 1), _LEAST_SAVED) * len(trials)
+    costs = [np.delete(own, worst[:n], 0).any(0).sum() + n * price for n in range(len(worst) + 1)]
+    return sorted(picks[i] for i in [*np.flatnonzero(always), *worst[: np.argmin(costs)]])
+
+
+def sum_up(
+    inst: Instance,
+    count: int,
+    found: Spoilt,
+    removed: Spoilt,
+    waves: Spoilt,
+    repetition_times: Sequence[float],
+    volts: float,
+) -> Leftovers:
+    """From what was `found` in `count` channels, what had been `removed`, and how `waves` read."""
+    duration, length = duration_of(inst), len(inst.times) / inst.info["sfreq"]
+    conditions, given = trials_of(inst, repetition_times), rejected(inst)
+    task, is_raw = task_of(inst, conditions), isinstance(inst, mne.io.BaseRaw)
+    trials = np.unique(np.vstack([np.empty((0, 2)), *conditions.values()]), axis=0)
+    # With no task, each second stands for a trial. A break that is set aside condemns no channel.
+    few = is_raw and len(trials) < FEWEST_TRIALS
+    cells = np.arange(duration)[:, None] + [0, 1] if few else trials
+    cells = cells[~touched(cells, union(given, *found.get(("junk", None), [])))]
+
+    def left(spoilt: Spoilt) -> tuple[dict[str, np.ndarray], list[int], np.ndarray, float]:
+        bads, by_cause = _bad_channels(spoilt, cells, count), dict[str, list[np.ndarray]]()
+        for (cause, pick), parts in spoilt.items():
+            if pick not in bads or cause == _SHARED or len(bads) == count:
+                by_cause.setdefault(f"BAD_{cause}", []).extend(parts)
+        marks = {name: _joined(parts, length) for name, parts in sorted(by_cause.items())}
+        unusable = np.vstack([given, *marks.values()])
+        # MNE drops a trial that reaches beyond the recording, and an epoch as a whole.
+        lost = touched(trials, unusable) | (trials[:, 0] < 0) | (trials[:, 1] > duration + 1e-6)
+        usable = 1 - seconds_in(unusable if is_raw else trials[lost], task) / seconds_in(task)
+        return {k: v for k, v in marks.items() if len(v)}, bads, lost, max(0.0, usable)
+
+    marks, bads, lost, usable = left(found)
+    before = left({key: found.get(key, []) + removed.get(key, []) for key in found | removed})[3]
+    uncertain, brain = (
+        union(
+            *(x for (k, pick), own in waves.items() if k == name and pick not in bads for x in own)
+        )
+        for name in ("uncertain", "brain")
+    )
+    marked, breaks = union(*marks.values()), outside(task, duration)
+    account = Account(
+        task,
+        outside(union(outside(uncertain, duration), outside(marked, duration), breaks), duration),
+        outside(union(outside(brain, duration), marked, breaks), duration),
+        usable,
+        seconds_in(given, task) / seconds_in(task),
+        len(trials),
+        int(np.sum(~lost)),
+        [] if is_raw else np.flatnonzero(lost).tolist(),
+        volts,
+    )
+    return Leftovers(marks, [inst.ch_names[i] for i in bads], min(before, usable), account)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-from collections import Counter
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,14 +18,15 @@ from ..recordings.instances import Instance, duration_of
 from ..recordings.recording import cap_montage
 from ..support.messages import Transcript, listed
 from ..support.text import read_json
-from .leftovers import Leftovers
+from .leftovers import Account, Leftovers
 from .methods import methods_text
 from .step import SetAside, Step, all_set_aside, plain, union
+from .task import seconds_in, touched
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMAT = "mne_denoise log"
 _MAX_FILE_BYTES = 2**28
 
@@ -68,20 +68,51 @@ class CleaningLog:
     # A log of format 1 has none.
     _leftovers: Leftovers | None = None
 
+    def _settings(self, step: str) -> dict[str, Any]:
+        """Those of a step of the scanner chain, or none if it did not run."""
+        return next((one["settings"] for one in self.chain if one["step"] == step), {})
+
+    @property
+    def _account(self) -> Account | None:
+        return self._leftovers and self._leftovers.account
+
+    @property
+    def _task(self) -> np.ndarray:
+        return self._account.task if self._account else np.array([[0, self.duration]])
+
+    @property
+    def _marks(self) -> dict[str, np.ndarray]:
+        return self._leftovers.spans if self._leftovers else {}
+
     @property
     def leftovers(self) -> mne.Annotations:
         """Artifact that is still in the result, named ``BAD_…``, ready to be set on it."""
-        return (self._leftovers or Leftovers({}, [])).annotations(self._clock)
+        return self._clock.annotations(self._marks)
 
     @property
     def bads(self) -> list[str]:
-        """The channels that are still bad in the result. They add nothing to ``leftovers``."""
+        """The channels that are still bad in the result. Their faults are no ``leftovers``."""
         return list(self._leftovers.bads) if self._leftovers else []
 
     @property
+    def bad_epochs(self) -> list[int]:
+        """For ``cleaned.drop``: the epochs with ``leftovers`` or your BAD spans. None of a Raw."""
+        if self._account:
+            return list(self._account.bad_epochs)
+        epochs = (np.arange(len(self._clock.starts))[:, None] + [0, 1]) * self._clock.length
+        spoilt = touched(epochs, union(*self._marks.values())) & (len(epochs) > 1)
+        return np.flatnonzero(spoilt).tolist()
+
+    @property
     def usable(self) -> float:
-        """The share of the time outside ``leftovers``. NaN in a log of format 1."""
-        return 1 - self._leftovers.share(self.duration) if self._leftovers else float("nan")
+        """The share of the task outside ``leftovers`` and your BAD spans. NaN in format 1.
+
+        With no events, the task is the whole recording. An epoch counts whole or not at all.
+        """
+        if self._account:
+            return self._account.usable
+        marked = seconds_in(union(*self._marks.values())) if self._leftovers else np.nan
+        return 1 - min(marked / self.duration, 1.0)
 
     @property
     def usable_before(self) -> float:
@@ -91,29 +122,32 @@ class CleaningLog:
     @property
     def rebuilt(self) -> dict[str, np.ndarray]:
         """By channel, the start and stop in seconds of each span that the others now predict."""
-        names = dict.fromkeys(name for step in self.steps for name in step.rebuilt)
-        return {
-            name: union(np.vstack([s.rebuilt[name] for s in self.steps if name in s.rebuilt]))
-            for name in names
-        }
+        found = [item for step in self.steps for item in step.rebuilt.items()]
+        return {name: union(*(x for n, x in found if n == name)) for name, _ in found}
+
+    @property
+    def _rebuilt_shares(self) -> dict[str, float]:
+        """The share of the task for which each channel was rebuilt, the largest first."""
+        task = self._task
+        shares = {n: seconds_in(x, task) / seconds_in(task) for n, x in self.rebuilt.items()}
+        return {name: shares[name] for name in sorted(shares, key=lambda name: -shares[name])}
+
+    @property
+    def _events(self) -> dict[str, np.ndarray]:
+        """For each kind that was found, rows of (start, stop) in seconds from the first sample."""
+        found = [item for step in self.steps for item in step.events.items() if len(item[1])]
+        return {kind: np.vstack([x for k, x in found if k == kind]) for kind, _ in found}
 
     @property
     def annotations(self) -> mne.Annotations:
         """Blinks, saccades, muscle, heartbeats, volumes and faults, ready to set on the input."""
-        found = [(kind, spans) for step in self.steps for kind, spans in step.events.items()]
-        found += [("volume", np.outer(step.get("onsets", []), [1, 1])) for step in self.chain]
-        return self._clock.annotations(
-            np.concatenate([np.empty((0, 2)), *(spans for _, spans in found)]),
-            [kind for kind, spans in found for _ in spans],
-        )
+        onsets = [onset for step in self.chain for onset in step.get("onsets", [])]
+        return self._clock.annotations(self._events | {"volume": np.outer(onsets, [1, 1])})
 
     @property
     def counts(self) -> dict[str, int]:
         """The number of events of each kind."""
-        total: Counter[str] = Counter()
-        for step in self.steps:
-            total.update({kind: len(spans) for kind, spans in step.events.items() if len(spans)})
-        return dict(total)
+        return {kind: len(spans) for kind, spans in self._events.items()}
 
     @property
     def set_aside(self) -> list[SetAside]:
@@ -159,14 +193,12 @@ class CleaningLog:
         entries = plain(asdict(self))
         entries["clock"] = entries.pop("_clock")
         # A log that was read from an earlier format is written in that format.
-        left, version = entries.pop("_leftovers"), FORMAT_VERSION
-        if left is None or left["usable_before"] is None:
-            version = 1 if left is None else 2
-            for step in entries["steps"]:
-                for key in ("weights", "fall", *["rebuilt"] * (left is None)):
-                    del step[key]
-        if left is not None:
-            entries["leftovers"] = {key: value for key, value in left.items() if value is not None}
+        left = {k: v for k, v in (entries.pop("_leftovers") or {}).items() if v is not None}
+        version = 1 + sum(key in left for key in ("spans", "usable_before", "account"))
+        for step in entries["steps"]:
+            for key in ["weights", "fall"] * (version < 3) + ["rebuilt"] * (version < 2):
+                del step[key]
+        entries |= {"leftovers": left} if left else {}
         return {"format": _FORMAT, "format_version": version, **entries}
 
     @classmethod
@@ -226,10 +258,12 @@ class CleaningLog:
         if len(self.set_aside) > 8:
             lines.append(f"See .set_aside for {len(self.set_aside) - 8} more.")
         if self._leftovers:
-            causes = ", ".join(name.removeprefix("BAD_") for name in self._leftovers.spans)
+            causes = [name for name, x in self._marks.items() if touched(x, self._task).any()]
             before = f", from {self.usable_before:.0%}" * bool(np.isfinite(self.usable_before))
-            left = f"; left: {causes}" * bool(causes)
-            lines.append(f"Usable: {self.usable:.0%} of the time{before}{left}.")
+            left = f"; left: {', '.join(causes).replace('BAD_', '')}" * bool(causes)
+            what = "time" if seconds_in(self._task) > self.duration - 1 else "task"
+            lines.append(f"Usable: {self.usable:.0%} of the {what}{before}{left}.")
+            lines += self._account.remarks() if self._account else []
             lines += [f"Still bad: {listed(self.bads)}."] * bool(self.bads)
         lines.append("How much EEG was kept is measured by audit().")
         head = f"<CleaningLog | {self.duration:.1f} s at {self.sfreq:g} Hz"
@@ -307,12 +341,15 @@ def _rebuilt(entries: dict[str, Any], origin: str) -> CleaningLog:
         if version > 1:
             left = entries["leftovers"]
             marks = {name: _spans(rows) for name, rows in left["spans"].items()}
-            built["_leftovers"] = Leftovers(
-                marks, list(left["bads"]), left.get("usable_before", np.nan)
-            )
+            account = left["account"] if version > 3 else None
+            if account is not None:
+                times = {key: _spans(account[key]) for key in ("task", "uncertain", "brain")}
+                account = Account(**account | times)
+            before = left.get("usable_before", np.nan)
+            built["_leftovers"] = Leftovers(marks, list(left["bads"]), before, account)
         log = CleaningLog(*((entries | built)[field.name] for field in fields(CleaningLog)))
         # Reading every field now makes damage show here, and not in a later call.
-        _ = repr(log), log.methods(), log.annotations, log.leftovers
+        _ = repr(log), log.methods(), log.annotations, log.leftovers, log.bad_epochs
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(
             f"{origin} is a damaged log ({error!r}). Clean the recording again to get a new one."

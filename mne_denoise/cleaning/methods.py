@@ -7,7 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..artifacts.kinds import EVENTS
-from .step import Step
+from .amplitude import BAND_HZ, LIMIT, RESIDUE
+from .leftovers import Leftovers
+from .step import REBUILT, Step
 
 _MNE = (
     "Gramfort A, Luessi M, Larson E, Engemann DA, Strohmeier D, Brodbeck C, Goj R, Jas M, Brooks "
@@ -37,9 +39,9 @@ class Logged(Protocol):
     @property
     def usable(self) -> float: ...
     @property
-    def usable_before(self) -> float: ...
+    def _leftovers(self) -> Leftovers | None: ...
     @property
-    def bads(self) -> list[str]: ...
+    def _rebuilt_shares(self) -> dict[str, float]: ...
 
 
 def _in_prose(items: Iterable[str]) -> str:
@@ -96,34 +98,75 @@ def _given(steps: list[Step]) -> Iterator[str]:
 
 
 def _weights(steps: list[Step]) -> Iterator[str]:
-    kinds = {step.weights for step in steps} & _WEIGHTS.keys()
+    kinds = {step.weights for step in steps}
+    if kinds == {"built-in"}:
+        yield "Artifacts were identified by the package's neural networks, which were not fine-tuned."
+        return
     for kind, words in _WEIGHTS.items():
-        if kinds == {"built-in"} == {kind}:
-            yield f"All weights were {words}."
-        elif kind in kinds:
-            names = _in_prose(f"“{step.model}”" for step in steps if step.weights == kind)
-            yield f"The weights of {names} were {words}."
-    if kinds - {"built-in"} and any(step.guarded for step in steps):
+        if names := [f"“{step.model}”" for step in steps if step.weights == kind]:
+            yield f"The weights of {_in_prose(names)} were {words}."
+    if kinds & _WEIGHTS.keys() and any(step.guarded for step in steps):
         yield "Detectors that a model lacked were the package's."
 
 
-def _results(logs: Sequence[Logged], kept: Sequence[float]) -> Iterator[str]:
-    several, found = len(logs) > 1, []
-    for kind in dict.fromkeys(kind for log in logs for kind in log.counts):
-        figure = _figure([log.counts.get(kind, 0) for log in logs])
-        found.append(
-            f"{figure} {EVENTS[kind].noun if kind in EVENTS else kind}{'s' * (figure != '1')}"
+def _counted(counts: Sequence[int], noun: str) -> str:
+    return f"{(figure := _figure(counts))} {noun}{'s' * (figure != '1')}"
+
+
+def _channels(lists: list[list[str]]) -> str:
+    """The names in one recording, and their number in several."""
+    return _in_prose(lists[0]) if len(lists) == 1 else _counted([*map(len, lists)], "channel")
+
+
+def _rebuilt(logs: Sequence[Logged]) -> Iterator[str]:
+    shares = [log._rebuilt_shares for log in logs]
+    if any(shares):
+        counts = [max(1, len({n for step in log.steps for n in step.channels})) for log in logs]
+        whole = _figure(np.divide([sum(own.values()) for own in shares], counts).tolist(), ".1%")
+        long = [[f"{n} ({x:.0%})" for n, x in own.items() if x > REBUILT] for own in shares]
+        named = f", and over a quarter of {_channels(long)}" if any(long) else ""
+        yield f"Rebuilt rather than measured signal made up {whole} of the data{named}."
+
+
+def _rejection(logs: Sequence[Logged]) -> Iterator[str]:
+    judged = [log._leftovers for log in logs if log._leftovers]
+    if accounts := [left.account for left in judged if left.account]:
+        own = " prior annotations," * any(account.annotated for account in accounts)
+        yield (
+            f"Data were deemed unusable for{own} movement, gaps, residual artifact over "
+            f"{RESIDUE * 1e6:g} µV, or waves beyond ±{LIMIT * 1e6:g} µV ({BAND_HZ[0]:g}-"
+            f"{BAND_HZ[1]:g} Hz) other than cerebral rhythms."
         )
-    if several:
+        took = f"This excluded {_figure([1 - a.usable for a in accounts], '.0%')} of the time"
+        if tasks := [account for account in accounts if account.trials]:
+            lost = _figure([a.trials - a.usable_trials for a in tasks])
+            took += f" and {lost} of {_counted([a.trials for a in tasks], 'trial')}"
+        # Logs of an earlier format were judged by another rule.
+        yield (
+            took
+            + f" in the {len(accounts)} recordings so judged" * (len(accounts) < len(logs))
+            + "."
+        )
+    elif older := [log.usable for log in logs if np.isfinite(log.usable)]:
+        yield f"After cleaning, {_figure(older, '.0%')} of the time was free of large artifact."
+    if any(bads := [left.bads for left in judged]):
+        yield f"After cleaning, {_channels(bads)} remained bad."
+
+
+def _results(logs: Sequence[Logged], kept: Sequence[float], failed: Sequence[str]) -> Iterator[str]:
+    found = [
+        _counted([log.counts.get(k, 0) for log in logs], EVENTS[k].noun if k in EVENTS else k)
+        for k in dict.fromkeys(kind for log in logs for kind in log.counts)
+    ]
+    if failed:
+        total = len(logs) + len(failed)
+        yield f"Of {total} recordings, {len(failed)} could not be processed ({_in_prose(failed)})."
+    if len(logs) > 1:
         yield f"Figures are medians (ranges) of {len(logs)} recordings."
     if found:
         yield f"Cleaning found {_in_prose(found)}."
-    if judged := [log for log in logs if np.isfinite(log.usable_before)]:
-        after, before = ([getattr(log, x) for log in judged] for x in ("usable", "usable_before"))
-        bads = _figure([len(log.bads) for log in judged])
-        stayed = f"; {bads} channel{'s' * (bads != '1')} stayed bad" * (bads != "0")
-        change = f"from {_figure(before, '.0%')} to {_figure(after, '.0%')}"
-        yield f"Time free of large artifact went {change}{stayed}."
+    yield from _rebuilt(logs)
+    yield from _rejection(logs)
     if len(kept):
         yield f"Of added, simulated brain signal, {_figure(kept, '.0%')} was kept."
 
@@ -135,7 +178,9 @@ def _settings(step: Step) -> str:
     )
 
 
-def methods_text(logs: Sequence[Logged], kept: Sequence[float] = ()) -> str:
+def methods_text(
+    logs: Sequence[Logged], kept: Sequence[float] = (), failed: Sequence[str] = ()
+) -> str:
     """A paragraph, its references, and the versions. `kept` are the audits' shares, if any."""
     acted = [[step for step in log.steps if step.outcome == "removed"] for log in logs]
     steps = [step for own in acted for step in own]
@@ -148,8 +193,8 @@ def methods_text(logs: Sequence[Logged], kept: Sequence[float] = ()) -> str:
         f"The EEG was cleaned with mne_denoise in MNE-Python (Gramfort et al., 2013){strength}.",
         *_shared([[*_chain(log.chain), *_given(log.steps)] for log in logs]).values(),
         *(methods[method] for method in sorted(methods, key=places.__getitem__)),
-        *(_weights(steps) if steps else ["Its models removed nothing."]),
-        *_results(logs, kept),
+        *(_weights(steps) if steps else ["No model removed anything."]),
+        *_results(logs, kept, failed),
     ]
     references = {
         _MNE,

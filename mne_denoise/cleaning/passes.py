@@ -13,9 +13,9 @@ import numpy as np
 from ..recordings.caps import Cap
 from ..recordings.recording import Recording
 from ..screening.sessions import level_ratio, sessions
-from . import leftovers
 from .analysis import Analysis, analyses
 from .calibration import Calibration
+from .judge import RATE, Judge
 from .stage import Stage, Work
 
 # A model that works at this rate in Hz has pieces too short for the others, and a pass of its own.
@@ -62,7 +62,7 @@ def _parts(work: Work, cap: Cap, stages: list[Stage], measure: bool) -> list[_Pa
     return parts
 
 
-def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Judge | None) -> None:
+def _clean_cap(work: Work, stages: list[Stage], index: int, judge: Judge | None) -> None:
     calibrations = [stage.calibrations[index] for stage in stages]
     # The first level is that of the samples as they are read, before any model has cleaned them.
     fitted = next((own for own in calibrations if own and own.level), None)
@@ -89,13 +89,13 @@ def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Jud
 def clean(work: Work, stages: list[Stage]) -> None:
     """Clean the recording in place. The judge, if there is one, joins the last pass if it can."""
     judge, last = work.judge, stages[-1]
-    joins = judge and _reads(work, judge.caps, leftovers.RATE) == _reads(work, last.caps, last.rate)
+    joins = judge and _reads(work, judge.caps, RATE) == _reads(work, last.caps, last.rate)
     for own in _passes(work, stages):
         for index in range(len(own[0].caps)):
             _clean_cap(work, own, index, judge if joins and own[-1] is last else None)
     if judge and not joins:
         for cap in judge.caps:
-            for analysis in analyses(Recording(work.inst, cap, [leftovers.RATE])):
+            for analysis in analyses(Recording(work.inst, cap, [RATE])):
                 work.progress.advance(analysis.recording.share(analysis.piece))
                 judge.look(analysis)
 

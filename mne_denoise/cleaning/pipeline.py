@@ -32,7 +32,8 @@ from ..support.messages import Progress, listed, muted, note, warn
 from ..zoo.names import ModelSpec, resolve
 from .auto import AUTO_MODELS, as_fitted, is_auto
 from .calibration import Calibration, read_calibrations
-from .leftovers import Judge, Leftovers
+from .judge import Judge
+from .leftovers import Leftovers
 from .movement import regress_loops, remove_pump
 from .passes import calibrate, clean
 from .stage import Stage, Work, announce
@@ -226,8 +227,7 @@ class Pipeline:
         inst = work.inst
         if judged:
             scalp = self._picks[np.isin(np.array(channel_kinds(inst.info))[self._picks], SCALP)]
-            scans = np.reshape([[run["start"], run["stop"]] for run in _runs(chain)], (-1, 2))
-            work = replace(work, judge=Judge(inst, scalp, scans, self.threads))
+            work = replace(work, judge=Judge(inst, scalp, _runs(chain), self.threads))
         for place, stage in enumerate(self._stages):
             stage.introduce(len(picks := self._served(stage)))
             if len(picks) < len(self._picks):

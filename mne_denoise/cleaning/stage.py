@@ -21,7 +21,7 @@ from ..zoo.card import Model
 from ..zoo.papers import methods_of, weights_of
 from .analysis import Analysis, View
 from .calibration import Calibration, hidden_state
-from .leftovers import Judge
+from .judge import Judge
 from .step import Step
 from .subtraction import as_recorded, held_back
 from .tally import Tally
@@ -212,7 +212,7 @@ class Stage:
         tally.measure(view, taken)
         tally.measure_fall(view, taken, removal, self.kind.band)
         if self.work.judge is not None:
-            self.work.judge.note(view, self.kind, taken, removal)
+            self.work.judge.note(view, self.kind, taken)
         analysis.subtract(view, artifact, not self.kind.is_line, self._repairs)
 
     def introduce(self, count: int) -> None:

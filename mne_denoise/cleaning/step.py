@@ -10,6 +10,8 @@ from ..signals.spans import merged
 from ..support.messages import listed
 
 _WORTH_NAMING_SECONDS = 0.5
+#: A channel counts as rebuilt if it was so for this share of the task.
+REBUILT = 0.25
 _CHANNEL_FAULTS = {
     "flat": "flat",
     "loose": "loose",
@@ -20,6 +22,7 @@ _CHANNEL_FAULTS = {
     "bridged": "bridged",
     "clipped": "clipped",
     "missing": "missing",
+    "bad": "annotated BAD",
     "stimulus": "hit by a pulse or a glitch",
 }
 _COMMON_FAULTS = {
@@ -31,13 +34,15 @@ _COMMON_FAULTS = {
     "step": "DC steps",
     "tone": "a steady tone",
     "common": "a common-mode signal",
+    "junk": "junk",
     "bad": "BAD spans",
 }
 
 
-def union(spans: np.ndarray) -> np.ndarray:
-    """Spans in seconds, with those that touch joined."""
-    return np.array(merged([(a, b) for a, b in spans.tolist()], 1e-6)).reshape(-1, 2)
+def union(*parts: np.ndarray, gap: float = 1e-6) -> np.ndarray:
+    """Spans in seconds, with those that touch, or lie less than `gap` apart, joined."""
+    spans = [(a, b) for part in parts for a, b in part.tolist()]
+    return np.array(merged(spans, gap)).reshape(-1, 2)
 
 
 def plain(value: Any) -> Any:
@@ -51,12 +56,13 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _decibels(value: float) -> str:
-    return f"{value:z.1f} dB"
-
-
 def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'' if count == 1 else 's'}"
+
+
+def times_of(spans: np.ndarray) -> str:
+    times = [f"{a:.1f}-{b:.1f}" if b - a >= 0.2 else f"{a:.2f}" for a, b in spans[:3]]
+    return f"{', '.join(times)} s" + f" and {len(spans) - 3} more" * (len(spans) > 3)
 
 
 def _rebuilt_text(rebuilt: dict[str, np.ndarray]) -> str:
@@ -80,7 +86,8 @@ class SetAside:
     ----------
     kind : str
         ``flat``, ``loose``, ``marker``, ``sensor``, ``ecg``, ``bridged``, ``clipped``,
-        ``missing``, ``movement``, ``stimulus``, ``step``, ``tone``, ``common`` or ``bad``.
+        ``missing``, ``movement``, ``stimulus``, ``step``, ``tone``, ``common``, ``bad`` or
+        ``junk``, which is no EEG at all, as when the cap was unplugged.
     channel : str | None
         The channel, or None for all.
     spans : ndarray, shape (n_spans, 2)
@@ -102,8 +109,7 @@ class SetAside:
             if self.channel is None
             else f"{self.channel} is {_CHANNEL_FAULTS.get(self.kind, self.kind)}"
         )
-        times = [f"{a:.1f}-{b:.1f}" if b - a >= 0.2 else f"{a:.2f}" for a, b in self.spans]
-        return f"{what} at {listed(times, 3)} s"
+        return f"{what} at {times_of(self.spans)}"
 
     def __repr__(self) -> str:
         return f"<SetAside | {self}>"
@@ -205,13 +211,13 @@ class Step:
         if not self.fall:
             # A log of format 1 or 2 has only the whole power.
             falls = -10 * np.log10(np.maximum(self.power_kept, 1e-12))
-            return f"power fell by {_decibels(falls.max())} at {self.channels[falls.argmax()]}"
+            return f"power fell by {falls.max():z.1f} dB at {self.channels[falls.argmax()]}"
         low, high = self.fall["band_hz"]
         what = f"power at {low:g}-{high:.0f} Hz" + " during these" * self.fall["during_events"]
         if KINDS[self.artifact].is_line and self.guarded:
             what = f"the peak at {(low + high) / 2:g} Hz"
         way = "fell" if self.fall["db"] >= 0 else "rose"
-        return f"{what} {way} by {_decibels(abs(self.fall['db']))} at {self.fall['channel']}"
+        return f"{what} {way} by {abs(self.fall['db']):.1f} dB at {self.fall['channel']}"
 
     def summary(self) -> str:
         """Say what the model did.
@@ -237,4 +243,4 @@ def all_set_aside(steps: list[Step]) -> list[SetAside]:
     spans: dict[tuple[str, str | None], list[np.ndarray]] = {}
     for item in (item for step in steps for item in step.set_aside):
         spans.setdefault((item.kind, item.channel), []).append(item.spans)
-    return [SetAside(*key, union(np.concatenate(parts))) for key, parts in spans.items()]
+    return [SetAside(*key, union(*parts)) for key, parts in spans.items()]

@@ -153,9 +153,6 @@ class Tally:
             "patterns": {k: v for k, v in self._patterns.items() if np.isfinite(v).any()},
             "facts": self._facts,
             "fall": plain(self._fall),
-            "rebuilt": {name: union(np.vstack(parts)) for name, parts in self._rebuilt.items()},
-            "set_aside": [
-                SetAside(kind, name, union(np.concatenate(parts)))
-                for (kind, name), parts in self._aside.items()
-            ],
+            "rebuilt": {name: union(*parts) for name, parts in self._rebuilt.items()},
+            "set_aside": [SetAside(*key, union(*parts)) for key, parts in self._aside.items()],
         }

@@ -1,4 +1,4 @@
-"""Measure how much EEG a model keeps in one of your recordings.
+"""Measure how much EEG a model keeps in one of your recordings, and what it is worth.
 
 Known brain-like signal is added to a copy, both are cleaned, and what is left of it is measured.
 

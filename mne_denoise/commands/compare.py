@@ -1,4 +1,4 @@
-"""Compare models on one of your recordings: power removed, EEG kept and time.
+"""Compare models on one of your recordings: power removed, EEG kept, worth and time.
 
 examples:
   mne-denoise compare task.vhdr -m eog -m eegdnet-eog -m lstmgan-eog

@@ -28,6 +28,16 @@ class Aligned:
     unit: float
     timeline: Timeline
     info: mne.Info
+    #: When they begin in the whole recording, in seconds.
+    start: float = 0.0
+
+
+def covered(spans: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """The samples within `spans`, which are in seconds."""
+    mask = np.zeros(timeline.n_times, bool)
+    for start, stop in np.round(np.maximum(spans, 0) * timeline.sfreq).astype(int):
+        mask[start:stop] = True
+    return mask
 
 
 def _at_rate(raw: mne.io.BaseRaw, names: list[str], sfreq: float) -> np.ndarray:
@@ -56,7 +66,10 @@ def _paired_rows(
         yield from zip(old, after.get_data(some), strict=True)
 
 
-def align(before: Instance, after: Instance, picks: object) -> Aligned:
+def align(
+    before: Instance, after: Instance, picks: object, ignored: np.ndarray, start: float = 0.0
+) -> Aligned:
+    """The spans that are `ignored`, in seconds of a recording of which these are a part, go flat."""
     before, after = as_instance(before), as_instance(after)
     is_raw = isinstance(after, mne.io.BaseRaw)
     if isinstance(before, mne.io.BaseRaw) != is_raw:
@@ -86,12 +99,13 @@ def align(before: Instance, after: Instance, picks: object) -> Aligned:
         old, new = (x.transpose(1, 0, 2).reshape(len(names), -1) for x in pair)
         rows = zip(old, new, strict=True)
     both = np.empty((2, len(names), timeline.n_times), np.float32)
+    blank = covered(ignored - start, timeline)
     for index, (one, other) in enumerate(rows):
-        missing = ~(np.isfinite(one) & np.isfinite(other))
+        missing = blank | ~(np.isfinite(one) & np.isfinite(other))
         for version, row in zip(both, (one, other), strict=True):
             row[missing] = np.nan
             bridge(row[None], missing_samples(row[None], timeline.sfreq), timeline.edges)
             version[index] = timeline.band(row, HIGHPASS, None)
     unit = float(max(np.abs(row).max() for row in both[0])) or 1.0
     both /= unit
-    return Aligned(both[0], both[1], unit, timeline, info)
+    return Aligned(both[0], both[1], unit, timeline, info, start)

@@ -1,34 +1,34 @@
-"""Measure how much EEG a cleaner keeps, on the user's own recording."""
+"""Measure how much EEG a cleaner keeps, and what cleaning is worth, on the user's own recording."""
 
 import warnings
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
 from scipy import fft, ndimage
 
+from ..cleaning.amplitude import volts_of
+from ..cleaning.log import CleaningLog
+from ..cleaning.step import union
+from ..cleaning.task import outside, rejected, seconds_in, task_of, trials_of
 from ..denoiser import DeepDenoiser
-from ..recordings.container import annotated
-from ..recordings.instances import Instance, as_instance, loaded_copy
+from ..recordings.instances import Instance, as_instance, duration_of, loaded_copy
 from ..recordings.picking import pick_channels
 from ..recordings.positions import directions
 from ..recordings.spool import working_copy
 from ..signals.timeline import Timeline
 from ..support.messages import log_level
-from .aligned import Aligned
+from .aligned import Aligned, align, covered
 from .audit_result import Audit
-from .comparison import compare
-from .events import covered, logged_events
+from .comparison import Comparison
 from .metrics import BANDS
-from .tracer import Tracer
+from .tracer import LOWEST, Tracer
 from .tracing import difference, timeline_of, with_tracer, working_rate
-
-if TYPE_CHECKING:
-    from ..cleaning.log import CleaningLog
+from .worth import Trials, worth_of
 
 Cleaner = DeepDenoiser | Callable[[Any], Any]
 
@@ -55,10 +55,11 @@ def audit(
     seed: int | None = 0,
     verbose: bool | str | int | None = None,
 ) -> Audit:
-    """Measure how much brain signal a cleaner keeps in your own recording.
+    """Measure how much brain signal a cleaner keeps in your own recording, and what it is worth.
 
     A tracer, which is known brain-like signal, is added to a copy of the recording. Both are
-    cleaned, and the difference between the two results is what is left of the tracer.
+    cleaned, and the difference between the two results is what is left of the tracer. Where
+    a Raw has events, only their task is scored.
 
     Parameters
     ----------
@@ -78,7 +79,7 @@ def audit(
     Returns
     -------
     result : mne_denoise.evaluation.Audit
-        The share kept by band, region and event, the power removed, and a plot.
+        The share kept by band, region and event, the worth, the power removed, and a plot.
 
     See Also
     --------
@@ -100,36 +101,58 @@ def audit(
 
 
 def audit_cleaning(
-    denoiser: DeepDenoiser, inst: Instance, cleaned: Instance, log: "CleaningLog", seed: int = 0
+    denoiser: DeepDenoiser, inst: Instance, cleaned: Instance, log: CleaningLog, seed: int = 0
 ) -> Audit:
     """Audit a cleaning that has already run. Of a long recording, only the middle is audited."""
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         inst = _checked(inst)
-        names, (part, start) = _picked(inst, denoiser.picks), middle_of(inst)
-        if part is inst:
+        names = _picked(inst, denoiser.picks)
+        if len(inst.ch_names) * timeline_of(inst).n_times <= _MOST_VALUES and (
+            log.duration <= _MOST_SECONDS
+        ):
             return _audit(denoiser, inst, cleaned, log, names, seed)
-        part = working_copy(part)  # Its channels are read one by one, which a file makes slow.
+        start, stop = middle_of(inst, ignored_in(inst, log))
+        # Its channels are read one by one, which a file makes slow.
+        part = working_copy(cropped(inst, start, stop))
         if isinstance(inst, mne.io.BaseRaw) and np.ndim(denoiser.heartbeats):
             # Times count from the first sample.
             denoiser = copy(denoiser).set_params(heartbeats=np.subtract(denoiser.heartbeats, start))
         result = _audit(denoiser, part, *_clean(denoiser, part), names, seed)
-        return replace(result, span=(start, start + result.span[1]))
+        return replace(result, span=(start + result.span[0], start + result.span[1]))
 
 
-def middle_of(inst: Instance) -> tuple[Instance, float]:
-    """As much of the middle as the commands hold in memory, and its start. It may be `inst`."""
-    timeline = timeline_of(inst)
-    most = min(timeline.samples(_MOST_SECONDS), _MOST_VALUES // len(inst.ch_names))
-    if timeline.n_times <= most:
-        return inst, 0.0
-    first, sfreq = (timeline.n_times - most) // 2, timeline.sfreq
+def ignored_in(inst: Instance, log: CleaningLog | None) -> np.ndarray:
+    """What is neither scored nor drawn: the time outside the task, and junk, unless that is all."""
+    task, duration = log._task if log else task_of(inst, trials_of(inst)), duration_of(inst)
+    junk = (item.spans for item in (log.set_aside if log else ()) if item.kind == "junk")
+    ignored = union(outside(task, duration), *junk)
+    return ignored if duration - seconds_in(ignored) >= _LEAST_SECONDS else union()
+
+
+def _extent(inst: Instance, ignored: np.ndarray) -> tuple[float, float]:
+    scored = outside(ignored, duration_of(inst))
+    return float(scored[0, 0]), float(scored[-1, 1])
+
+
+def middle_of(inst: Instance, ignored: np.ndarray, whole: bool = False) -> tuple[float, float]:
+    """The start and stop of the task, or of as much of its middle as the commands hold in memory."""
+    (start, stop), sfreq = _extent(inst, ignored), inst.info["sfreq"]
+    most = np.inf if whole else min(_MOST_SECONDS, _MOST_VALUES / len(inst.ch_names) / sfreq)
+    # On whole epochs, or on whole seconds, which are samples at any other rate too.
+    step = 1.0 if isinstance(inst, mne.io.BaseRaw) else len(inst.times) / sfreq
+    start = step * int(max(start, (start + stop - most) / 2) / step + 1e-9)
+    return start, start + step * max(1, int(min(stop - start + 0.999 * step, most) / step + 1e-9))
+
+
+def cropped(inst: Instance, start: float, stop: float) -> Instance:
+    """`inst` itself, if that is all of it."""
+    length = len(inst.times) / inst.info["sfreq"]
+    if not start and stop >= duration_of(inst):
+        return inst
     if isinstance(inst, mne.io.BaseRaw):
-        # On a whole second, which is a sample at any other rate too.
-        start = float(first // sfreq)
-        return inst.copy().crop(start, start + most // sfreq, include_tmax=False), start
-    epoch, length = first // len(inst.times), len(inst.times)
-    return inst[epoch : epoch + max(1, most // length)], epoch * length / sfreq
+        return inst.copy().crop(start, stop if stop < length else None, include_tmax=stop >= length)
+    return inst[round(start / length) : round(stop / length)]
 
 
 def _checked(inst: Instance) -> Instance:
@@ -149,7 +172,7 @@ def _picked(inst: Instance, picks: Any) -> list[str]:
         return [inst.ch_names[index] for index in pick_channels(inst.info, picks)]
 
 
-def _clean(cleaner: Cleaner, inst: Instance) -> tuple[Instance, "CleaningLog | None"]:
+def _clean(cleaner: Cleaner, inst: Instance) -> tuple[Instance, CleaningLog | None]:
     if isinstance(cleaner, DeepDenoiser):
         return cleaner.apply(inst, return_log=True)
     cleaned = cleaner(loaded_copy(inst))
@@ -192,12 +215,16 @@ def _in_common(versions: list[Instance], names: list[str]) -> tuple[list[Instanc
     return versions, names
 
 
-def _trusted(versions: list[Instance], timeline: Timeline) -> np.ndarray:
-    """The samples outside BAD spans, or all of them if too few are."""
-    raws = [one for one in versions if isinstance(one, mne.io.BaseRaw)]
-    bad = [annotated(raw, ("bad",)) / raw.info["sfreq"] for raw in raws]
-    good = ~covered(np.vstack([np.empty((0, 2)), *bad]), timeline)
-    return good if good.sum() >= _LEAST_SECONDS * timeline.sfreq else np.ones_like(good)
+def _marked(versions: list[Instance], timeline: Timeline) -> np.ndarray:
+    """The samples under BAD annotations. Resampled epochs may have become a little longer."""
+    stretch = timeline.n_times / timeline.sfreq / duration_of(versions[0])
+    return covered(union(*map(rejected, versions)) * stretch, timeline)
+
+
+def _trusted(versions: list[Instance], timeline: Timeline, scored: np.ndarray) -> np.ndarray:
+    """The `scored` samples outside BAD spans, or all of them if too few are."""
+    good = scored & ~_marked(versions, timeline)
+    return good if good.sum() >= _LEAST_SECONDS * timeline.sfreq else scored
 
 
 def _gains(passed: np.ndarray, truth: np.ndarray, sfreq: float, freqs: np.ndarray) -> np.ndarray:
@@ -214,14 +241,15 @@ def _gains(passed: np.ndarray, truth: np.ndarray, sfreq: float, freqs: np.ndarra
     return np.divide(cross, power, out=np.zeros(len(freqs)), where=power > 0)
 
 
-def _regions(places: np.ndarray) -> np.ndarray:
-    """Each channel's part of the scalp, or '' where its place is unknown."""
+def _regions(places: np.ndarray) -> dict[str, np.ndarray]:
+    """Which channels lie in each part of the scalp. Those with no place lie in none."""
     right, front, _ = places.T
-    return np.select(
+    parts = np.select(
         [np.isnan(front), front > 0.45, np.abs(right) > 0.7, front < -0.75, front < -0.3],
         ["", "frontal", "temporal", "occipital", "parietal"],
         "central",
     )
+    return {x: parts == x for x in ("frontal", "central", "temporal", "parietal", "occipital")}
 
 
 def _large_changes(data: Aligned, tracer_rms: float) -> np.ndarray:
@@ -240,15 +268,38 @@ def _bands(tracer: Tracer) -> dict[str, np.ndarray]:
     return {name: power for name, power in bands.items() if np.count_nonzero(power) >= least}
 
 
+def _worth(
+    given: tuple[Instance, Instance],
+    versions: list[Instance],
+    data: Aligned,
+    tracers: tuple[np.ndarray, np.ndarray],
+    timeline: Timeline,
+    ignored: np.ndarray,
+) -> tuple[np.ndarray, tuple[float, float]]:
+    """The user's BAD spans count on neither side. What the cleaner marks or drops is its loss."""
+    (inst, traced), names, (truth, passed) = given, data.info["ch_names"], tracers
+    volts = volts_of(inst, np.array([inst.ch_names.index(name) for name in names]))
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    left = np.flatnonzero(is_raw or np.isin(inst.selection, versions[0].selection))
+    kept = truth * ~_marked(versions[:3:2], timeline)
+    after = Trials.cut(data, data.after, volts, (kept, passed), timeline, left)
+    if len(inst) > len(versions[0]):
+        data = align(inst, inst, names, ignored)
+        truth, timeline = difference(traced, inst, names, timeline.sfreq)
+    kept, epochs = truth * ~_marked([inst], timeline), np.arange(len(timeline.lengths))
+    return worth_of(Trials.cut(data, data.before, volts, (kept, truth), timeline, epochs), after)
+
+
 def _audit(
     cleaner: Cleaner,
     inst: Instance,
     cleaned: Instance,
-    log: "CleaningLog | None",
+    log: CleaningLog | None,
     names: list[str],
     seed: int | None,
 ) -> Audit:
-    traced, tracer = with_tracer(inst, names, seed)
+    ignored = ignored_in(inst, log)
+    traced, tracer = with_tracer(inst, names, seed, ignored)
     # The first cleaning has said it all.
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -257,16 +308,22 @@ def _audit(
         else:
             traced_cleaned = _clean(cleaner, traced)[0]
     versions, names = _in_common([inst, traced, cleaned, traced_cleaned], names)
-    inst, traced, cleaned, traced_cleaned = versions
+    given, (inst, traced, cleaned, traced_cleaned) = (inst, traced), versions
     rate = min(working_rate(inst), working_rate(cleaned))
     truth, own = difference(traced, inst, names, rate)
     passed, other = difference(traced_cleaned, cleaned, names, rate)
     timeline = Timeline.of(rate, np.minimum(own.lengths, other.lengths))
     truth, passed = own.map(np.asarray, truth, timeline), other.map(np.asarray, passed, timeline)
-    tracer_rms = float(np.median(truth.std(1)))
-    trusted = _trusted(versions, timeline)
+    scored = ~covered(ignored, timeline)
+    tracer_rms = float(np.median(truth[:, scored].std(1)))
+    picks = np.array([inst.ch_names.index(name) for name in names])
+    data = align(inst, cleaned, names, ignored)
+    logs, interval = _worth(given, versions, data, (truth, passed), timeline, ignored)
+    trusted = _trusted(versions, timeline, scored)
     truth, passed = truth * trusted, passed * trusted
-    cross, power = passed * truth, np.square(truth)
+    # The slow part serves the worth alone.
+    fast = timeline.band(truth, LOWEST, None) * (truth != 0)
+    cross, power = passed * fast, truth * fast
     # Flat channels take no tracer.
     alive = power.sum(1) > 1e-6 * power.sum(1).max()
     if not alive.any():
@@ -278,17 +335,17 @@ def _audit(
     def lasts(mask: np.ndarray) -> bool:
         return power[:, mask].any(0).sum() >= _LEAST_EVENT_SECONDS * rate
 
-    comparison = compare(inst, cleaned, picks=names)
+    comparison = Comparison(data, inst.info["sfreq"])
     if log is None or not log.counts:
-        large = _large_changes(comparison._data, tracer_rms)
+        large = _large_changes(data, tracer_rms)
         events = {"artifact": large[np.linspace(0, len(large) - 1, timeline.n_times).astype(int)]}
     else:
-        events = {kind: covered(spans, timeline) for kind, spans in logged_events(log).items()}
+        events = {kind: covered(spans, timeline) for kind, spans in log._events.items()}
     eventful = np.any([np.zeros(timeline.n_times, bool), *events.values()], axis=0)
     between = ~timeline.widen(eventful, _TAILS)
     gains, bands = _gains(passed, truth, rate, tracer.freqs), _bands(tracer)
     removed = dict(zip(comparison.bands["name"], comparison.bands["removed_db"], strict=True))
-    regions = _regions(directions(inst.info, np.array([inst.ch_names.index(n) for n in names])))
+    regions = _regions(directions(inst.info, picks))
     parts = [share(times=part) for part in np.array_split(np.flatnonzero(power.any(0)), _PARTS)]
     held = tracer.density > 0
     return Audit(
@@ -296,15 +353,18 @@ def _audit(
         overall=float(np.average(gains, weights=tracer.density)),
         uncertainty=float(np.std(parts, ddof=1) / np.sqrt(_PARTS)),
         removed_db={band: float(removed[band]) for band in bands if band in removed},
-        regions={
-            region: share(regions == region)
-            for region in ("frontal", "central", "temporal", "parietal", "occipital")
-            if alive[regions == region].any()
-        },
+        regions={name: share(rows) for name, rows in regions.items() if alive[rows].any()},
         channels={name: share(row) for row, name in enumerate(names) if alive[row]},
         during={kind: share(times=mask) for kind, mask in events.items() if lasts(mask)},
         between=share(times=between) if lasts(between) else None,
         spectrum={"freqs": tracer.freqs[held].tolist(), "kept": gains[held].tolist()},
         tracer_rms=tracer_rms,
-        span=(0.0, timeline.n_times / rate),
+        span=_extent(inst, ignored),
+        worth=float(np.exp(np.nanmean(logs))) if np.isfinite(logs).any() else np.nan,
+        worth_interval=interval,
+        worth_by_region={
+            name: float(np.exp(np.nanmean(logs[rows])))
+            for name, rows in regions.items()
+            if np.isfinite(logs[rows]).any()
+        },
     )

@@ -1,16 +1,19 @@
 """The results of audits."""
 
 from dataclasses import asdict, dataclass
+from math import isfinite, nan
 from typing import TYPE_CHECKING, Any
+
+from ..cleaning.step import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
-def percentages(shares: dict[str, float]) -> str:
-    return ", ".join(f"{name} {share:z.0%}" for name, share in shares.items())
+def _named(values: dict[str, float], form: str = "z.0%") -> str:
+    return ", ".join(f"{name} {value:{form}}" for name, value in values.items())
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +49,14 @@ class Audit:
         The tracer's size at the median channel, in the recording's unit.
     span : tuple of float
         The start and the end of what was audited, in seconds.
+    worth : float
+        How many uncleaned trials one cleaned trial is worth, for the mean amplitude of a slow ERP,
+        as the geometric mean over channels. Doing nothing, or scaling the signal, scores 1. Trials
+        that the cleaner marks or drops count against it. NaN if BAD spans leave no trials.
+    worth_interval : tuple of float
+        Its 95% interval, from leaving out each of up to ten parts of the recording.
+    worth_by_region : dict | None
+        The worth in each of the ``regions``. None in an audit from an earlier release.
     """
 
     kept: dict[str, float]
@@ -59,17 +70,22 @@ class Audit:
     spectrum: dict[str, list[float]]
     tracer_rms: float
     span: tuple[float, float]
+    worth: float = nan
+    worth_interval: tuple[float, float] = (nan, nan)
+    worth_by_region: dict[str, float] | None = None
 
     def __repr__(self) -> str:
         times = self.during | ({} if self.between is None else {"between them": self.between})
-        removed = ", ".join(f"{band} {db:z.1f}" for band, db in self.removed_db.items())
+        worth = "Worth: {:.2f} uncleaned trials (95% interval {:.2f}-{:.2f})"
         lines = [
             f"EEG kept: {self.overall:z.0%} (standard error {self.uncertainty:.1%}) of a tracer "
             f"on {len(self.channels)} channel(s), over {self.span[1] - self.span[0]:.0f} s",
-            f"By band: {percentages(self.kept)}",
-            f"By region: {percentages(self.regions)}" if self.regions else "",
-            f"By event: {percentages(times)}" if self.during else "",
-            f"Power removed (dB): {removed}",
+            f"By band: {_named(self.kept)}",
+            f"By region: {_named(self.regions)}" if self.regions else "",
+            f"By event: {_named(times)}" if self.during else "",
+            f"Power removed (dB): {_named(self.removed_db, 'z.1f')}",
+            worth.format(self.worth, *self.worth_interval) if isfinite(self.worth) else "",
+            f"By region: {_named(self.worth_by_region, '.2f')}" if self.worth_by_region else "",
         ]
         return "\n".join(filter(None, lines))
 
@@ -81,10 +97,10 @@ class Audit:
         entries : dict
             The attributes by name, and a ``format_version``.
         """
-        return {"format_version": FORMAT_VERSION, **asdict(self), "span": list(self.span)}
+        return {"format_version": FORMAT_VERSION, **plain(asdict(self))}
 
     def plot(self, *, show: bool = True) -> "Figure":
-        """Draw the share kept by band, by region and by event, with the power removed.
+        """Draw the share kept by band, by region and by event, with the worth and power removed.
 
         Parameters
         ----------
@@ -120,12 +136,13 @@ class ModelComparison:
     def __repr__(self) -> str:
         # A model that resamples leaves fewer bands.
         bands = list(dict.fromkeys(b for one in self.audits.values() for b in one.removed_db))
-        rows = [["Model", *bands, "EEG kept", "Least kept", "Time"]]
+        rows = [["Model", *bands, "EEG kept", "Least kept", "Worth (95%)", "Time"]]
         for name, one in self.audits.items():
             removed = (f"{one.removed_db[b]:z.1f}" if b in one.removed_db else "" for b in bands)
             place, least = min((one.kept | one.regions).items(), key=lambda item: item[1])
             kept = f"{one.overall:z.0%}", f"{least:z.0%} {place}"
-            rows.append([name, *removed, *kept, f"{self.seconds[name]:.1f} s"])
+            worth = "{:.2f} ({:.2f}-{:.2f})".format(one.worth, *one.worth_interval)
+            rows.append([name, *removed, *kept, worth, f"{self.seconds[name]:.1f} s"])
         first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines = [
             "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows

@@ -1,30 +1,22 @@
 """Averages before and after cleaning, locked to artifacts and to the experiment's events."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import mne
 import numpy as np
 from scipy import fft
 
 from ..artifacts.kinds import EVENTS
 from ..artifacts.locking import locking_events
-from ..recordings.instances import Instance
+from ..cleaning.amplitude import LIMIT
+from ..cleaning.task import FEWEST_TRIALS, touched
 from .aligned import Aligned
+from .worth import LOWPASS, WINDOW
 
-# Seconds before and after an event.
-_ERP_WINDOW = (0.2, 0.8)
-_ERP_LOWPASS, _BURST_HIGHPASS = 30.0, 20.0  # Hz
-_LEAST_ARTIFACTS, _FEWEST_EVENTS, _LEAST_TRIALS = 3, 3, 10
-_MOST_CONDITIONS = 4
+_BURST_HIGHPASS = 20.0  # Hz
+_FEWEST = 3
 # Hum is taken out of a burst's average to this many Hz around each harmonic.
 _NOTCH_HZ = 2.5
-# A name that says nothing, such as 'Stimulus/S  1'.
-_CODE = re.compile(r"(\w+/)?[A-Z]?\s*[\d.]+")
-_NO_STIMULUS = ("bad", "edge", "boundary", "new segment", "sync", "volume")
-# Markers whose spacing is this close to the TR, as a share of it, mark volumes.
-_AT_THE_TR = 0.02
 
 
 @dataclass(frozen=True)
@@ -42,6 +34,17 @@ class Average:
     def peaks(self) -> tuple[float, float]:
         """The largest value on any channel, before and after."""
         return float(np.abs(self.before).max()), float(np.abs(self.after).max())
+
+
+@dataclass(frozen=True)
+class Response:
+    """One condition. The pairs are before and after cleaning, and the `errors` in µV."""
+
+    name: str
+    trials: int
+    kept: tuple[int, int]
+    errors: tuple[float, float]
+    average: Average | None
 
 
 def _windows(data: Aligned, onsets: np.ndarray, window: tuple[float, float]) -> np.ndarray:
@@ -73,7 +76,7 @@ def artifact_average(
     times = spans.mean(1) if event.centred else spans[:, 0]
     onsets = np.round(times * timeline.sfreq).astype(int)
     index = _windows(data, onsets, window)
-    if len(index) < _LEAST_ARTIFACTS:
+    if len(index) < _FEWEST:
         return None
 
     def average(row: np.ndarray) -> np.ndarray:
@@ -82,7 +85,7 @@ def artifact_average(
                 timeline.band(without_hum(row, timeline.sfreq, hum), _BURST_HIGHPASS, None)
             )
             return np.sqrt(np.abs(timeline.smooth(power, 0.05)[index].mean(0)))
-        return timeline.band(row, None, _ERP_LOWPASS, 4)[index].mean(0)
+        return timeline.band(row, None, LOWPASS, 4)[index].mean(0)
 
     before, after = (np.array([average(row) for row in x]) for x in (data.before, data.after))
     times = (np.arange(index.shape[1]) - index.shape[1] * window[0] / sum(window)) / timeline.sfreq
@@ -100,76 +103,49 @@ def artifact_averages(
     return [average for average in averages if average is not None]
 
 
-def stimuli_of(raw: mne.io.BaseRaw, repetition_times: list[float]) -> dict[str, np.ndarray]:
-    """The samples of each kind of event, from annotations and trigger channels, each event once."""
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    samples = np.round((notes.onset - raw.first_time) * sfreq).astype(int)
-    found = {str(name): samples[notes.description == name] for name in np.unique(notes.description)}
-    for row in mne.pick_types(raw.info, stim=True):
-        codes = np.nan_to_num(raw.get_data([row])[0])
-        rises = np.flatnonzero(np.diff(codes) > 0) + 1
-        # An analogue channel has a new code at almost every sample.
-        if len(rises) < raw.times[-1] * 10:
-            found |= {f"{code:g}": rises[codes[rises] == code] for code in np.unique(codes[rises])}
-    stimuli, taken = {}, np.empty(0, int)
-    # A table of events repeats the file's markers, under names that say more.
-    for name in sorted(found, key=lambda n: (bool(_CODE.fullmatch(n)), "/" in n, -len(found[n]))):
-        onsets = np.unique(found[name])
-        if len(onsets) < _FEWEST_EVENTS or name.lower().startswith(_NO_STIMULUS):
-            continue
-        is_volume = np.isclose(
-            np.median(np.diff(onsets)) / sfreq, repetition_times, _AT_THE_TR
-        ).any()
-        if not is_volume and np.isin(onsets, taken).mean() < 0.9:
-            stimuli[name] = onsets
-            taken = np.concatenate([taken, onsets - 1, onsets, onsets + 1])
-    return stimuli
-
-
-def trial_spans(cleaned: Instance, repetition_times: list[float]) -> np.ndarray:
-    """The start and stop of each trial in seconds, with epochs laid end to end."""
-    sfreq = cleaned.info["sfreq"]
-    if not isinstance(cleaned, mne.io.BaseRaw):
-        return (np.arange(len(cleaned))[:, None] + [0, 1]) * len(cleaned.times) / sfreq
-    onsets = np.concatenate([np.empty(0), *stimuli_of(cleaned, repetition_times).values()])
-    return onsets[:, None] / sfreq + [-_ERP_WINDOW[0], _ERP_WINDOW[1]]
-
-
 def evoked_responses(
-    data: Aligned, cleaned: Instance, artifacts: np.ndarray, repetition_times: list[float]
-) -> list[Average]:
-    """The ERPs of the first few kinds of event. `artifacts` masks the samples that hold one."""
-    timeline = data.timeline
-    if isinstance(cleaned, mne.io.BaseRaw):
-        stimuli = stimuli_of(cleaned, repetition_times)
-        trials = {name: _windows(data, onsets, _ERP_WINDOW) for name, onsets in stimuli.items()}
-    else:
-        index = np.arange(timeline.n_times).reshape(len(cleaned), -1)
-        trials = {
-            name: index[cleaned.events[:, 2] == code] for name, code in cleaned.event_id.items()
-        }
-    averages = []
-    for name, index in [x for x in trials.items() if len(x[1]) >= _LEAST_TRIALS][:_MOST_CONDITIONS]:
-        steps = np.arange(index.shape[1])
-        lead = index.shape[1] * _ERP_WINDOW[0] / sum(_ERP_WINDOW)
-        times = (
-            (steps - lead) / timeline.sfreq
-            if isinstance(cleaned, mne.io.BaseRaw)
-            else cleaned.times
-        )
-        # Epochs with nothing before their event are mere segments.
-        if times[0] >= 0:
+    data: Aligned,
+    conditions: dict[str, np.ndarray],
+    tmin: float,
+    artifacts: np.ndarray,
+    rejected: tuple[np.ndarray, np.ndarray],
+) -> list[Response]:
+    """The ERP of each condition's trials, which begin at `tmin`.
+
+    `artifacts` masks the samples that hold one. Spans are `rejected` before and after cleaning.
+    """
+    timeline, responses = data.timeline, []
+    # Epochs with nothing before their event are mere segments.
+    if tmin >= 0 or not conditions:
+        return []
+    scale = data.unit * 1e6
+    eeg = [timeline.band(x, None, LOWPASS, 4) * scale for x in (data.before, data.after)]
+    for name, spans in conditions.items():
+        firsts, stops = np.round((spans.T - data.start) * timeline.sfreq).astype(int)
+        inside = (firsts >= 0) & (stops <= timeline.n_times)
+        if not inside.any():
             continue
-        calm = index[~artifacts[index].any(1)]
-        compared = _LEAST_TRIALS <= len(calm) < len(index)
-        waves = []
-        for x, chosen in [(data.before, index), (data.after, index), (data.before, calm)][
-            : 2 + compared
-        ]:
-            wave = np.array(
-                [timeline.band(row, None, _ERP_LOWPASS, 4)[chosen].mean(0) for row in x]
-            )
-            waves.append((wave - wave[:, times < 0].mean(1, keepdims=True)) * data.unit * 1e6)
-        quiet = waves[2] if compared else None
-        averages.append(Average(name, len(index), times, waves[0], waves[1], quiet))
-    return averages
+        index = firsts[inside, None] + np.arange((stops - firsts).min())
+        times = tmin + np.arange(index.shape[1]) / timeline.sfreq
+        old, new = (x[:, index] - x[:, index[:, times < 0]].mean(2, keepdims=True) for x in eeg)
+        sound, usable = (~touched(spans[inside], own) for own in rejected)
+        sound &= np.abs(old).max((0, 2)) < LIMIT * 1e6
+        calm = usable & ~artifacts[index].any(1)
+        # The last tenth stands for the window in epochs that end before it.
+        window = (times >= min(WINDOW[0], np.quantile(times, 0.9))) & (times <= WINDOW[1])
+        errors = _sme(old[:, sound][..., window]), _sme(new[:, usable][..., window])
+        erp = None
+        if usable.sum() >= _FEWEST:
+            quiet = old[:, calm].mean(1) if FEWEST_TRIALS <= calm.sum() < usable.sum() else None
+            waves = old[:, usable].mean(1), new[:, usable].mean(1)
+            erp = Average(name, int(usable.sum()), times, *waves, quiet)
+        responses.append(Response(name, len(index), (sound.sum(), usable.sum()), errors, erp))
+    return responses
+
+
+def _sme(trials: np.ndarray) -> float:
+    """The standard error of the mean amplitude (Luck et al. 2021), as the RMS over channels."""
+    count = trials.shape[1]
+    if count < _FEWEST:
+        return np.nan
+    return float(np.sqrt(trials.mean(2).var(1, ddof=1).mean() / count))

@@ -69,7 +69,7 @@ def compare_models(
     Returns
     -------
     result : mne_denoise.evaluation.ModelComparison
-        The power removed in each band, the EEG kept and the time, for each model.
+        The power removed in each band, the EEG kept, the worth and the time, for each model.
     """
     if not isinstance(models, list | tuple | Mapping) or not models:
         raise TypeError(

@@ -10,7 +10,7 @@ from scipy import signal
 from ..recordings.instances import Instance
 from ..signals.spans import spans
 from ..signals.timeline import Timeline
-from .aligned import HIGHPASS, align
+from .aligned import HIGHPASS, Aligned, align
 from .metrics import BANDS
 
 if TYPE_CHECKING:
@@ -18,10 +18,6 @@ if TYPE_CHECKING:
 
 # A span counts as changed where the difference passes this share of a channel's usual size.
 _CHANGED = 0.2
-
-
-def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.divide(a, b, out=np.ones(np.shape(a)), where=b > 0)
 
 
 def _spectra(x: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
@@ -60,9 +56,9 @@ class Comparison:
         RMS of the change outside them, relative to the signal there. NaN if they cover it all.
     """
 
-    def __init__(self, before: Instance, after: Instance, picks: Any = None) -> None:
-        self._data = data = align(before, after, picks)
-        timeline, self._rates = data.timeline, (before.info["sfreq"], after.info["sfreq"])
+    def __init__(self, data: Aligned, rate_before: float) -> None:
+        self._data, timeline = data, data.timeline
+        self._rates = rate_before, timeline.sfreq
         sizes, shares = [], []
         self._changed = np.zeros(timeline.n_times, bool)
         for old, new in zip(data.before, data.after, strict=True):
@@ -114,7 +110,7 @@ class Comparison:
 
     @staticmethod
     def _kept(after: np.ndarray, before: np.ndarray) -> dict[str, np.ndarray]:
-        kept = _ratio(after, before)
+        kept = np.divide(after, before, out=np.ones(np.shape(after)), where=before > 0)
         return {"removed_db": 0 - 10 * np.log10(np.maximum(kept, 1e-30)), "power_kept": kept}
 
     def __repr__(self) -> str:
@@ -158,20 +154,14 @@ class Comparison:
             The figure.
         """
         from ..plots.comparison import plot_comparison
+        from ..plots.drawing import shown
 
         total = self._data.timeline.n_times / self._data.timeline.sfreq
         if duration <= 0 or (start is not None and not 0 <= start < total):
             raise ValueError(f"start must lie in 0..{total:g} s, and duration must be positive.")
-        return plot_comparison(
-            self._data,
-            self.channels["rms_removed"],
-            (self._freqs, self._power),
-            self.bands,
-            self.changed,
-            start,
-            duration,
-            show,
-        )
+        removed, spectrum = self.channels["rms_removed"], (self._freqs, self._power)
+        facts = removed, spectrum, self.bands, self.changed
+        return shown(plot_comparison(self._data, *facts, start, duration), show)
 
     def add_to_report(self, report: mne.Report, *, title: str = "Denoising") -> None:
         """Add the summary, the figure and a table of channels to a report.
@@ -217,4 +207,4 @@ def compare(before: Instance, after: Instance, *, picks: Any = None) -> Comparis
     comparison : mne_denoise.evaluation.Comparison
         Figures by channel and band, the changed spans, a plot and a report section.
     """
-    return Comparison(before, after, picks)
+    return Comparison(align(before, after, picks, np.empty((0, 2))), before.info["sfreq"])

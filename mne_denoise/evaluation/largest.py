@@ -1,12 +1,11 @@
-"""The moments at which each model removed most."""
+"""The moments at which most was removed, or most is left."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..cleaning.step import Step
-from .aligned import Aligned
+from .aligned import Aligned, covered
 from .averages import without_hum
 
 _MOMENTS, _CHANNELS, _SECONDS = 6, 7, 4.0
@@ -14,46 +13,48 @@ _MOMENTS, _CHANNELS, _SECONDS = 6, 7, 4.0
 
 @dataclass(frozen=True)
 class Moment:
-    """The channels that changed most, in the recording's order, in µV."""
+    """A few seconds of some channels, in µV."""
 
-    model: str
+    title: str
     names: list[str]
     times: np.ndarray
     before: np.ndarray
     after: np.ndarray
 
+    @classmethod
+    def of(
+        cls, data: Aligned, title: str, first: int, size: int, hum: Sequence[float] = ()
+    ) -> "Moment":
+        before, after = (
+            without_hum(x[:, first : first + size], data.timeline.sfreq, hum) * data.unit * 1e6
+            for x in (data.before, data.after)
+        )
+        times = data.start + (first + np.arange(before.shape[1])) / data.timeline.sfreq
+        return cls(title, data.info["ch_names"], times, before, after)
 
-def largest_removals(
-    data: Aligned, steps: list[Step], duration: float, start: float, hum: Sequence[float]
+    def pick(self, rows: np.ndarray) -> "Moment":
+        names = [self.names[row] for row in rows]
+        return Moment(self.title, names, self.times, self.before[rows], self.after[rows])
+
+
+def largest_moments(
+    data: Aligned, kinds: dict[str, np.ndarray], hum: Sequence[float], removed: bool
 ) -> list[Moment]:
-    """An equal number for each step. `data` begin at `start` in a recording of this `duration`."""
-    timeline, names, moments = data.timeline, data.info["ch_names"], []
-    size = min(timeline.samples(_SECONDS), timeline.n_times)
-    times, taken = (
-        start + np.arange(timeline.n_times) / timeline.sfreq,
-        np.zeros(timeline.n_times, bool),
-    )
-    for step in steps:
-        # The log says on which channel and roughly when, and the data say exactly when.
-        removed = step.removed * np.isin(step.channels, names)[:, None]
-        bins = np.minimum(times / duration * removed.shape[1], removed.shape[1] - 1).astype(int)
-        for _ in range(max(1, _MOMENTS // len(steps))):
-            sizes = removed.max(0)[bins] * ~taken
-            if not sizes.any():
+    """For each title, where most was `removed`, or else is left, within its spans in seconds."""
+    timeline, moments = data.timeline, []
+    size, free = min(timeline.samples(_SECONDS), timeline.n_times), np.ones(timeline.n_times, bool)
+    sizes = np.zeros(timeline.n_times)
+    for old, new in zip(data.before, data.after, strict=True):
+        trace = without_hum(old - new if removed else new, timeline.sfreq, hum)
+        sizes = np.maximum(sizes, np.abs(trace))
+    for title, spans in kinds.items():
+        own = sizes * covered(spans - data.start, timeline)
+        for _ in range(max(1, _MOMENTS // len(kinds))):
+            if not (own * free).any():
                 break
-            near = np.flatnonzero((bins == bins[sizes.argmax()]) & ~taken)
-            row = names.index(step.channels[removed[:, bins[near[0]]].argmax()])
-            peak = near[np.abs(data.before[row, near] - data.after[row, near]).argmax()]
-            first = int(np.clip(peak - size // 2, 0, timeline.n_times - size))
-            span = slice(first, first + size)
-            taken[max(0, first - size // 4) : span.stop + size // 4] = True
-            before, after = (
-                without_hum(x[:, span], timeline.sfreq, hum) * data.unit * 1e6
-                for x in (data.before, data.after)
-            )
-            rows = np.sort(np.argsort(-np.square(before - after).sum(1))[:_CHANNELS])
-            shown = [names[row] for row in rows]
-            moments.append(
-                Moment(step.model, shown, times[span] - start, before[rows], after[rows])
-            )
+            first = int(np.clip((own * free).argmax() - size // 2, 0, timeline.n_times - size))
+            free[max(0, first - size // 4) : first + size + size // 4] = False
+            whole = Moment.of(data, title, first, size, hum)
+            energy = np.square(whole.before - whole.after if removed else whole.after).sum(1)
+            moments.append(whole.pick(np.sort(np.argsort(-energy)[:_CHANNELS])))
     return moments

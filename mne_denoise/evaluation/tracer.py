@@ -11,6 +11,8 @@ from ..signals.timeline import Timeline
 
 # Hz. The scanner chain keeps nothing faster.
 LOWEST, HIGHEST = 1.0, 70.0
+# Below that, the tracer goes on level to this frequency in Hz, as a slow evoked response does.
+_SLOWEST = 0.1
 # The tracer's power over that of the EEG's 1/f background: small enough to leave a cleaner's
 # decisions much as they were, and large enough to measure.
 _POWER_SHARE = 0.5
@@ -131,7 +133,8 @@ def make_tracer(
     patterns /= np.median(np.linalg.norm(patterns[: len(eeg)], axis=1)[eeg.any(1)])
 
     length, waves = fft.next_fast_len(timeline.n_times, real=True), []
-    shape = np.interp(fft.rfftfreq(length, 1 / timeline.sfreq), freqs, np.sqrt(density), 0, 0)
+    axis = fft.rfftfreq(length, 1 / timeline.sfreq)
+    shape = np.interp(axis, freqs, np.sqrt(density), right=0) * (axis > max(band[0], _SLOWEST))
     width = _BURST_SECONDS * timeline.sfreq
     for _ in range(_SOURCES):
         slow, fast = rng.standard_normal((2, length))

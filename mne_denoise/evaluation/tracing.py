@@ -14,6 +14,7 @@ from ..signals.gaps import missing_samples, stuck
 from ..signals.montage import Montage
 from ..signals.spans import bridge
 from ..signals.timeline import Timeline
+from .aligned import covered
 from .tracer import HIGHEST, Tracer, make_tracer
 
 _LEAST_RATE = HIGHEST / 0.4
@@ -52,19 +53,22 @@ def difference(
     return np.vstack(rows), timeline.scaled(ratio)
 
 
-def _bridged(row: np.ndarray, timeline: Timeline) -> np.ndarray:
-    bridge(row, missing_samples(row, timeline.sfreq), timeline.edges)
+def _bridged(row: np.ndarray, timeline: Timeline, blank: np.ndarray) -> np.ndarray:
+    bridge(row, blank | missing_samples(row, timeline.sfreq), timeline.edges)
     return row
 
 
-def with_tracer(inst: Instance, picked: list[str], seed: int | None) -> tuple[Instance, Tracer]:
-    """A copy with a tracer on the picked channels, and on all other EEG and EOG."""
+def with_tracer(
+    inst: Instance, picked: list[str], seed: int | None, ignored: np.ndarray
+) -> tuple[Instance, Tracer]:
+    """A copy with a tracer on the picked channels and all other EEG and EOG, if not `ignored`."""
     traced = working_copy(inst)
     kinds = dict(zip(traced.ch_names, channel_kinds(traced.info), strict=True))
     scalp = [name for name, kind in kinds.items() if kind == "eeg" or name in picked]
     ocular = [name for name, kind in kinds.items() if kind == "eog" and name not in picked]
     timeline, ratio = timeline_of(traced), _ratio(traced, working_rate(traced))
-    rows = (_bridged(row, timeline) for row in _rows(traced, scalp))
+    blank = covered(ignored, timeline)
+    rows = (_bridged(row, timeline, blank) for row in _rows(traced, scalp))
     eeg = np.vstack(
         [timeline.resample(row - row.mean(), ratio) * (np.ptp(row) > 0) for row in rows]
     )
@@ -80,7 +84,7 @@ def with_tracer(inst: Instance, picked: list[str], seed: int | None) -> tuple[In
     names = scalp + ocular
     for name, row, pattern in zip(names, _rows(traced, names), tracer.patterns, strict=True):
         index = traced.ch_names.index(name)
-        added = timeline.restore((pattern @ tracer.waves)[None], ratio)
+        added = timeline.restore((pattern @ tracer.waves)[None], ratio) * ~blank
         if isinstance(traced, mne.io.BaseRaw):
             traced[[index], 0:] = row + added * ~stuck(row, timeline.sfreq)
             continue

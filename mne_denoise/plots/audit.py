@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .drawing import AFTER, REMOVED, plain, styled
+from .drawing import AFTER, OTHER, REMOVED, plain, styled
 
 _MOST_BARS = 5
 
@@ -19,7 +19,7 @@ def _bars(
     axes.barh(rows, list(values.values()), 0.7, color=colour)
     axes.bar_label(behind, [f"{value:{label}}" for value in values.values()], padding=3)
     axes.set_yticks(range(len(values)), [plain(name) for name in values])
-    axes.set(title=title, ylim=(_MOST_BARS - 0.5, -0.5), xticks=[])
+    axes.set(title=title, ylim=(max(_MOST_BARS, len(values)) - 0.5, -0.5), xticks=[])
     axes.spines[["bottom", "left"]].set_visible(False)
     axes.tick_params(length=0)
 
@@ -36,7 +36,7 @@ def plot_audit(result: dict[str, Any]) -> Figure:
     if result["between"] is not None:
         times["between them" if times else "throughout"] = result["between"]
     with styled(11, 4.4) as figure:
-        panels: Any = figure.subplot_mosaic("abc;dee")
+        panels: Any = figure.subplot_mosaic("abc;def")
         figure.suptitle(
             f"EEG kept: {result['overall']:z.0%} of a known, brain-like tracer", size=12
         )
@@ -47,6 +47,10 @@ def plot_audit(result: dict[str, Any]) -> Figure:
         removed = result["removed_db"]
         _bars(panels["d"], removed, REMOVED, "z.1f", "Power removed from the recording (dB)")
         panels["d"].set_xlim(min([0, *removed.values()]), 1.25 * max([3, *removed.values()]))
+        worth = {"overall": result.get("worth")} | (result.get("worth_by_region") or {})
+        worth = {place: value for place, value in worth.items() if value is not None}
+        _bars(panels["f"], worth, OTHER, ".2f", "Worth of a cleaned trial, in uncleaned ones")
+        panels["f"].set_xlim(0, 1.25 * max([1, *worth.values()]))
         curve = [100 * share for share in result["spectrum"]["kept"]]
         panels["e"].axhline(100, color="0.8", lw=1)
         panels["e"].plot(result["spectrum"]["freqs"], curve, color=AFTER)

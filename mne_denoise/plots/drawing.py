@@ -15,6 +15,12 @@ from ..artifacts.kinds import EVENTS
 from ..recordings.positions import directions
 
 BEFORE, AFTER, REMOVED, OTHER = "#b0b4ba", "#0b4f8a", "#c8501e", "#3f7d58"
+_TRACES = {
+    "Before": (BEFORE, 0.9),
+    "After": (AFTER, 0.7),
+    "Removed": (REMOVED, 0.8),
+    "Leads": (OTHER, 0.7),
+}
 _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -73,17 +79,33 @@ def scalp_map(axes: Axes, info: mne.Info, removed: np.ndarray) -> None:
     axes.set_title("Removed, by channel")
 
 
+def stacked(
+    axes: Axes, times: np.ndarray, names: list[str], gap: float, **versions: np.ndarray
+) -> None:
+    """Each version of some channels in µV, `gap` apart and in its own colour, with a scale bar."""
+    offsets = -np.arange(len(names))
+    for label, x in versions.items():
+        colour, width = _TRACES[label]
+        axes.plot(times, x.T / gap + offsets, color=colour, lw=width, label=label)
+    axes.set_yticks(offsets, [plain(name) for name in names])
+    axes.margins(x=0, y=0.02)
+    if "Leads" not in versions:
+        size, place = float(f"{gap / 2:.1g}"), axes.get_yaxis_transform()
+        axes.plot([1.008, 1.008], [0, size / gap], color="k", transform=place, clip_on=False)
+        axes.text(1.014, size / gap / 2, f"{size:g} µV", transform=place, va="center", rotation=90)
+
+
 def channel_time_map(
     axes: Axes,
     microvolts: np.ndarray,
     names: list[str],
-    duration: float,
+    span: tuple[float, float],
     marks: dict[str, np.ndarray],
     most_labels: int,
 ) -> None:
     """What was removed from each channel over time, under a lane for each kind of span."""
     count, top = len(names), np.quantile(microvolts, 0.999) or microvolts.max() or 1
-    extent = (0, duration, count - 0.5, -0.5)
+    extent = (*span, count - 0.5, -0.5)
     norm = PowerNorm(0.7, 0, top)
     image = axes.imshow(
         microvolts, "Oranges", norm, aspect="auto", extent=extent, interpolation="nearest"
@@ -97,7 +119,7 @@ def channel_time_map(
     rows = range(0, count, -(-count // most_labels))
     labels = [*(names[row] for row in rows), *marks]
     axes.set_yticks([*rows, *lanes], [plain(label) for label in labels], size=7)
-    axes.set(xlim=(0, duration), ylim=(count - 0.5, min(lanes - height / 2, default=-0.5)))
+    axes.set(xlim=span, ylim=(count - 0.5, min(lanes - height / 2, default=-0.5)))
 
 
 def span_bars(axes: Axes, spans: np.ndarray, lane: float, height: float, colour: str) -> None:

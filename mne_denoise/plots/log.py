@@ -56,7 +56,9 @@ def plot_steps(
             axes.set_axis_off()
             continue
         events = {kind: spans for kind, spans in step.events.items() if len(spans)}
-        channel_time_map(axes, step.removed * 1e6, step.channels, duration, events, _MOST_LABELS)
+        channel_time_map(
+            axes, step.removed * 1e6, step.channels, (0, duration), events, _MOST_LABELS
+        )
         timed.append(axes)
         where = np.array([places.get(name, [np.nan] * 3) for name in step.channels])
         patterns = step.patterns or {"size": np.sqrt(np.square(step.removed).mean(1))}

@@ -29,8 +29,10 @@ class Clock:
         starts = inst.events[:, 0] / rate + inst.tmin
         return cls(starts.tolist(), len(inst.times) / inst.info["sfreq"], origin)
 
-    def annotations(self, spans: np.ndarray, names: list[str]) -> mne.Annotations:
-        """`spans` are rows of (start, stop), with epochs laid end to end."""
+    def annotations(self, named: dict[str, np.ndarray]) -> mne.Annotations:
+        """Each name has rows of (start, stop), with epochs laid end to end."""
+        spans = np.vstack([np.empty((0, 2)), *named.values()])
+        names = [name for name, times in named.items() for _ in times]
         index = np.minimum(spans.mean(1) // self.length, len(self.starts) - 1).astype(int)
         # A microsecond short of the end, which MNE would otherwise report as out of range.
         within = np.clip(spans - index[:, None] * self.length, 0, self.length - 2e-6)

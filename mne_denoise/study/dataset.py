@@ -142,7 +142,8 @@ def _methods(jobs: list[Job], records: dict[str, dict[str, Any]]) -> str:
     done = [job for job in jobs if "error" not in records[job.source.as_posix()]]
     logs = [CleaningLog.load(job.log_path) for job in done if job.log_path.is_file()]
     kept = [record["audit"]["overall"] for record in records.values() if "audit" in record]
-    return methods_text(logs, kept) if logs else ""
+    failed = sorted(name for name, record in records.items() if "error" in record)
+    return methods_text(logs, kept, failed) if logs else ""
 
 
 def clean_dataset(

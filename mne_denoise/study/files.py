@@ -21,7 +21,7 @@ from .formats.contents import CannotCarry, Origin
 from .formats.edf_records import in_ascii
 from .staging import scratch, write_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMATS = {".fif": fif, ".fif.gz": fif, ".vhdr": brainvision, ".edf": edf, ".set": eeglab}
 _LIBRARIES = {".vhdr": "pybv", ".edf": "edfio", ".set": "eeglabio"}
 

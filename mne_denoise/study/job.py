@@ -14,7 +14,7 @@ from ..recordings.spool import spooling
 from ..support.messages import logger, warn
 from ..zoo.names import built_in, resolve
 from .bids import format_1
-from .bids.derivative import Filtering, header_of, write_derivative
+from .bids.derivative import header_of, write_derivative
 from .bids.sidecars import entities, files_of, space_of
 from .bids.source import read_source
 from .files import FORMAT_VERSION
@@ -66,7 +66,7 @@ class Job:
         """Write the recording and its log. List its own files, and those that it may share."""
         source = read_source(self.root, self.source)
         outcome = clean_recording(source.raw, self.options, self.audit is not False)
-        own, shared = write_derivative(source, outcome.cleaned, _filtering(outcome), self.out)
+        own, shared = write_derivative(source, outcome.cleaned, outcome.log, self.out)
         write_json(self.log_path, outcome.log.to_dict())
         return outcome, [*own, self.log_path], shared
 
@@ -139,12 +139,6 @@ class Job:
 
 def _differing(old: dict[str, Any], new: dict[str, Any]) -> str:
     return ", ".join(key for key in old | new if old.get(key) != new.get(key))
-
-
-def _filtering(outcome: Outcome) -> Filtering:
-    steps = {step["step"]: step["settings"] for step in outcome.log.chain}
-    channels = [name for step in outcome.log.steps for name in step.channels]
-    return Filtering(steps.get("filter", {}), channels)
 
 
 def _findings(outcome: Outcome) -> dict[str, Any]:

@@ -10,15 +10,15 @@ from typing import Any
 
 from ..cleaning.log import CleaningLog
 from ..denoiser import DeepDenoiser
-from ..evaluation.audit import audit_cleaning, middle_of
+from ..evaluation.audit import audit_cleaning
 from ..evaluation.audit_result import Audit
-from ..evaluation.comparison import compare
-from ..recordings.instances import Instance, duration_of
+from ..recordings.instances import Instance
 from ..recordings.spool import is_long
 from ..support.messages import logger, warn
 from . import files
 from .formats.contents import Origin
-from .report import Shown, write_report
+from .report import write_report
+from .shown import Shown
 from .staging import check_targets, staged, write_json
 from .verdict import Record, figures_of
 
@@ -33,24 +33,18 @@ class Outcome:
 
     @cached_property
     def shown(self) -> Shown:
-        """What figures are drawn from: the whole recording, or the middle of a long one."""
-        before, after, start = self.before, self.cleaned, 0.0
-        if is_long(after):
-            after, start = middle_of(after)
-            stop = min(start + duration_of(after), (before.n_times - 0.5) / before.info["sfreq"])
-            before = before.copy().crop(start, stop, include_tmax=False)
         picks, treated = self.denoiser.picks, self.log.steps[0].channels if self.log.steps else []
-        if treated and {*treated} <= {*after.info["bads"]}:
+        if treated and {*treated} <= {*self.cleaned.info["bads"]}:
             picks = treated  # None is left that counts as good.
-        return Shown(before, after, start, compare(before, after, picks=picks))
+        return Shown(self.before, self.cleaned, self.log, picks, self.denoiser.volumes)
 
     @cached_property
     def record(self) -> Record:
-        figures = {"figures": figures_of(self.log, self.cleaned, self.audit)}
+        figures = {"figures": figures_of(self.log, self.audit)}
         return figures | ({"audit": self.audit.to_dict()} if self.audit else {})
 
     def write_report(self, path: Path, name: str, notes: list[str]) -> None:
-        write_report(path, name, self.shown, self.log, self.record, notes, self.denoiser.volumes)
+        write_report(path, name, self.shown, self.record, notes)
 
 
 @contextmanager

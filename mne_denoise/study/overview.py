@@ -8,7 +8,7 @@ import numpy as np
 
 from ..support.messages import listed
 from .page import Html, banner, bullets, figure_section, methods_section, table, tag, write_page
-from .verdict import Record, flags
+from .verdict import Record, flags, judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,10 +28,11 @@ def _concerns(record: Record) -> list[str]:
 
 
 def _row(number: int, name: str, record: Record) -> list[object]:
-    notes = [*(tag("strong", text) for text in _concerns(record)), *record.get("warnings", [])]
+    doubts = [f.text for f in judge(record) if f.in_doubt and f not in flags(record)]
+    notes = [*(tag("strong", x) for x in _concerns(record)), *doubts, *record.get("warnings", [])]
     remarks = bullets(notes) if len(notes) > 1 else tag("span", *notes)
     if "error" in record:
-        return [number, name, *[""] * 6, remarks]
+        return [number, name, *[""] * 7, remarks]
     figures = record["figures"]
     shares = (_figure(record, key) for key in ("usable_before", "usable", "kept"))
     before, after, kept = (f"{x:z.0%}" if np.isfinite(x) else "not measured" for x in shares)
@@ -43,6 +44,7 @@ def _row(number: int, name: str, record: Record) -> list[object]:
         f"{figures['usable_trials']} of {figures['trials']}" if figures.get("trials") else "",
         *(listed(figures.get(key, []), 4) for key in ("rebuilt", "still_bad")),
         kept,
+        f"{figures['worth']:.2f}" if figures.get("worth") else "",
         remarks,
     ]
 
@@ -89,6 +91,10 @@ def _summary(ranked: list[Record]) -> Html:
         if kept
         else "How much EEG was kept has not been measured. Run with --audit to measure it."
     )
+    if worth := [x for r in ranked if (x := r.get("figures", {}).get("worth"))]:
+        lines.append(
+            f"In the median one, a cleaned trial is worth {np.median(worth):.2f} uncleaned."
+        )
     if odd:
         headline = f"{odd} of {len(ranked)} recordings need{'s' * (odd == 1)} a look"
         return banner("poor" if failed else "check", headline, *lines)
@@ -106,7 +112,7 @@ def write_overview(path: Path, records: dict[str, Record], methods: str = "") ->
     names = sorted(records, key=rank)
     ranked = [records[name] for name in names]
     header = ["#", "Recording", "Usable before", "Usable after", "Usable trials", "Rebuilt"]
-    header += ["Still bad", "EEG kept", "Remarks"]
+    header += ["Still bad", "EEG kept", "Worth", "Remarks"]
     rows = [_row(number, name, records[name]) for number, name in enumerate(names, 1)]
     parts = [_summary(ranked)]
     if any(np.isfinite(_figure(r, "usable") + _figure(r, "kept")) for r in ranked):

@@ -24,9 +24,12 @@ _COLUMNS = [
     "usable",
     "usable_trials",
     "trials",
+    "in_doubt",
     "rebuilt",
+    "rebuilt_seconds",
     "still_bad",
     "eeg_kept",
+    "worth",
     "removed_by",
     "found",
     "set_aside",
@@ -44,7 +47,9 @@ _COLUMNS = [
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3f}" if np.isfinite(value) else "n/a"
-    value = ",".join(value) if isinstance(value, list) else value
+    if isinstance(value, dict):
+        value = ", ".join(f"{name}: {round(x, 1)}" for name, x in value.items())
+    value = ",".join(value) if isinstance(value, list) else "" if value is None else value
     text = re.sub(r"[\s\x00-\x1f]+", " ", str(value)).strip().replace('"', "'")
     # A spreadsheet would run these as formulas.
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text or "n/a"
@@ -76,8 +81,8 @@ def summary_table(records: dict[str, dict[str, Any]]) -> str:
             "outlier": odd[name],
             "message": record.get("error") or " ".join(record["warnings"]),
             "format_version": FORMAT_VERSION,
-            "removed_by": ",".join(record.get("removed_by", ())),
-            "found": ", ".join(f"{kind}: {n}" for kind, n in record.get("found", {}).items()),
+            "removed_by": record.get("removed_by", []),
+            "found": record.get("found", {}),
             "set_aside": "; ".join(record.get("set_aside", ())),
         }
         lines.append("\t".join(_cell(row.get(column, "")) for column in _COLUMNS))

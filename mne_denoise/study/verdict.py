@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..cleaning.log import CleaningLog
-from ..cleaning.step import counted, union
+from ..cleaning.step import REBUILT, counted, plain
+from ..cleaning.task import seconds_in
 from ..evaluation.audit_result import Audit
-from ..evaluation.averages import trial_spans
-from ..recordings.instances import Instance
 from ..support.messages import listed
 
 #: A recording's `figures` and `audit`, as a study stores them. Earlier formats lack some.
@@ -22,8 +19,8 @@ _USABLE, _SOUND_CHANNELS = (0.9, 0.7), (0.9, 0.75)
 _KEPT, _KEPT_ANYWHERE = (0.95, 0.8), (0.85, 0.65)
 # More than was put in, beyond the audit's own error, means that the cleaning is unsteady.
 _MOST_KEPT = 1.1
-# A channel counts as rebuilt if it was so for this share of the time.
-_REBUILT = 0.25
+# A verdict is in doubt if most of its marks are, and these cover this share of the time.
+_LEAST_DOUBT = 0.02
 
 
 @dataclass(frozen=True)
@@ -33,27 +30,26 @@ class Finding:
     name: str
     grade: int
     text: str
+    in_doubt: bool = False
 
 
-def figures_of(log: CleaningLog, cleaned: Instance, audit: Audit | None) -> dict[str, Any]:
+def figures_of(log: CleaningLog, audit: Audit | None) -> dict[str, Any]:
     """What a verdict rests on."""
-    runs = [run for step in log.chain for run in step["settings"].get("runs", [])]
-    trials = trial_spans(cleaned, [run["tr"] for run in runs if run["tr"]])
-    assert log._leftovers is not None, "only logs of format 1 lack them"
-    edges = union(np.vstack([np.empty((0, 2)), *log._leftovers.spans.values()])).ravel()
-    starts, stops = (np.searchsorted(edges, x) for x in (trials + [1e-6, -1e-6]).T)
-    rebuilt = [
-        n for n, spans in log.rebuilt.items() if np.diff(spans).sum() > _REBUILT * log.duration
-    ]
+    account, shares, seconds = log._account, log._rebuilt_shares, seconds_in(log._task)
+    assert account is not None, "only logs of earlier formats lack it"
     return {
         "usable_before": log.usable_before,
         "usable": log.usable,
-        "trials": len(trials),
-        "usable_trials": int(np.sum((starts == stops) & (starts % 2 == 0))),
+        "trials": account.trials,
+        "usable_trials": account.usable_trials,
+        "task_seconds": seconds,
+        "in_doubt": seconds_in(account.uncertain) / seconds,
+        "remarks": account.remarks(),
         "channels": len({name for step in log.steps for name in step.channels}),
-        "rebuilt": [name for name in rebuilt if name not in log.bads],
+        "rebuilt": [name for name, x in shares.items() if x > REBUILT and name not in log.bads],
+        "rebuilt_seconds": {name: x * seconds for name, x in shares.items() if x},
         "still_bad": log.bads,
-    } | ({"eeg_kept": audit.overall} if audit else {})
+    } | plain({"eeg_kept": audit.overall, "worth": audit.worth} if audit else {})
 
 
 def _grade(share: float, least: tuple[float, float]) -> int:
@@ -62,20 +58,25 @@ def _grade(share: float, least: tuple[float, float]) -> int:
 
 
 def _usable(figures: dict[str, Any]) -> Finding:
-    text = f"{figures['usable']:.0%} of the time is usable, from {figures['usable_before']:.0%}"
-    share = figures["usable"]
-    if trials := figures["trials"]:
+    share, trials = figures["usable"], figures["trials"]
+    text = f"{share:.0%} of the time is usable, from {figures['usable_before']:.0%}"
+    if trials:
         share = min(share, figures["usable_trials"] / trials)
         text += f", and so are {figures['usable_trials']} of {counted(trials, 'trial')}"
-    return Finding("usable", _grade(share, _USABLE), f"{text}.")
+    doubt = figures.get("in_doubt", 0)
+    doubtful = doubt > max(_LEAST_DOUBT, (1 - figures["usable"]) / 2)
+    text = " ".join([f"{text}.", *figures.get("remarks", ())])
+    return Finding("usable", max(_grade(share, _USABLE), doubtful), text, doubtful)
 
 
 def _channels(figures: dict[str, Any]) -> Finding:
-    lists = {"Rebuilt for much of the time": figures["rebuilt"], "Still bad": figures["still_bad"]}
-    text = " ".join(f"{words}: {listed(names)}." for words, names in lists.items() if names)
-    sound = 1 - sum(map(len, lists.values())) / max(1, figures["channels"])
-    grade = max(_grade(sound, _SOUND_CHANNELS), int(bool(figures["still_bad"])))
-    return Finding("channels", grade, text or "No channel is still bad, or was rebuilt for long.")
+    seconds, bads = figures.get("rebuilt_seconds", {}), figures["still_bad"]
+    rebuilt = [f"{name} for {x:.3g} s" for name, x in seconds.items()] or figures["rebuilt"]
+    lists = {"Rebuilt from other channels, and there no measurement": rebuilt, "Still bad": bads}
+    text = " ".join(f"{words}: {listed(names, 8)}." for words, names in lists.items() if names)
+    sound = 1 - len([*figures["rebuilt"], *bads]) / max(1, figures["channels"])
+    grade = max(_grade(sound, _SOUND_CHANNELS), int(bool(bads)))
+    return Finding("channels", grade, text or "No channel is still bad, or was rebuilt.")
 
 
 def _kept(audit: dict[str, Any]) -> Finding:
@@ -84,6 +85,9 @@ def _kept(audit: dict[str, Any]) -> Finding:
     overall = audit["overall"]
     place, lowest = min(places.items(), key=lambda item: item[1], default=("overall", overall))
     text = f"{overall:z.0%} of the EEG was kept, and least {place} ({lowest:z.0%})."
+    if audit.get("worth") is not None:
+        worth = "One cleaned trial is worth {:.2f} uncleaned ones (95% interval {:.2f}-{:.2f})."
+        text += " " + worth.format(audit["worth"], *audit["worth_interval"])
     if overall > _MOST_KEPT:
         return Finding("kept", 2, f"{text} The cleaning is unsteady: look for noisy channels.")
     grade = max(_grade(overall, _KEPT), _grade(lowest, _KEPT_ANYWHERE))
@@ -114,7 +118,8 @@ def headline(findings: list[Finding]) -> str:
         "cleaning took part of its EEG",
     )
     first = max(grades["usable"], grades["channels"])
+    doubt = ". What was marked may be brain activity" * any(f.in_doubt for f in findings)
     if "kept" not in grades:
-        return f"{use[first]}; the EEG kept was not measured"
+        return f"{use[first]}; the EEG kept was not measured{doubt}"
     joint = "but" if (first == 2) != (grades["kept"] == 2) else "and"
-    return f"{use[first]}, {joint} {kept[grades['kept']]}"
+    return f"{use[first]}, {joint} {kept[grades['kept']]}{doubt}"

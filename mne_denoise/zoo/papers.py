@@ -26,12 +26,12 @@ _PAPERS = {
         "Medicine 151, 106248.",
     ),
     "pix2pix": Paper(
-        "A pix2pix GAN (Wang et al.)",
+        "a pix2pix GAN (Wang et al.)",
         "Wang H, Chen X, Yang Y, Zhou K, Lv M, Wang D, Zhang W. EEG signal denoising using "
         "pix2pix GAN: enhancing neurological data analysis.",
     ),
     "lstmgan": Paper(
-        "An LSTM GAN (Brophy et al., 2022)",
+        "an LSTM GAN (Brophy et al., 2022)",
         "Brophy E, Redmond P, Fleury A, De Vos M, Boylan G, Ward T (2022). Denoising EEG signals "
         "for real-world BCI applications using GANs. Frontiers in Neuroergonomics 2, 805573.",
     ),
@@ -42,10 +42,11 @@ def methods_of(model: Model, guarded: bool) -> tuple[str, list[str]]:
     """A sentence on what the model's networks did, and its references."""
     card, kind = model.card, model.card.kind
     paper = _PAPERS.get((card.architecture or {}).get("name", ""))
-    network = paper.citation if paper else f"The network “{card.name}”"
+    network = paper.citation if paper else "a neural network"
     references = [paper.reference] if paper else list(filter(None, [card.paper]))
     if not guarded:
-        return f"{network} estimated {kind.phrase} in each channel, without a guard.", references
+        unguarded = f"In each channel, {kind.phrase} was removed by {network}, without a guard."
+        return unguarded, references
     sentence = kind.estimating_method if card.estimates else kind.detecting_method
     return sentence.format(network=network), [*references, *kind.references]
 

@@ -30,12 +30,11 @@ ELECTRODE = Kind(
     ),
     appearance="Electrode faults lie in single channels, and are mostly slow.",
     estimating_method=(
-        "A detector network found electrode faults, which were rebuilt from other channels (after "
-        "Mutanen et al., 2018) as far as {network} took them for faults."
+        "Faulty electrodes were rebuilt from other channels (after Mutanen et al., 2018), to the "
+        "extent that {network} confirmed the fault."
     ),
     detecting_method=(
-        "{network} detected electrode faults, which were rebuilt from other channels (after "
-        "Mutanen et al., 2018)."
+        "Faulty electrodes were rebuilt from other channels (after Mutanen et al., 2018)."
     ),
     references=(
         "Mutanen TP, Metsomaa J, Liljander S, Ilmoniemi RJ (2018). Automatic and robust noise "

@@ -31,13 +31,12 @@ EYES = Kind(
     ),
     appearance="Eye artifact is largest at the forehead, and comes in brief stripes.",
     estimating_method=(
-        "A detector network selected eye activity from spatially filtered components (Van Veen et "
-        "al., 1997), and {network} limited it. Wherever it dominated every channel, the latter's "
-        "own estimate was subtracted."
+        "Ocular activity was estimated by spatial filtering (Van Veen et al., 1997), and {network} "
+        "limited it before subtraction. Where it dominated every channel, the network's own "
+        "estimate was subtracted."
     ),
     detecting_method=(
-        "{network} decided when to subtract spatially filtered ocular components (Van Veen et "
-        "al., 1997)."
+        "Ocular artifacts were subtracted by spatial filtering (Van Veen et al., 1997)."
     ),
     references=(
         "Van Veen BD, van Drongelen W, Yuchtman M, Suzuki A (1997). Localization of brain "

@@ -26,12 +26,11 @@ MAINS = Kind(
     ),
     appearance="Hum is steady, and largest at electrodes with poor contact.",
     estimating_method=(
-        "The mains hum was lowered to the neighbouring spectrum (after Leske and Dalal, 2019), as "
-        "far as {network} took it for hum."
+        "Mains hum was lowered to the neighbouring spectrum (after Leske and Dalal, 2019), to the "
+        "extent that {network} confirmed it."
     ),
     detecting_method=(
-        "{network} confirmed the mains hum, which was lowered to the neighbouring spectrum (after "
-        "Leske and Dalal, 2019)."
+        "Mains hum was lowered to the neighbouring spectrum (after Leske and Dalal, 2019)."
     ),
     references=(
         "Leske S, Dalal SS (2019). Reducing power line noise in EEG and MEG data via spectrum "

@@ -29,13 +29,13 @@ MUSCLE = Kind(
     ),
     appearance="Muscle is largest at the temples, the forehead and the neck.",
     estimating_method=(
-        "A detector network selected muscle activity above 14 Hz by comparing channels (after "
-        "Mutanen et al., 2018), and {network} limited it. Wherever it dominated every channel, "
-        "the latter's own estimate was subtracted."
+        "Muscle activity above 14 Hz was estimated by comparing channels (after Mutanen et al., "
+        "2018), and {network} limited it before subtraction. Where it dominated every channel, the "
+        "network's own estimate was subtracted."
     ),
     detecting_method=(
-        "{network} compared channels (after Mutanen et al., 2018) to select the muscle activity "
-        "above 14 Hz for subtraction."
+        "Muscle activity above 14 Hz was attenuated by comparing channels (after Mutanen et al., "
+        "2018)."
     ),
     references=(
         "Mutanen TP, Metsomaa J, Liljander S, Ilmoniemi RJ (2018). Automatic and robust noise "

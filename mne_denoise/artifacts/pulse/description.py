@@ -29,13 +29,12 @@ PULSE = Kind(
     ),
     appearance="The pulse is largest at the rim of the cap, and makes one stripe for each beat.",
     estimating_method=(
-        "The pulse artifact's mean beat was subtracted (Allen et al., 1998), with as much of its "
-        "variation between heartbeats as a detector network allowed. {network} helped to find the "
-        "beats and shaped that variation."
+        "The mean pulse artifact was subtracted (Allen et al., 1998), and its variation between "
+        "heartbeats attenuated, with {network} helping to find the beats and to shape that "
+        "variation."
     ),
     detecting_method=(
-        "{network} attenuated what remained of the pulse artifact once the mean heartbeat was "
-        "subtracted (Allen et al., 1998)."
+        "The mean pulse artifact was subtracted (Allen et al., 1998), and its residue attenuated."
     ),
     references=(
         "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). Identification of EEG events "

@@ -4,12 +4,15 @@ import filecmp
 import json
 import os
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mne
 
+from ...cleaning.log import CleaningLog
+from ...cleaning.step import REBUILT
+from ...cleaning.task import seconds_in
 from ..files import units_of
 from ..formats import brainvision
 from ..formats.brainvision_text import Header
@@ -25,14 +28,6 @@ PLACING = ("electrodes.tsv", "electrodes.json", "coordsystem.json")
 _OF_A_COORDINATE_SYSTEM = ("sub-", "ses-", "task-", "acq-", "space-")
 
 
-@dataclass(frozen=True)
-class Filtering:
-    """The edges in Hz, by 'highpass' and 'lowpass', that cleaning applied to `channels`."""
-
-    edges: dict[str, float]
-    channels: list[str]
-
-
 def header_of(source: Path) -> Path:
     """Where the derivative of `source` goes, relative to the output folder."""
     parts = [part for part in source.name.split("_")[:-1] if not part.startswith("desc-")]
@@ -43,14 +38,14 @@ def _json(fields: dict[str, Any]) -> str:
     return json.dumps(fields, indent=2, ensure_ascii=False) + "\n"
 
 
-def _fields(source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering) -> dict[str, Any]:
+def _fields(source: Source, cleaned: mne.io.BaseRaw, log: CleaningLog) -> dict[str, Any]:
     old, new = source.raw.info["sfreq"], cleaned.info["sfreq"]
     task = next((part[5:] for part in entities(source.path) if part.startswith("task-")), UNKNOWN)
     required = {"TaskName": task, "EEGReference": UNKNOWN, "SoftwareFilters": UNKNOWN}
     fields = required | source.fields
     ours: dict[str, Any] = {}
-    if filtering.edges:
-        ours[f"{PIPELINE} filter"] = {f"{edge} (Hz)": hz for edge, hz in filtering.edges.items()}
+    if edges := log._settings("filter"):
+        ours[f"{PIPELINE} filter"] = {f"{edge} (Hz)": hz for edge, hz in edges.items()}
     if new != old:
         ours[f"{PIPELINE} anti-aliasing"] = {"from (Hz)": old, "to (Hz)": new}
     if ours:
@@ -91,13 +86,20 @@ def _write_recording(
         brainvision.write(cleaned, path, _known_units(source), sorted(found, key=lambda m: m.onset))
 
 
-def _channels(
-    source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering, units: list[str]
-) -> Table:
+def _channels(source: Source, cleaned: mne.io.BaseRaw, log: CleaningLog, units: list[str]) -> Table:
     table = replace(source.channels, rows=[dict(row) for row in source.channels.rows])
     sfreq, marked = cleaned.info["sfreq"], {*cleaned.info["bads"]} - {*source.raw.info["bads"]}
-    for row in (row for row in table.rows if row["name"] in marked):
-        row |= {"status": "bad", "status_description": "still bad after cleaning"}
+    rebuilt, shares = log.rebuilt, log._rebuilt_shares
+    for row in (row for row in table.rows if row["name"] in {*log.bads, *rebuilt}):
+        name, said = row["name"], [row.get("status_description", UNKNOWN)]
+        if name in rebuilt:
+            seconds = f"{round(seconds_in(rebuilt[name]), 1):g} of {log.duration:.0f} s"
+            said.append(f"rebuilt from other channels for {seconds}")
+        said += ["still bad after cleaning"] * (name in log.bads)
+        row["status_description"] = "; ".join(text for text in said if text != UNKNOWN)
+        # Such a channel is no good measurement, but `bad` would make readers drop it.
+        if name in log.bads or shares[name] > REBUILT:
+            row["status"] = "bad" if name in marked else UNKNOWN
         table.columns = list(dict.fromkeys([*table.columns, "status", "status_description"]))
     for row, unit, kind in zip(table.rows, units, cleaned.get_channel_types(), strict=True):
         # Triggers are stored in V, or in no unit, only so that MNE leaves their codes alone.
@@ -110,16 +112,17 @@ def _channels(
     if "sampling_frequency" in table.columns:
         for row in table.rows:
             row["sampling_frequency"] = str(sfreq)
+    edges, treated = log._settings("filter"), {name for s in log.steps for name in s.channels}
     resampled = sfreq != source.raw.info["sfreq"]
     for column, edge, narrower in (
         ("low_cutoff", "highpass", max),
         ("high_cutoff", "lowpass", min),
     ):
-        if column in table.columns and (filtering.edges or resampled):
+        if column in table.columns and (edges or resampled):
             for row, stated_hz in zip(table.rows, table.numbers(column), strict=True):
                 limits = [sfreq / 2] if resampled and edge == "lowpass" else []
-                if edge in filtering.edges and row["name"] in filtering.channels:
-                    limits.append(filtering.edges[edge])
+                if edge in edges and row["name"] in treated:
+                    limits.append(edges[edge])
                 if limits:
                     row[column] = str(narrower([*limits, stated_hz]))  # NaN never wins from last.
     return table
@@ -174,7 +177,7 @@ def _copy_stimuli(source: Source, out: Path) -> list[Path]:
 
 
 def write_derivative(
-    source: Source, cleaned: mne.io.BaseRaw, filtering: Filtering, out: Path
+    source: Source, cleaned: mne.io.BaseRaw, log: CleaningLog, out: Path
 ) -> tuple[list[Path], list[Path]]:
     """Write under `out`. Return the recording's own files, and those that it may share."""
     header, sfreq = header_of(source.path), cleaned.info["sfreq"]
@@ -187,7 +190,7 @@ def write_derivative(
         table = events.with_marks(
             Table(["onset", "duration", "trial_type", "sample"], []), found, sfreq
         )
-    texts = {"eeg.json": _json(_fields(source, cleaned, filtering))}
+    texts = {"eeg.json": _json(_fields(source, cleaned, log))}
     if table:
         texts["events.tsv"] = table.text()
         if fields := events.with_levels(merged(source.files, "events.json"), table, added):
@@ -200,7 +203,7 @@ def write_derivative(
     with staged(out / header) as temporary:
         _write_recording(source, cleaned, temporary, added)
         units = Header.read(temporary).units
-        texts["channels.tsv"] = _channels(source, cleaned, filtering, units).text()
+        texts["channels.tsv"] = _channels(source, cleaned, log, units).text()
         for kind, text in texts.items():
             temporary.with_name(stem + kind).write_bytes(text.encode())
     own = [out / header.with_name(stem + kind) for kind in texts]
