@@ -21,7 +21,9 @@ RESIDUE = 50e-6
 #: What a wave may have of the brain's: its field over the scalp, its course in time, or both.
 FIELD, COURSE, BRAIN = 1, 2, 3
 # The largest wave of each frame is read, with some seconds on either side.
-_FRAME_SECONDS, _NEAR_SECONDS, _AROUND_SECONDS = 0.25, 0.75, 2.5
+_FRAME_SECONDS = 0.25
+# Those are, in turn, for a burst, the field, a rhythm and a run of slow waves.
+_AROUND_SECONDS = (0.3, 0.75, 1.5, 2.5)
 # The brain makes no more than these volts, and has this share of a wave's power in this band in Hz.
 _MOST, _IN_BAND, _BRAIN_HZ = 800e-6, 0.5, (0.5, 20.0)
 # Another electrode sees its waves too, with this correlation and this share of the size.
@@ -96,21 +98,18 @@ def read_waves(
     _, front, up = montage.places.T
     by_eyes = (front > 0.5) & (up < 0.4)
     sizes, readings = np.abs(eeg) * suspect, np.zeros(timeline.n_times, np.int8)
-    frame, near, around = map(timeline.samples, (_FRAME_SECONDS, _NEAR_SECONDS, _AROUND_SECONDS))
+    frame, *reaches = map(timeline.samples, (_FRAME_SECONDS, *_AROUND_SECONDS))
     in_band = cache(lambda row: timeline.band(eeg[row], *_BRAIN_HZ, 4))
     for first in np.unique(np.flatnonzero(sizes.any(0)) // frame) * frame:
         part = sizes[:, first : first + frame]
         row, at = np.add(np.unravel_index(part.argmax(), part.shape), [0, first])
         start, stop = timeline.edges[timeline.segment_of(at) + np.arange(2)]
-        close, middle, wide = (
-            slice(max(start, at - reach), min(stop, at + reach))
-            for reach in (near, 2 * near, around)
-        )
+        brief, close, middle, wide = (slice(max(start, at - n), min(stop, at + n)) for n in reaches)
         trace = eeg[row, wide]
         share = np.square(in_band(row)[wide]).sum() / np.square(trace).sum()
         if np.abs(trace).max() < _MOST and share > _IN_BAND:
             field = _has_a_field(eeg[:, close].astype(float), row, by_eyes)
-            in_run = _is_a_run(trace) or _is_a_run(eeg[row, close])
+            in_run = _is_a_run(trace) or _is_a_run(eeg[row, brief])
             course = in_run or _is_rhythmic(eeg[row, middle].astype(float))
             readings[first : first + frame] = FIELD * field + COURSE * course
     return readings

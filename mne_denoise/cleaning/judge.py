@@ -41,7 +41,7 @@ _SLOWEST_HZ = 0.5
 _RESIDUE_HZ = (25.0, 70.0)
 # A mark reaches this far beyond the artifact, and doubt this far beyond the wave that raised it.
 _MARGIN_SECONDS, _DOUBT_SECONDS = 0.1, 0.5
-_FROM_SCREENING = ("movement", "missing", "stimulus", "step", "flat", "junk")
+_FROM_SCREENING = ("movement", "missing", "stimulus", "step", "flat")
 
 
 def _large(block: Block, artifact: np.ndarray, limit: float) -> np.ndarray:
@@ -105,6 +105,9 @@ class Judge:
         if not kind.is_line:
             large = _large(view.block, artifact, RESIDUE / self._volts / view.block.unit)
             _keep(self._removed, kind.name, view, large, _MARGIN_SECONDS)
+
+    def note_junk(self, times: np.ndarray) -> None:
+        self._found["junk", None].append(times)
 
     def look(self, analysis: Analysis) -> None:
         with muted():

@@ -57,8 +57,8 @@ class Account:
             )
         if len(self.brain):
             lines.append(
-                f"Not marked: {seconds_in(self.brain):.1f} s of large waves look like a rhythm, slow "
-                f"waves or a seizure, at {times_of(self.brain)}."
+                f"Not marked: {seconds_in(self.brain):.1f} s of large waves look like a rhythm, "
+                f"slow waves or a seizure, at {times_of(self.brain)}."
             )
         return lines + [f"The values are no volts: 1 was read as {self.volts:.2g} V."] * (
             self.volts != 1

@@ -100,7 +100,7 @@ def _given(steps: list[Step]) -> Iterator[str]:
 def _weights(steps: list[Step]) -> Iterator[str]:
     kinds = {step.weights for step in steps}
     if kinds == {"built-in"}:
-        yield "Artifacts were identified by the package's neural networks, which were not fine-tuned."
+        yield "The package's neural networks, which were not fine-tuned, identified the artifacts."
         return
     for kind, words in _WEIGHTS.items():
         if names := [f"“{step.model}”" for step in steps if step.weights == kind]:

@@ -69,7 +69,7 @@ def _paired_rows(
 def align(
     before: Instance, after: Instance, picks: object, ignored: np.ndarray, start: float = 0.0
 ) -> Aligned:
-    """The spans that are `ignored`, in seconds of a recording of which these are a part, go flat."""
+    """The `ignored` spans go flat. They are in seconds of a recording, cropped here at `start`."""
     before, after = as_instance(before), as_instance(after)
     is_raw = isinstance(after, mne.io.BaseRaw)
     if isinstance(before, mne.io.BaseRaw) != is_raw:

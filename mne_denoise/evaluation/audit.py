@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..cleaning.amplitude import volts_of
+from ..cleaning.judge import RATE
 from ..cleaning.log import CleaningLog
 from ..cleaning.step import union
 from ..cleaning.task import outside, rejected, seconds_in, task_of, trials_of
@@ -19,6 +20,7 @@ from ..denoiser import DeepDenoiser
 from ..recordings.instances import Instance, as_instance, duration_of, loaded_copy
 from ..recordings.picking import pick_channels
 from ..recordings.positions import directions
+from ..recordings.recording import Recording
 from ..recordings.spool import working_copy
 from ..signals.timeline import Timeline
 from ..support.messages import log_level
@@ -122,11 +124,13 @@ def audit_cleaning(
         return replace(result, span=(start + result.span[0], start + result.span[1]))
 
 
-def ignored_in(inst: Instance, log: CleaningLog | None) -> np.ndarray:
+def ignored_in(inst: Instance, log: CleaningLog | None, picks: Any = None) -> np.ndarray:
     """What is neither scored nor drawn: the time outside the task, and junk, unless that is all."""
     task, duration = log._task if log else task_of(inst, trials_of(inst)), duration_of(inst)
-    junk = (item.spans for item in (log.set_aside if log else ()) if item.kind == "junk")
-    ignored = union(outside(task, duration), *junk)
+    junk = log._marks.get("BAD_junk", union()) if log else union()
+    if log is None and isinstance(inst, mne.io.BaseRaw):
+        junk = Recording(inst, pick_channels(inst.info, picks), [RATE]).without_junk()[1]
+    ignored = union(outside(task, duration), junk)
     return ignored if duration - seconds_in(ignored) >= _LEAST_SECONDS else union()
 
 
@@ -136,7 +140,7 @@ def _extent(inst: Instance, ignored: np.ndarray) -> tuple[float, float]:
 
 
 def middle_of(inst: Instance, ignored: np.ndarray, whole: bool = False) -> tuple[float, float]:
-    """The start and stop of the task, or of as much of its middle as the commands hold in memory."""
+    """The start and stop of the task, or of as much of its middle as the commands can hold."""
     (start, stop), sfreq = _extent(inst, ignored), inst.info["sfreq"]
     most = np.inf if whole else min(_MOST_SECONDS, _MOST_VALUES / len(inst.ch_names) / sfreq)
     # On whole epochs, or on whole seconds, which are samples at any other rate too.
@@ -298,7 +302,7 @@ def _audit(
     names: list[str],
     seed: int | None,
 ) -> Audit:
-    ignored = ignored_in(inst, log)
+    ignored = ignored_in(inst, log, names)
     traced, tracer = with_tracer(inst, names, seed, ignored)
     # The first cleaning has said it all.
     with mne.use_log_level("error"), warnings.catch_warnings():

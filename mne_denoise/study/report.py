@@ -40,8 +40,8 @@ def _verdict(log: CleaningLog, record: Record) -> Html:
     unable = [step.summary() for step in log.steps if step.outcome == "unable"]
     tone = TONES[max(int(bool(unable)), *(finding.grade for finding in findings))]
     how = (
-        "Usable means outside BAD spans: yours, and the marks for large artifact, movement and gaps "
-        "that --mark adds. "
+        "Usable means outside BAD spans: yours, and the marks for large artifact, movement and "
+        "gaps that --mark adds. "
     )
     if not log.chain and all(step.outcome != "removed" for step in log.steps):
         findings = [*findings[:2], Finding("kept", 0, "Nothing was removed.")]
