@@ -74,7 +74,7 @@ class CleaningLog:
 
     @property
     def _account(self) -> Account | None:
-        return self._leftovers and self._leftovers.account
+        return self._leftovers.account if self._leftovers else None
 
     @property
     def _task(self) -> np.ndarray:

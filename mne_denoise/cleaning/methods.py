@@ -124,8 +124,10 @@ def _rebuilt(logs: Sequence[Logged]) -> Iterator[str]:
         counts = [max(1, len({n for step in log.steps for n in step.channels})) for log in logs]
         whole = _figure(np.divide([sum(own.values()) for own in shares], counts).tolist(), ".1%")
         long = [[f"{n} ({x:.0%})" for n, x in own.items() if x > REBUILT] for own in shares]
-        named = f", and over a quarter of {_channels(long)}" if any(long) else ""
-        yield f"Rebuilt rather than measured signal made up {whole} of the data{named}."
+        named = (
+            f", with over a quarter of the time rebuilt in {_channels(long)}" if any(long) else ""
+        )
+        yield f"In all, {whole} of the data were rebuilt rather than measured{named}."
 
 
 def _rejection(logs: Sequence[Logged]) -> Iterator[str]:
@@ -137,7 +139,7 @@ def _rejection(logs: Sequence[Logged]) -> Iterator[str]:
             f"{RESIDUE * 1e6:g} µV, or waves beyond ±{LIMIT * 1e6:g} µV ({BAND_HZ[0]:g}-"
             f"{BAND_HZ[1]:g} Hz) other than cerebral rhythms."
         )
-        took = f"This excluded {_figure([1 - a.usable for a in accounts], '.0%')} of the time"
+        took = f"This excluded {_figure([1 - a.usable for a in accounts], '.1%')} of the time"
         if tasks := [account for account in accounts if account.trials]:
             lost = _figure([a.trials - a.usable_trials for a in tasks])
             took += f" and {lost} of {_counted([a.trials for a in tasks], 'trial')}"

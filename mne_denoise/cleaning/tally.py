@@ -34,7 +34,7 @@ class Tally:
         self._patterns: dict[str, np.ndarray] = {}
         self._facts: dict[str, Any] = {}
         self._fall: dict[str, Any] = {}
-        self._largest = 0.0
+        self._largest = -np.inf
         self._most: dict[int, float] = {}
         self._skipped: list[tuple[str, NothingToRemove]] = []
 
@@ -84,19 +84,20 @@ class Tally:
         when = (during & block.usable) if (during & block.usable).any() else None
         sizes = np.square(differences(artifact, timeline, when, 0.25 / np.sqrt(low * high))).sum(1)
         row = int(sizes.argmax())
-        if sizes[row] * block.unit**2 < self._largest:
-            return
-        self._largest = sizes[row] * block.unit**2
         size = fft.next_fast_len(timeline.n_times, real=True)
         freqs = np.arange(size) * timeline.sfreq / (2 * size)
         pair = np.stack([found.recorded[row], found.recorded[row] - artifact[row]])
         spectra = fft.dct(mirrored(pair, 0, size - timeline.n_times))
         pair = fft.idct(spectra * ((freqs >= low) & (freqs <= high)))[:, : timeline.n_times]
-        before, after = np.square(pair[:, slice(None) if when is None else when], dtype=float).sum(
-            1
-        )
+        pair = pair[:, slice(None) if when is None else when]
+        before, after = np.square(pair, dtype=float).sum(1)
+        db = float(10 * np.log10((before + 1e-30) / (after + 1e-30)))
+        # Not by size, or a few seconds of an unplugged amplifier would speak for the recording.
+        if db * pair.shape[1] < self._largest:
+            return
+        self._largest = db * pair.shape[1]
         self._fall = {
-            "db": float(10 * np.log10((before + 1e-30) / (after + 1e-30))),
+            "db": db,
             "channel": self._names[view.picks[row]],
             "band_hz": [low, min(high, block.lowpass) if block.lowpass > low else high],
             "during_events": when is not None,

@@ -92,8 +92,14 @@ def rejected(inst: Instance) -> np.ndarray:
     if isinstance(inst, mne.io.BaseRaw):
         names = inst.annotations.description
         return _spans_of(inst)[[name.lower().startswith("bad") for name in names]]
-    epochs = inst.get_annotations_per_epoch()
-    bad = [any(note[2].lower().startswith("bad") for note in notes) for notes in epochs]
+    # These include an annotation that ends where the epoch begins.
+    bad = [
+        any(
+            name.lower().startswith("bad") and at + lasts > inst.tmin + 1e-6
+            for at, lasts, name in own
+        )
+        for own in inst.get_annotations_per_epoch()
+    ]
     return (np.flatnonzero(bad)[:, None] + [0, 1]) * len(inst.times) / inst.info["sfreq"]
 
 

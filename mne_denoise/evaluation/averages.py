@@ -13,7 +13,7 @@ from ..cleaning.task import FEWEST_TRIALS, touched
 from .aligned import Aligned
 from .worth import LOWPASS, WINDOW
 
-_BURST_HIGHPASS = 20.0  # Hz
+_BURST_HIGHPASS, _ERP_RATE = 20.0, 200.0  # Hz
 _FEWEST = 3
 # Hum is taken out of a burst's average to this many Hz around each harmonic.
 _NOTCH_HZ = 2.5
@@ -118,15 +118,15 @@ def evoked_responses(
     # Epochs with nothing before their event are mere segments.
     if tmin >= 0 or not conditions:
         return []
-    scale = data.unit * 1e6
+    scale, step = data.unit * 1e6, max(1, int(timeline.sfreq // _ERP_RATE))
     eeg = [timeline.band(x, None, LOWPASS, 4) * scale for x in (data.before, data.after)]
     for name, spans in conditions.items():
         firsts, stops = np.round((spans.T - data.start) * timeline.sfreq).astype(int)
         inside = (firsts >= 0) & (stops <= timeline.n_times)
         if not inside.any():
             continue
-        index = firsts[inside, None] + np.arange((stops - firsts).min())
-        times = tmin + np.arange(index.shape[1]) / timeline.sfreq
+        index = firsts[inside, None] + np.arange(0, (stops - firsts).min(), step)
+        times = tmin + (index[0] - index[0, 0]) / timeline.sfreq
         old, new = (x[:, index] - x[:, index[:, times < 0]].mean(2, keepdims=True) for x in eeg)
         sound, usable = (~touched(spans[inside], own) for own in rejected)
         sound &= np.abs(old).max((0, 2)) < LIMIT * 1e6

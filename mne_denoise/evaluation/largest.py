@@ -47,8 +47,9 @@ def largest_moments(
     for old, new in zip(data.before, data.after, strict=True):
         trace = without_hum(old - new if removed else new, timeline.sfreq, hum)
         sizes = np.maximum(sizes, np.abs(trace))
-    for title, spans in kinds.items():
-        own = sizes * covered(spans - data.start, timeline)
+    masks = {title: covered(spans - data.start, timeline) for title, spans in kinds.items()}
+    kinds = {title: sizes * mask for title, mask in masks.items() if sizes[mask].any()}
+    for title, own in kinds.items():
         for _ in range(max(1, _MOMENTS // len(kinds))):
             if not (own * free).any():
                 break

@@ -23,6 +23,8 @@ _LIMIT, _FEWEST = 100e-6, 5 * _OVERLAP
 _PARTS, _PART_TRIALS = 10, 3 * _OVERLAP
 # A channel that is worth nothing must not bring the geometric mean to zero.
 _LEAST = 0.01
+# One with this many times the usual power is dead, and holds the tracer but no real response.
+_DEAD = 100.0
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,10 @@ class Trials:
 
 def worth_of(before: Trials, after: Trials) -> tuple[np.ndarray, tuple[float, float]]:
     """Each channel's log worth, NaN if unknown, and a 95% interval for their geometric mean."""
-    known = before.power(np.ones(len(before.times), bool)) > 0
-    if not known.any():
-        return np.full(len(known), np.nan), (np.nan, np.nan)
+    powers = before.power(np.ones(len(before.times), bool))
+    if not powers.any():
+        return np.full(len(powers), np.nan), (np.nan, np.nan)
+    known = (powers > 0) & (powers < _DEAD * np.median(powers[powers > 0]))
 
     def without(start: float, stop: float) -> np.ndarray:
         old, new = (x.power((x.times < start) | (x.times > stop)) for x in (before, after))

@@ -47,9 +47,8 @@ def plot_audit(result: dict[str, Any]) -> Figure:
         removed = result["removed_db"]
         _bars(panels["d"], removed, REMOVED, "z.1f", "Power removed from the recording (dB)")
         panels["d"].set_xlim(min([0, *removed.values()]), 1.25 * max([3, *removed.values()]))
-        worth = {"overall": result.get("worth")} | (result.get("worth_by_region") or {})
-        worth = {place: value for place, value in worth.items() if value is not None}
-        _bars(panels["f"], worth, OTHER, ".2f", "Worth of a cleaned trial, in uncleaned ones")
+        worth = {"overall": result["worth"], **result["worth_by_region"]} if result["worth"] else {}
+        _bars(panels["f"], worth, OTHER, ".2f", "Worth of a cleaned trial")
         panels["f"].set_xlim(0, 1.25 * max([1, *worth.values()]))
         curve = [100 * share for share in result["spectrum"]["kept"]]
         panels["e"].axhline(100, color="0.8", lw=1)

@@ -108,13 +108,15 @@ def _changes(shown: Shown) -> Iterator[Html]:
     left = (
         {"Marked, but in doubt": account.uncertain, "Not marked": account.brain} if account else {}
     )
-    left = {title: spans for title, spans in (left | {"Marked": marked}).items() if len(spans)}
+    left["Marked"] = marked[~touched(marked, union(*left.values()))]
     if largest := largest_moments(data, left, hum, removed=False):
         yield figure_section(
             "The largest things that are left",
             figures.largest(largest),
-            "What is marked is artifact, and what is not marked is brain activity. If the middle "
-            "of a panel says otherwise, so should you." + hidden * bool(hum),
+            "In the middle of each panel, what is marked is artifact and what is not marked is "
+            "brain activity. Correct the marks where you read a wave otherwise."
+            + hidden
+            * bool(hum),
         )
     if removed.any():
         lanes = log._events | {"not usable": union(marked, rejected(shown.after))}
@@ -224,9 +226,9 @@ def write_report(path: Path, name: str, shown: Shown, record: Record, notes: lis
     channels = counted(record["figures"]["channels"], "channel")
     facts = f"{channels}, {log.duration:.0f} s at {log.sfreq:g} Hz."
     if seconds_in(log._task) < log.duration - 1:
-        facts += f" All that follows is about the task, at {times_of(log._task)}."
+        facts += f" The verdict and the figures are about the task, at {times_of(log._task)}."
     if stop - start < np.ptp(log._task) - 1:
-        facts += f" The figures show {start:.0f}-{stop:.0f} s."
+        facts += f" The figures and the table of trials cover {start:.0f}-{stop:.0f} s."
     with mne.use_log_level("error"):
         parts = [
             tag("p", facts, class_="aside"),

@@ -59,7 +59,8 @@ def _grade(share: float, least: tuple[float, float]) -> int:
 
 def _usable(figures: dict[str, Any]) -> Finding:
     share, trials = figures["usable"], figures["trials"]
-    text = f"{share:.0%} of the time is usable, from {figures['usable_before']:.0%}"
+    # Only all of it is 100%.
+    text = f"{min(share, 0.99) if share < 1 else 1:.0%} of the time is usable, from {figures['usable_before']:.0%}"
     if trials:
         share = min(share, figures["usable_trials"] / trials)
         text += f", and so are {figures['usable_trials']} of {counted(trials, 'trial')}"
@@ -71,7 +72,7 @@ def _usable(figures: dict[str, Any]) -> Finding:
 
 def _channels(figures: dict[str, Any]) -> Finding:
     seconds, bads = figures.get("rebuilt_seconds", {}), figures["still_bad"]
-    rebuilt = [f"{name} for {x:.3g} s" for name, x in seconds.items()] or figures["rebuilt"]
+    rebuilt = [f"{name} for {x:.1f} s" for name, x in seconds.items()] or figures["rebuilt"]
     lists = {"Rebuilt from other channels, and there no measurement": rebuilt, "Still bad": bads}
     text = " ".join(f"{words}: {listed(names, 8)}." for words, names in lists.items() if names)
     sound = 1 - len([*figures["rebuilt"], *bads]) / max(1, figures["channels"])

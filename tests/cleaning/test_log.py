@@ -157,7 +157,7 @@ def test_a_study_has_one_paragraph_with_medians_and_ranges(eventful):
     logs.append(replace(eventful, steps=[line, replace(eyes, outcome="absent", events={})]))
     paragraph = methods_text(logs, [0.9, 0.95, 1.0]).split("\n\n")[0]
     assert "5 (0-11) blinks" in paragraph and "95% (90-100%)" in paragraph
-    assert paragraph.count("“eog”") == 1 and "in 3 of 4 recordings" in paragraph
+    assert paragraph.count("Ocular artifacts") == 1 and "in 3 of 4 recordings" in paragraph
 
 
 def test_a_log_survives_a_file_and_a_pickle(eventful, tmp_path):
@@ -179,7 +179,7 @@ def test_a_log_that_an_editor_saved_again(eventful, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "match"),
     [
-        ({"format_version": 4}, "newer format.*Upgrade"),
+        ({"format_version": 5}, "newer format.*Upgrade"),
         ({"format": None}, "not a cleaning log"),
         ({"steps": [{}]}, "damaged"),
         ({"duration": "long"}, "damaged"),

@@ -1,6 +1,7 @@
 """audit measures what any cleaner keeps."""
 
 import json
+import pickle
 
 import matplotlib.pyplot as plt
 import mne
@@ -43,7 +44,33 @@ def test_a_known_gain_is_found_everywhere(cleaner, share, as_epochs):
     figures = [*result.kept.values(), *result.regions.values(), *result.channels.values()]
     np.testing.assert_allclose([*figures, result.overall, result.between], share, atol=1e-6)
     np.testing.assert_allclose(list(result.removed_db.values()), -20 * np.log10(share), atol=1e-3)
+    worths = [result.worth, *result.worth_interval, *result.worth_by_region.values()]
+    np.testing.assert_allclose(worths, 1, atol=1e-4)
     np.testing.assert_array_equal(inst.get_data(), original)
+
+
+def test_the_worth_is_the_variance_saved_less_the_trials_lost():
+    raw = pair("eyes", 60)[1]
+    noise = sim.simulate_eeg(60, channels=8, seed=7).get_data()
+    noisy = with_data(raw, raw.get_data() + noise * (raw.get_data().std() / noise.std() * 3**0.5))
+    added = noisy.get_data() - raw.get_data()
+    result = audit(lambda r: with_data(r, r.get_data() - added), noisy)
+    low, high = result.worth_interval
+    assert 2.5 < low < result.worth < high < 6 and result.worth == pytest.approx(4, rel=0.25)
+    short = audit(lambda r: with_data(r, r.get_data() - added[:, :2501]), noisy.crop(0, 10))
+    assert np.divide(*short.worth_interval) < low / high
+    marking = audit(lambda r: r.set_annotations(mne.Annotations(0, 30, "BAD_x")), raw)
+    dropping = audit(lambda e: e[::2], epochs_of(raw))
+    assert [marking.worth, dropping.worth] == pytest.approx([0.5, 0.5], abs=0.08)
+
+
+def test_an_audit_with_no_trials_or_from_an_earlier_release_has_no_worth():
+    result = audit(halved, pair("eyes")[1].set_annotations(mne.Annotations(0, 30, "BAD_x")))
+    assert result.to_dict()["worth"] is None and result.overall == pytest.approx(0.5)
+    for name in ("worth", "worth_interval", "worth_by_region"):
+        del vars(result)[name]
+    assert "Worth" not in repr(pickle.loads(pickle.dumps(result)))
+    plt.close(result.plot(show=False))
 
 
 def test_a_loss_is_placed_in_its_band_region_and_moment():

@@ -19,6 +19,7 @@ def test_each_row_is_that_models_audit():
     assert list(result.audits) == list(result.seconds) == ["eog", "eog + eog", "halve"]
     assert result.audits["eog"].overall == pytest.approx(audit(DeepDenoiser("eog"), noisy).overall)
     assert repr(result).splitlines()[-1].split()[:7] == ["halve", *["6.0"] * 5, "50%"]
+    assert "1.00 (1.00-1.00)" in repr(result) and result.audits["eog"].worth > 1.2
     np.testing.assert_array_equal(noisy.get_data(), before)
 
 

@@ -61,7 +61,7 @@ def test_a_study_and_its_reruns(root, monkeypatch):
     assert status == 1 and [row["status"] for row in rows] == ["ok", "failed"]
     assert float(rows[0]["removed_db"]) > 0.2 and float(rows[0]["alpha_kept"]) > 0.9
     assert float(rows[0]["usable_before"]) < 0.9 < float(rows[0]["usable"])
-    assert "“eog”" in (out / "methods.txt").read_text("utf-8")
+    assert "Ocular artifacts were subtracted" in (out / "methods.txt").read_text("utf-8")
     assert "FileNotFoundError" in rows[1]["message"]
     original, cleaned = (
         mne_bids.read_raw_bids(path, verbose="error")

@@ -236,7 +236,7 @@ def test_stored_sidecars_still_open(raw, tmp_path):
         files.sidecar_of(out).write_bytes(stored.read_bytes())
         back = files.read_recording(out)
         assert back.info["bads"] == ["O1"] and back.get_channel_types("Fp2") == ["eog"]
-    files.sidecar_of(out).write_text('{"format_version": 4, "version": "9", "description": ""}')
+    files.sidecar_of(out).write_text('{"format_version": 5, "version": "9", "description": ""}')
     with pytest.raises(ValueError, match="newer release"):
         files.read_recording(out)
 

@@ -40,6 +40,7 @@ def test_each_recording_keeps_its_name_and_is_cleaned_once(lab, log):
     for name in NAMES:
         before, after = (files.read_file(top / name).get_data("Fp1") for top in (lab, out))
         assert after.std() < 0.7 * before.std() and (out / f"reports/{name}.html").is_file()
+    assert "1 could not be processed (broken.edf)" in (out / "methods.txt").read_text("utf-8")
     assert 'href="reports/day%202/p1.edf.html"' in (out / "overview.html").read_text("utf-8")
 
     (lab / "broken.edf").unlink()

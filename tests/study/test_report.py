@@ -13,9 +13,11 @@ from helpers import epochs_of, pair, with_data
 
 from mne_denoise import DeepDenoiser, compare
 from mne_denoise import simulation as sim
+from mne_denoise.cleaning.step import union
+from mne_denoise.cleaning.task import stimuli_of, trials_of
 from mne_denoise.evaluation.audit import audit
-from mne_denoise.evaluation.averages import artifact_average, evoked_responses, stimuli_of
-from mne_denoise.evaluation.largest import largest_removals
+from mne_denoise.evaluation.averages import artifact_average, evoked_responses
+from mne_denoise.evaluation.largest import largest_moments
 from mne_denoise.study.outcome import clean_recording
 from mne_denoise.study.overview import write_overview
 from mne_denoise.study.verdict import TONES, flags, headline, judge
@@ -91,7 +93,11 @@ def test_averages_recover_what_was_put_in():
         blinks[0, start : start + 250] = 1e-4 * wave * (trial % 2)
     cleaned = with_data(brain, response).set_annotations(mne.Annotations(onsets, 0, "tone"))
     data = compare(with_data(brain, response + blinks), cleaned)._data
-    (erp,) = evoked_responses(data, cleaned, blinks[0] > 1e-5, [])
+    (tone,) = evoked_responses(data, trials_of(cleaned), -0.2, blinks[0] > 1e-5, (union(), union()))
+    # Half of the trials hold a blink on one channel of eight, whose mean in the window is 22 µV.
+    assert tone.errors[0] == pytest.approx(22 / 2 / np.sqrt(19 * 8), rel=0.35)
+    assert tone.errors[1] < 0.05 and tone.kept == (20, 20)
+    erp = tone.average
     assert (erp.name, erp.count) == ("tone", 20)
     assert erp.times[erp.after[2].argmax()] == pytest.approx(0.3, abs=0.005)
     assert erp.after[2].max() == pytest.approx(10, rel=0.1) and erp.before[0].max() > 40
@@ -157,10 +163,25 @@ def test_a_recording_that_is_half_noise_is_not_called_usable(tmp_path):
     assert log.usable_before < log.usable < 0.65
 
 
+def test_a_report_is_about_the_task_and_gives_junk_one_line(tmp_path):
+    raw = pair("eyes", 60, channels=4)[0]
+    raw.set_annotations(mne.Annotations(np.arange(2, 30), 0, ["left", "right"] * 14))
+    raw[:, 8500:] = np.random.default_rng(0).normal(0, 3, (4, 6500))
+    outcome = clean_recording(raw, {"model": "eog"}, True)
+    outcome.write_report(tmp_path / "report.html", "junk", [])
+    text, result = Page(tmp_path / "report.html").text, outcome.audit
+    assert "This recording is usable" in text and "about the task, at 1.8-29.8 s" in text
+    assert text.partition("Provenance")[0].count("junk") == 3  # The title twice, and the line.
+    assert result.span == pytest.approx((1.8, 29.8), abs=0.01) and 0.85 < result.overall < 1.05
+    assert f"worth {result.worth:.2f} uncleaned" in text and "SME before" in text
+    assert outcome.shown.comparison.channels["rms_before"].max() < 100e-6
+    assert audit(lambda r: r, raw.set_annotations(None)).tracer_rms < 20e-6
+
+
 def test_the_largest_removal_is_shown_where_it_was():
     noisy, brain = pair("eyes")
     cleaned, log = DeepDenoiser("eog").apply(noisy, return_log=True)
-    first, *others = largest_removals(compare(noisy, cleaned)._data, log.steps, 30, 0, [])
+    first, *others = largest_moments(compare(noisy, cleaned)._data, log._events, [], removed=True)
     added = np.abs(noisy.get_data() - brain.get_data()).max(0) * 1e6
     assert added[np.round(first.times * 250).astype(int)].max() > 0.8 * added.max()
     assert "Fp1" in first.names and all(abs(o.times[0] - first.times[0]) > 1 for o in others)
