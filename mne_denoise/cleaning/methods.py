@@ -124,9 +124,7 @@ def _rebuilt(logs: Sequence[Logged]) -> Iterator[str]:
         counts = [max(1, len({n for step in log.steps for n in step.channels})) for log in logs]
         whole = _figure(np.divide([sum(own.values()) for own in shares], counts).tolist(), ".1%")
         long = [[f"{n} ({x:.0%})" for n, x in own.items() if x > REBUILT] for own in shares]
-        named = (
-            f", with over a quarter of the time rebuilt in {_channels(long)}" if any(long) else ""
-        )
+        named = f", including over a quarter of the time at {_channels(long)}" if any(long) else ""
         yield f"In all, {whole} of the data were rebuilt rather than measured{named}."
 
 

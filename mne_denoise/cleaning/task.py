@@ -92,14 +92,9 @@ def rejected(inst: Instance) -> np.ndarray:
     if isinstance(inst, mne.io.BaseRaw):
         names = inst.annotations.description
         return _spans_of(inst)[[name.lower().startswith("bad") for name in names]]
-    # These include an annotation that ends where the epoch begins.
-    bad = [
-        any(
-            name.lower().startswith("bad") and at + lasts > inst.tmin + 1e-6
-            for at, lasts, name in own
-        )
-        for own in inst.get_annotations_per_epoch()
-    ]
+    # MNE also lists an annotation that ends where the epoch begins.
+    start, epochs = inst.tmin + 1e-6, inst.get_annotations_per_epoch()
+    bad = [any(n.lower().startswith("bad") and a + b > start for a, b, n in own) for own in epochs]
     return (np.flatnonzero(bad)[:, None] + [0, 1]) * len(inst.times) / inst.info["sfreq"]
 
 

@@ -59,8 +59,8 @@ def _grade(share: float, least: tuple[float, float]) -> int:
 
 def _usable(figures: dict[str, Any]) -> Finding:
     share, trials = figures["usable"], figures["trials"]
-    # Only all of it is 100%.
-    text = f"{min(share, 0.99) if share < 1 else 1:.0%} of the time is usable, from {figures['usable_before']:.0%}"
+    rounded = min(share, 0.99) if share < 1 else 1  # Only all of it is 100%.
+    text = f"{rounded:.0%} of the time is usable, from {figures['usable_before']:.0%}"
     if trials:
         share = min(share, figures["usable_trials"] / trials)
         text += f", and so are {figures['usable_trials']} of {counted(trials, 'trial')}"

@@ -175,7 +175,7 @@ def test_breaks_and_the_scanners_markers_are_no_task():
 def test_a_stated_low_pass_changes_no_mark():
     noisy = pair("muscle")[0]
     stated = mne.io.RawArray(noisy.get_data(), noisy.copy().filter(None, 30).info)
-    assert judged(stated, "eog")[1].usable == judged(noisy, "eog")[1].usable < 0.95
+    assert judged(stated)[1].usable == judged(noisy)[1].usable < 0.95
 
 
 def test_bad_epochs_are_listed_and_not_dropped():

@@ -17,7 +17,10 @@ from helpers import pair
 from mne_denoise.commands.main import main
 from mne_denoise.simulation import add_electrode_faults
 from mne_denoise.study import dataset
+from mne_denoise.study.bids.sidecars import Table
 from mne_denoise.study.job import run_job
+from mne_denoise.study.outcome import Outcome
+from mne_denoise.study.staging import write_text
 from mne_denoise.study.summary import outliers, summary_table
 
 
@@ -186,3 +189,19 @@ def test_mark_reaches_the_tables_and_the_file(tmp_path):
         mne.io.read_raw(tmp_path / "a_raw.fif"),
     ):
         assert cleaned.info["bads"] == ["T8"] and "BAD_eyes" in cleaned.annotations.description
+
+
+def test_a_rebuilt_channel_is_named_in_every_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(dataset, "run_locally", lambda jobs, _: ((j, run_job(j)) for j in jobs))
+    monkeypatch.setattr(Outcome, "write_report", lambda _, path, *__: write_text(path, ""))
+    raw = add_electrode_faults(pair("eyes", channels=19)[1], {"T8": "loose"}, seed=0)
+    path = mne_bids.BIDSPath("01", "a", "rest", root=tmp_path / "study", datatype="eeg")
+    mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True, verbose="error")
+    assert main(["bids", str(path.root), "-m", "electrode", "-q", "--no-audit"]) == 0
+    out = path.root / "derivatives/mne-denoise"
+    rows = {row["name"]: row for row in Table.read(next(out.rglob("*channels.tsv")), "name").rows}
+    assert (rows["T8"]["status"], rows["O1"]["status"]) == ("n/a", "good")
+    assert rows["T8"]["status_description"] == "rebuilt from other channels for 30 of 30 s"
+    (row,) = Table.read(out / "summary.tsv", "status").rows
+    assert row["rebuilt"] == "T8" and row["rebuilt_seconds"].startswith("T8: 30")
+    assert "at T8 (100%)" in (out / "methods.txt").read_text("utf-8")
