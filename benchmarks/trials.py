@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from unittest import mock
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import peers
@@ -29,7 +28,6 @@ ASR_CUTOFF = 20
 # Each person's results without and with the tracers, and the trials that the method dropped.
 Result = tuple[Raw, Raw, np.ndarray | None]
 Method = Callable[[Raw, Raw], Result]
-Table = dict[str, list[str]]
 
 
 def tracers(raw: Raw) -> tuple[np.ndarray, np.ndarray]:
@@ -134,32 +132,20 @@ def cohorts(data: Path) -> Iterator[tuple[str, list[Raw]]]:
     yield "Headsets", [raw.set_montage("standard_1005").set_eeg_reference() for raw in headsets]
 
 
-def plot(usable: Table, kept: Table, names: list[str], path: Path) -> None:
-    figure, panels = plt.subplots(1, len(names), figsize=(11, 3.6), layout="constrained")
-    for column, (axes, cohort) in enumerate(zip(panels, names, strict=True)):
-        points = {m: [int(x[m][column].split("%")[0]) for x in (kept, usable)] for m in usable}
-        line = [points.pop(label_of(strength)) for strength in STRENGTHS]
-        axes.plot(*np.transpose(line), "o-", color="#0b4f8a", label="auto, by strength")
-        for (method, point), marker in zip(points.items(), "x+s^vD*", strict=False):
-            axes.plot(*point, marker, label=method.replace("`", ""))
-        axes.set(xlabel="Tracer kept (%)", ylabel="Usable trials (%)", title=cohort)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
-    figure.savefig(path, dpi=90)
-
-
 def add_row_options(parser: argparse.ArgumentParser) -> None:
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--own-only", action="store_true", help="leave the peers' rows as they are")
     only.add_argument("--peers-only", action="store_true", help="leave our rows as they are")
 
 
-def update_table(path: Path, header: list[str], rows: Table, order: list[str]) -> Table:
+def update_table(
+    path: Path, header: list[str], rows: dict[str, list[str]], order: list[str]
+) -> None:
     """Write `rows`, beside those that the table has for the other methods of `order`."""
     old = csv.reader(path.read_text("utf-8").splitlines() if path.exists() else [])
     rows = {name: cells for name, *cells in old} | rows
     rows = {name: rows[name] for name in order if name in rows}
     write_table(path, ["Method", *header], [[name, *cells] for name, cells in rows.items()])
-    return rows
 
 
 def main() -> None:
@@ -195,7 +181,6 @@ def report(results: dict[str, dict[str, np.ndarray]], order: list[str], out: Pat
         whole = by_method["No cleaning"][:, 1].copy()
         for scores in by_method.values():
             scores[:, 1] /= whole
-    tables = []
     for column, name, middle in ((0, "usable", np.mean), (1, "kept", np.median)):
         rows = {
             method: [
@@ -204,8 +189,7 @@ def report(results: dict[str, dict[str, np.ndarray]], order: list[str], out: Pat
             ]
             for method in methods
         }
-        tables.append(update_table(out / f"trials_{name}.csv", list(results), rows, order))
-    plot(*tables, list(results), out / "trials.png")
+        update_table(out / f"trials_{name}.csv", list(results), rows, order)
 
 
 if __name__ == "__main__":

@@ -137,6 +137,8 @@ class Judge:
             accused |= mask & (not kind.broadband)
             yield kind.name, mask
         readings = read_waves(eeg, timeline, block.montage, large | accused)
+        if self._scanned:
+            readings &= FIELD  # There, a run of waves may as well be what the pulse has left.
         yield "amplitude", large & (readings & FIELD == 0)
         yield "uncertain", large & (readings == FIELD)
         doubted = (large & (readings != BRAIN) | accused) & (readings > 0)

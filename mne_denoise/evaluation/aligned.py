@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import mne
 import numpy as np
@@ -67,7 +68,7 @@ def _paired_rows(
 
 
 def align(
-    before: Instance, after: Instance, picks: object, ignored: np.ndarray, start: float = 0.0
+    before: Instance, after: Instance, picks: object, ignored: Any = (), start: float = 0.0
 ) -> Aligned:
     """The `ignored` spans go flat. They are in seconds of a recording, cropped here at `start`."""
     before, after = as_instance(before), as_instance(after)
@@ -99,7 +100,7 @@ def align(
         old, new = (x.transpose(1, 0, 2).reshape(len(names), -1) for x in pair)
         rows = zip(old, new, strict=True)
     both = np.empty((2, len(names), timeline.n_times), np.float32)
-    blank = covered(ignored - start, timeline)
+    blank = covered(np.subtract(ignored, start), timeline)
     for index, (one, other) in enumerate(rows):
         missing = blank | ~(np.isfinite(one) & np.isfinite(other))
         for version, row in zip(both, (one, other), strict=True):

@@ -278,7 +278,6 @@ def _worth(
     data: Aligned,
     tracers: tuple[np.ndarray, np.ndarray],
     timeline: Timeline,
-    ignored: np.ndarray,
 ) -> tuple[np.ndarray, tuple[float, float]]:
     """The user's BAD spans count on neither side. What the cleaner marks or drops is its loss."""
     (inst, traced), names, (truth, passed) = given, data.info["ch_names"], tracers
@@ -288,7 +287,7 @@ def _worth(
     kept = truth * ~_marked(versions[:3:2], timeline)
     after = Trials.cut(data, data.after, volts, (kept, passed), timeline, left)
     if len(inst) > len(versions[0]):
-        data = align(inst, inst, names, ignored)
+        data = align(inst, inst, names)
         truth, timeline = difference(traced, inst, names, timeline.sfreq)
     kept, epochs = truth * ~_marked([inst], timeline), np.arange(len(timeline.lengths))
     return worth_of(Trials.cut(data, data.before, volts, (kept, truth), timeline, epochs), after)
@@ -321,8 +320,8 @@ def _audit(
     scored = ~covered(ignored, timeline)
     tracer_rms = float(np.median(truth[:, scored].std(1)))
     picks = np.array([inst.ch_names.index(name) for name in names])
-    data = align(inst, cleaned, names, ignored)
-    logs, interval = _worth(given, versions, data, (truth, passed), timeline, ignored)
+    data = (comparison := Comparison(inst, cleaned, names, ignored=ignored))._data
+    logs, interval = _worth(given, versions, data, (truth, passed), timeline)
     trusted = _trusted(versions, timeline, scored)
     truth, passed = truth * trusted, passed * trusted
     # The slow part serves the worth alone.
@@ -339,7 +338,6 @@ def _audit(
     def lasts(mask: np.ndarray) -> bool:
         return power[:, mask].any(0).sum() >= _LEAST_EVENT_SECONDS * rate
 
-    comparison = Comparison(data, inst.info["sfreq"])
     if log is None or not log.counts:
         large = _large_changes(data, tracer_rms)
         events = {"artifact": large[np.linspace(0, len(large) - 1, timeline.n_times).astype(int)]}

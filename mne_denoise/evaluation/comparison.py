@@ -8,9 +8,10 @@ import numpy as np
 from scipy import signal
 
 from ..recordings.instances import Instance
+from ..signals.frames import frame_starts, frames_at
 from ..signals.spans import spans
 from ..signals.timeline import Timeline
-from .aligned import HIGHPASS, Aligned, align
+from .aligned import HIGHPASS, align
 from .metrics import BANDS
 
 if TYPE_CHECKING:
@@ -22,14 +23,9 @@ _CHANGED = 0.2
 
 def _spectra(x: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
     size = min(timeline.samples(2), timeline.lengths.max())
-    power = np.zeros((len(x), size // 2 + 1))
-    for total, row in zip(power, x, strict=True):
-        for _, stack in timeline.stacks(row):
-            if stack.shape[-1] >= size:
-                total += (
-                    signal.welch(stack, timeline.sfreq, nperseg=size)[1].sum(0) * stack.shape[-1]
-                )
-    return np.fft.rfftfreq(size, 1 / timeline.sfreq), power / timeline.n_times
+    frames = (frames_at(row, frame_starts(timeline, size), size) for row in x)
+    power = [signal.periodogram(own, timeline.sfreq, "hann")[1].mean(0) for own in frames]
+    return np.fft.rfftfreq(size, 1 / timeline.sfreq), np.array(power, float)
 
 
 class Comparison:
@@ -56,9 +52,9 @@ class Comparison:
         RMS of the change outside them, relative to the signal there. NaN if they cover it all.
     """
 
-    def __init__(self, data: Aligned, rate_before: float) -> None:
-        self._data, timeline = data, data.timeline
-        self._rates = rate_before, timeline.sfreq
+    def __init__(self, before: Instance, after: Instance, picks: Any = None, **part: Any) -> None:
+        self._data = data = align(before, after, picks, **part)
+        timeline, self._rates = data.timeline, (before.info["sfreq"], after.info["sfreq"])
         sizes, shares = [], []
         self._changed = np.zeros(timeline.n_times, bool)
         for old, new in zip(data.before, data.after, strict=True):
@@ -207,4 +203,4 @@ def compare(before: Instance, after: Instance, *, picks: Any = None) -> Comparis
     comparison : mne_denoise.evaluation.Comparison
         Figures by channel and band, the changed spans, a plot and a report section.
     """
-    return Comparison(align(before, after, picks, np.empty((0, 2))), before.info["sfreq"])
+    return Comparison(before, after, picks)

@@ -131,7 +131,7 @@ def _changes(shown: Shown) -> Iterator[Html]:
     leads = [name for name, kind in kinds if kind in ("eog", "ecg")][:_MOST_LEADS]
     yield figure_section(
         "The signal before and after",
-        figures.traces(data, removed, shown.aligned(shown.after, leads) if leads else None),
+        figures.traces(data, removed, shown.compared(shown.part, leads)._data if leads else None),
         "The blue trace looks like ordinary EEG, and lies on the grey one wherever there is "
         "no artifact. Channels run from the most changed to the least."
         + " Green is the EOG or ECG, each on its own scale." * bool(leads)

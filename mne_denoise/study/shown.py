@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 from ..cleaning.log import CleaningLog
-from ..evaluation.aligned import Aligned, align
 from ..evaluation.audit import cropped, ignored_in, middle_of
 from ..evaluation.comparison import Comparison
 from ..fmri.chain import prepare_fmri
@@ -24,11 +23,12 @@ class Shown:
         self.span = middle_of(after, self.ignored, whole=not is_long(after))
         #: Whether `prepare_fmri` ran. What the loops and the pump took counts as the models' work.
         self.chained = any(map(log._settings, ("gradient", "resample", "filter")))
-        self.comparison = Comparison(self.aligned(before, picks), before.info["sfreq"])
+        self.part = cropped(after, *self.span)
+        self.comparison = self.compared(cropped(before, *self.span), picks)
 
-    def aligned(self, before: Instance, picks: Any) -> Aligned:
-        pair = cropped(before, *self.span), cropped(self.after, *self.span)
-        return align(*pair, picks, self.ignored, self.span[0])
+    def compared(self, other: Instance, picks: Any) -> Comparison:
+        """The result beside another version, which is already cropped."""
+        return Comparison(other, self.part, picks, ignored=self.ignored, start=self.span[0])
 
     @cached_property
     def by_models(self) -> Comparison:
@@ -39,5 +39,4 @@ class Shown:
         with warnings.catch_warnings(action="ignore"):
             source = cropped(self.before, *self.span) if long else self.before
             prepared = prepare_fmri(source, self._volumes, picks=names)
-        pair = prepared if long else cropped(prepared, *self.span), cropped(self.after, *self.span)
-        return Comparison(align(*pair, names, self.ignored, self.span[0]), self.log.sfreq)
+        return self.compared(prepared if long else cropped(prepared, *self.span), names)

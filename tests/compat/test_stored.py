@@ -14,6 +14,7 @@ from mne_denoise import CleaningLog, DeepDenoiser
 from mne_denoise.runtime.estimator import NetworkEstimator, open_runtime
 from mne_denoise.study.job import Job
 from mne_denoise.study.summary import summary_table
+from mne_denoise.study.verdict import judge
 from mne_denoise.zoo.card import Model
 
 
@@ -85,6 +86,8 @@ def test_a_study_record_counts_as_done(stored, tmp_path, monkeypatch):
         path.write_bytes(content)
     monkeypatch.setattr(Job, "fingerprint", lambda _: record["sources"])
     (row,) = csv.DictReader(summary_table({"a": job.finished()}).splitlines(), delimiter="\t")
+    assert (row["worth"] != "n/a") == (record["format_version"] > 3)
+    assert all(finding.text for finding in judge(record))
     assert float(row["removed_db"]) == pytest.approx(record["figures"]["removed_db"], abs=0.01)
 
 
@@ -126,6 +129,14 @@ def test_a_log_with_each_artifacts_measure_opens_whole(stored):
     assert log.usable_before < log.usable and log.steps[0].weights == "built-in"
     assert "at 0.5-10 Hz during these fell by" in repr(log)
     assert log.to_dict() == json.loads((stored / "log_with_measures.json").read_text())
+
+
+@versions_with("log_with_account.json")
+def test_a_log_with_an_account_of_the_task_opens_whole(stored):
+    log = CleaningLog.load(stored / "log_with_account.json")
+    assert 0.5 < log.usable < 0.9 and "of the task" in repr(log) and log.bad_epochs == []
+    assert "of 20 trials" in log.methods() and list(log.rebuilt) == ["T8"]
+    assert log.to_dict() == json.loads((stored / "log_with_account.json").read_text())
 
 
 @versions_with("model/card.json")
