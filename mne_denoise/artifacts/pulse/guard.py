@@ -3,7 +3,7 @@
 The network finds what repeats, and a learnt estimate says whether that is a pulse. The waveform
 that follows each beat is fitted and subtracted. A detector then estimates, from all channels, how
 much of the remainder is artifact in each spatial component and frequency, and how much may go
-within a budget of EEG. That bounds the network's estimate of the remainder, where it gives one.
+within a budget of EEG. In the strongest components, that bounds a waveform network's estimate.
 """
 
 from typing import Any
@@ -17,30 +17,32 @@ from ...support.messages import logger, warn
 from ..estimates import to_subtract
 from ..guard import Estimator, NothingToRemove, Removal, State
 from . import remainder
-from .constants import (
-    DRIFT_HZ,
-    FEW_BEATS,
-    FOLLOWED_BEATS,
-    FULL_SIZE,
-    OWN_WAVEFORM_BEATS,
-    SHOWN_PATTERNS,
-)
+from .constants import DRIFT_HZ, PRINCIPAL_COMPONENTS
 from .heartbeats import Beats, beat_filters
-from .leads import given_beats
 from .locked import Components, fit_locked, separate
 from .presence import find_beats
-from .remainder import Cells
+from .remainder import Cells, relative_size
 from .repetition import beyond_chance, innovations
 from .search import Search
 from .timing import delayed, matched, sized
 from .variation import variation
+
+# From this size on, a beat's remainder is damped in full.
+_FULL_SIZE = 0.7
+# The mean of fewer beats holds so much EEG that it is warned of.
+_FEW_BEATS = 12
+# After `fit`, a segment of this many beats shows when the pulse is there, and of this many its
+# own waveform.
+_FOLLOWED_BEATS, _OWN_WAVEFORM_BEATS = 20, 50
+# Scalp patterns in the log.
+_SHOWN_PATTERNS = 3
 
 
 def _analyse(block: Block, network: Estimator) -> tuple[Beats, Components, Cells]:
     beats = sized(find_beats(block, network))
     parts = separate(block.data, block.timeline, beats)
     spectra = remainder.BeatSpectra(parts, beats)
-    if spectra.beats < FEW_BEATS:
+    if spectra.beats < _FEW_BEATS:
         warn(
             f"Only {spectra.beats:.0f} heartbeats were found, so their average still holds EEG, "
             "which is lost. Clean a longer recording, or fit on one."
@@ -57,24 +59,13 @@ def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
     return np.column_stack([starts, np.minimum(starts + beats.period // 2, ends)])
 
 
-def _varying(
-    network: Estimator,
-    timeline: Timeline,
-    signals: np.ndarray,
-    locked: np.ndarray,
-    wanted: np.ndarray,
+def _called(
+    network: Estimator, timeline: Timeline, parts: Components, cells: Cells
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The remainder of the first components, and the same with the network's say in `wanted`."""
-    locked = locked[: len(wanted)]
-    rest = signals[: len(wanted)] - locked
-
-    def estimate() -> np.ndarray:
-        called = rest.copy()
-        if wanted.any():
-            called[wanted] = variation(network, locked[wanted], rest[wanted], timeline)
-        return called
-
-    return rest, to_subtract(network, rest, estimate)
+    """The components whose remainder holds most artifact, and the network's estimate of that."""
+    rows = np.argsort(-(cells.powers * cells.shares).sum(1))[:PRINCIPAL_COMPONENTS]
+    locked, rest = parts.locked[rows], parts.rest[rows]
+    return rows, to_subtract(network, rest, lambda: variation(network, locked, rest, timeline))
 
 
 def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:
@@ -82,36 +73,35 @@ def _envelope(beats: Beats, timeline: Timeline) -> np.ndarray:
     index, envelope = beats.track.index, np.ones(timeline.n_times, np.float32)
     if beats.sizes is not None:
         middles = beats.starts + beats.period // 2
-        envelope *= np.interp(index, middles, np.minimum(beats.sizes / FULL_SIZE, 1))
+        envelope *= np.interp(index, middles, np.minimum(beats.sizes / _FULL_SIZE, 1))
     if beats.during is not None:
         during = beats.during[index].astype(np.float32)
         envelope *= np.clip(2 * timeline.smooth(during, 0.1) - 1, 0, 1) * during
     return envelope
 
 
-def _allowed(
+def _artifact(
     network: Estimator,
     timeline: Timeline,
     beats: Beats,
-    signals: np.ndarray,
-    locked: np.ndarray,
+    parts: Components,
     cells: Cells,
     strength: float,
     fitted_size: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The artifact in the remainder, as far as `strength` lets it go."""
-    gains = remainder.gains(cells, strength)
-    rest, called = _varying(network, timeline, signals, locked, gains.max(1) > 0)
-    size = remainder.relative_size(called, rest, beats) if fitted_size is None else fitted_size
-    calm = remainder.calm_share(signals - locked, timeline, remainder.broadband(cells).shares[:, 0])
-    return remainder.bounded(called, size, timeline, gains) * calm * _envelope(beats, timeline)
+    """Each component's mean beat, and the artifact in its remainder as far as `strength` allows."""
+    gains, rest = remainder.gains(cells, strength), parts.rest[: len(cells.powers)].copy()
+    rows, called = _called(network, timeline, parts, cells)
+    size = relative_size(called, rest[rows], beats) if fitted_size is None else fitted_size[rows]
+    # The estimate is turned down only in the cells in which it exceeds the gain.
+    rest[rows], gains[rows] = called, np.minimum(gains[rows] / (size + 1e-30), 1)
+    calm = remainder.calm_share(parts.rest, timeline, remainder.broadband(cells).shares[:, 0])
+    varying = remainder.damped(rest, timeline, gains) * calm * _envelope(beats, timeline)
+    return np.vstack([parts.locked[: len(rest)] + varying, parts.locked[len(rest) :]])
 
 
-def _removal(
-    block: Block, beats: Beats, patterns: np.ndarray, locked: np.ndarray, varying: np.ndarray
-) -> Removal:
-    sizes = np.linalg.norm(patterns, axis=0) * locked.std(1)
-    locked[: len(varying)] += varying
+def _removal(block: Block, beats: Beats, parts: Components, artifact: np.ndarray) -> Removal:
+    sizes = np.linalg.norm(parts.patterns, axis=0) * parts.locked.std(1)
     events, rate = _events(beats, block.timeline), beats.rate
     facts: dict[str, Any] = {"heart_rate_bpm": round(rate)}
     source = "from the ECG" if beats.by_ecg > 0.5 else "from the EEG"
@@ -120,25 +110,18 @@ def _removal(
     elif len(block.ecg):
         facts["beats_confirmed_by_ecg_percent"] = round(100 * beats.by_ecg)
     logger.info(f"Found {len(events)} heartbeats, {rate:.0f} a minute, {source}.")
-    return Removal(
-        patterns @ locked,
-        {"heartbeat": events},
-        {
-            f"pulse {n}": patterns[:, i]
-            for n, i in enumerate(np.argsort(-sizes)[:SHOWN_PATTERNS], 1)
-        },
-        facts,
-    )
+    shown = parts.patterns.T[np.argsort(-sizes)[:_SHOWN_PATTERNS]]
+    patterns = {f"pulse {number}": pattern for number, pattern in enumerate(shown, 1)}
+    return Removal(parts.patterns @ artifact, {"heartbeat": events}, patterns, facts)
 
 
 def calibrate(block: Block, network: Estimator) -> State:
     beats, parts, cells = _analyse(block, network)
-    matching, damping = beat_filters(beats), np.zeros(len(parts.filters), np.float32)
-    damping[: len(cells.powers)] = remainder.gains(remainder.broadband(cells), 1.0)[:, 0]
-    every = np.ones(len(cells.powers), bool)
-    rest, called = _varying(network, block.timeline, parts.signals, parts.locked, every)
+    matching, size = beat_filters(beats), np.ones_like(cells.shares)
+    rows, called = _called(network, block.timeline, parts, cells)
+    size[rows] = relative_size(called, parts.rest[rows], beats)
     return {
-        "called": remainder.relative_size(called, rest, beats),
+        "called": size,
         "sfreq": np.array(block.timeline.sfreq),
         "unit": np.array(block.unit),
         "filters": parts.filters,
@@ -150,7 +133,6 @@ def calibrate(block: Block, network: Estimator) -> State:
         "shares": cells.shares,
         "costs": cells.costs,
         "spent": np.array(cells.spent),
-        "damping": damping,  # for live cleaning
     }
 
 
@@ -176,29 +158,31 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     period, components = beat.shape[1], state["matching"] @ data
     # Continuous data can show their own waveform and rhythm. Epochs keep the fitted ones, which
     # then serve each trial alike and cannot carry one trial's signal into another.
-    continuous = timeline.lengths.max() > OWN_WAVEFORM_BEATS * period
-    if (marks := given_beats(block, track)) is not None:
+    continuous = timeline.lengths.max() > _OWN_WAVEFORM_BEATS * period
+    if (marks := search.given_beats()) is not None:
         beats = delayed(Beats(track, marks, period, data, marks=marks), components, beat)
     else:
         unknown = Beats(track, np.empty(0, int), period, data)
         beats = matched(unknown, components, beat, search.leads if continuous else [])
     if not len(beats.starts):
         raise NothingToRemove("nothing matches the fitted heartbeat")
-    if timeline.lengths.max() > FOLLOWED_BEATS * period:
+    if timeline.lengths.max() > _FOLLOWED_BEATS * period:
         beats = _followed(beats, components)
     signals = state["filters"] @ timeline.band(block.data, DRIFT_HZ, None) * scale
-    if continuous and len(beats.starts) > OWN_WAVEFORM_BEATS:
+    if continuous and len(beats.starts) > _OWN_WAVEFORM_BEATS:
         locked = fit_locked(signals, beats, beats.model())[1]
     else:
         placed = beats.model(waveform.shape[1]).place(waveform)
         locked = timeline.band(placed[:, track.index], DRIFT_HZ, None)
-    varying = _allowed(
-        network, timeline, beats, signals, locked, Cells.of(state), strength, state.get("called")
+    parts = Components(
+        np.empty(0), state["filters"], state["patterns"] / scale, waveform, locked, signals - locked
     )
-    return _removal(block, beats, state["patterns"] / scale, locked, varying)
+    cells, size = Cells.of(state), state.get("called")
+    artifact = _artifact(network, timeline, beats, parts, cells, strength, size)
+    return _removal(block, beats, parts, artifact)
 
 
 def run(block: Block, network: Estimator, strength: float) -> Removal:
     beats, parts, cells = _analyse(block, network)
-    varying = _allowed(network, block.timeline, beats, parts.signals, parts.locked, cells, strength)
-    return _removal(block, beats, parts.patterns, parts.locked, varying)
+    artifact = _artifact(network, block.timeline, beats, parts, cells, strength)
+    return _removal(block, beats, parts, artifact)

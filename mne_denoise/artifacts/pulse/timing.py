@@ -5,35 +5,26 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .constants import (
-    AS_CLEAR_AS_ECG,
-    DELAY_CHANGE_SECONDS,
-    FEWEST_BEATS,
-    JITTER_SECONDS,
-    LEAST_SAY,
-    SIZE_ERRORS,
-    SIZED_BEATS,
-)
-from .heartbeats import (
-    Beats,
-    Track,
-    beat_filters,
-    best_chain,
-    cut,
-    match,
-    mean_beat,
-    usual_interval,
-)
-from .leads import Leads, support, weigh
+from .constants import DELAY_CHANGE_SECONDS, FEWEST_BEATS, JITTER_SECONDS
+from .heartbeats import Beats, Track, beat_filters, best_chain, cut, match, usual_interval
+from .leads import support, weigh
+
+# At this ratio of the mean beat's power to the rest, the ECG and the EEG time a beat equally well.
+_AS_CLEAR_AS_ECG = 0.3
+_LEAST_SAY = 0.05  # enough to place a beat where a movement hides the EEG
+# The beats' size is the median of this many, which follows a step and costs little EEG.
+_SIZED_BEATS = 7
+# A change of size counts as far as it exceeds this many standard errors of that median.
+_SIZE_ERRORS = 3.0
 
 
 def _say(beat: np.ndarray) -> float:
     """The clearer the `beat`, the less an ECG can add to what the EEG says of its time."""
     locked = np.minimum(np.mean(beat**2, axis=1), 0.99)
-    return float(np.clip(AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), LEAST_SAY, 1))
+    return float(np.clip(_AS_CLEAR_AS_ECG / np.sum(locked / (1 - locked) + 1e-9), _LEAST_SAY, 1))
 
 
-def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads) -> Beats:
+def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: list[Beats]) -> Beats:
     """The beats at which `components` match `beat`, helped by each lead where it is in step.
 
     The components have unit variance.
@@ -42,7 +33,7 @@ def matched(beats: Beats, components: np.ndarray, beat: np.ndarray, leads: Leads
     score = match(components, track, beat[:, : int(0.9 * period)])
     if not leads:
         return replace(beats, starts=best_chain(score, period))
-    trusts = np.array([weigh(score, track, starts, period) for starts, _ in leads])
+    trusts = np.array([weigh(score, track, lead.starts, period) for lead in leads])
     starts = best_chain(score + _say(beat) * support(trusts.max(0), track.sfreq), period)
     by_ecg = min(1.0, float(trusts.sum(1).max()) / max(1, len(starts)))
     return replace(beats, starts=starts, by_ecg=by_ecg)
@@ -54,7 +45,7 @@ def _clearest(beats: Beats) -> np.ndarray:
     return components / beats.track.level(np.square(components).mean(0))
 
 
-def sharpened(beats: Beats, leads: Leads | None = None) -> Beats:
+def sharpened(beats: Beats, leads: list[Beats] | None = None) -> Beats:
     """The beats again, matched in the components that show them best."""
     if len(beats.starts) < FEWEST_BEATS:
         return beats
@@ -67,7 +58,7 @@ def from_onset(beats: Beats) -> Beats:
     """The same beats, each starting just before its artifact does."""
     period, earlier = beats.period, beats.starts - beats.period
     # Neighbouring beats blur in the average, so the sharpest cycle is the beat's own.
-    power = np.square(mean_beat(beats.data, beats.track, earlier, 3 * period)).sum(0)
+    power = np.square(replace(beats, starts=earlier, period=3 * period).mean(beats.data)).sum(0)
     lead = int(np.correlate(power, np.linspace(1, 0, period) ** 2).argmax())
     return replace(beats, starts=earlier + lead - period // 8)
 
@@ -107,13 +98,13 @@ def sized(beats: Beats) -> Beats:
     ).sum(2)
     known = power > 0.3 * power.mean()
     single = overlap[known] / power[known]
-    sizes = ndimage.median_filter(single, SIZED_BEATS, mode="mirror").clip(0)
-    if len(sizes) < SIZED_BEATS or not sizes.any():
+    sizes = ndimage.median_filter(single, _SIZED_BEATS, mode="mirror").clip(0)
+    if len(sizes) < _SIZED_BEATS or not sizes.any():
         return beats
     # One is the size of the beats that hold most of the artifact.
     usual = np.square(sizes).sum() / sizes.sum()
     # What varies from one beat to the next is the remainder's, so small changes are shrunk away.
-    error = 1.3 * np.median(np.abs(np.diff(single))) / SIZED_BEATS**0.5
+    error = 1.3 * np.median(np.abs(np.diff(single))) / _SIZED_BEATS**0.5
     change = sizes - usual
-    change *= 1 - np.exp(-((change / (SIZE_ERRORS * error + 1e-6)) ** 4))
+    change *= 1 - np.exp(-((change / (_SIZE_ERRORS * error + 1e-6)) ** 4))
     return replace(beats, sizes=np.interp(beats.starts, beats.starts[known], 1 + change / usual))
