@@ -38,9 +38,7 @@ def test_the_result_is_that_of_the_loaded_file(tmp_path, monkeypatch, name, date
     monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 2**19)
     monkeypatch.setattr(mne.io.BaseRaw, "load_data", noting)
     assert main([*words, str(tmp_path / name), "--report", str(tmp_path / "r.html")]) == 0
-    assert max(lengths) == 15 * 250 and "count time from 17 s" in (tmp_path / "r.html").read_text(
-        "utf-8"
-    )
+    assert max(lengths) == 15 * 250 and "cover 17-32 s" in (tmp_path / "r.html").read_text("utf-8")
     loaded, spooled = (files.read_file(tmp_path / n) for n in (f"loaded_{name}", name))
     np.testing.assert_array_equal(spooled.get_data(), loaded.get_data())
     assert spooled.annotations == loaded.annotations and spooled.first_samp == loaded.first_samp
