@@ -10,6 +10,7 @@ from ..artifacts.kinds import EVENTS
 from .amplitude import BAND_HZ, LIMIT, RESIDUE
 from .leftovers import Leftovers
 from .step import REBUILT, Step
+from .task import touched
 
 _MNE = (
     "Gramfort A, Luessi M, Larson E, Engemann DA, Strohmeier D, Brodbeck C, Goj R, Jas M, Brooks "
@@ -35,7 +36,9 @@ class Logged(Protocol):
     @property
     def mne_version(self) -> str: ...
     @property
-    def counts(self) -> dict[str, int]: ...
+    def _events(self) -> dict[str, np.ndarray]: ...
+    @property
+    def _task(self) -> np.ndarray: ...
     @property
     def usable(self) -> float: ...
     @property
@@ -154,9 +157,10 @@ def _rejection(logs: Sequence[Logged]) -> Iterator[str]:
 
 
 def _results(logs: Sequence[Logged], kept: Sequence[float], failed: Sequence[str]) -> Iterator[str]:
+    counts = [{k: touched(x, log._task).sum() for k, x in log._events.items()} for log in logs]
     found = [
-        _counted([log.counts.get(k, 0) for log in logs], EVENTS[k].noun if k in EVENTS else k)
-        for k in dict.fromkeys(kind for log in logs for kind in log.counts)
+        _counted([own.get(k, 0) for own in counts], EVENTS[k].noun if k in EVENTS else k)
+        for k in dict.fromkeys(kind for own in counts for kind in own if own[kind])
     ]
     if failed:
         total = len(logs) + len(failed)

@@ -63,9 +63,9 @@ def _removed(log: CleaningLog) -> Html:
     volumes = sum(run["volumes"] for run in log._settings("gradient").get("runs", []))
     lines = [f"MR gradient artifact: {volumes} volumes."] * bool(volumes)
     lines += [step["method"] for step in log.chain if step["step"] in ("loops", "pump")]
-    lines += [
-        f"{KINDS[s.artifact].title}, by {s.summary()}" for s in log.steps if s.outcome != "unable"
-    ]
+    for step in (step for step in log.steps if step.outcome != "unable"):
+        events = {kind: x[touched(x, log._task)] for kind, x in step.events.items()}
+        lines.append(f"{KINDS[step.artifact].title}, by {replace(step, events=events).summary()}")
     return tag("section", tag("h2", "What was removed"), bullets(lines))
 
 
@@ -90,9 +90,7 @@ def _changes(shown: Shown) -> Iterator[Html]:
     acted, hidden = [s for s in log.steps if s.outcome == "removed"], " Mains hum is hidden."
     # A bare network logs no events.
     during = {
-        f"Where {step.model} removed most": union(*step.events.values())
-        if step.events
-        else log._task
+        f"Where {step.model} acted": union(*step.events.values()) if step.events else log._task
         for step in acted
         if KINDS[step.artifact].events
     }
