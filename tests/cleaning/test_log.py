@@ -29,9 +29,9 @@ def marking_guard(monkeypatch):
     """In place of the eye guard, one that removes the bumps of `bumpy` and calls them blinks."""
 
     def run(block, network, strength):
-        high = block.data[0] * block.unit > 200e-6
+        high = block.data[block.data.std(1).argmax()] * block.unit > 200e-6
         events = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2)
-        pattern = np.linspace(1, 0, len(block.data))
+        pattern = np.linspace(0, 1, len(block.data))[block.data[:, high].sum(1).argsort().argsort()]
         return Removal(
             block.data * high,
             {"blink": events},
