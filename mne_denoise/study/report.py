@@ -65,7 +65,9 @@ def _removed(log: CleaningLog) -> Html:
     lines += [step["method"] for step in log.chain if step["step"] in ("loops", "pump")]
     for step in (step for step in log.steps if step.outcome != "unable"):
         events = {kind: x[touched(x, log._task)] for kind, x in step.events.items()}
-        lines.append(f"{KINDS[step.artifact].title}, by {replace(step, events=events).summary()}")
+        found = replace(step, events=events).found()
+        in_task = f" Within the task: {found or 'none'}." * (found != step.found())
+        lines.append(f"{KINDS[step.artifact].title}, by {step.summary()}{in_task}")
     return tag("section", tag("h2", "What was removed"), bullets(lines))
 
 
