@@ -1,11 +1,11 @@
 """What a lab gets from `auto`: usable trials against the brain signal that is still in them."""
 
 import argparse
+import csv
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from unittest import mock
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import peers
@@ -132,24 +132,24 @@ def cohorts(data: Path) -> Iterator[tuple[str, list[Raw]]]:
     yield "Headsets", [raw.set_montage("standard_1005").set_eeg_reference() for raw in headsets]
 
 
-def plot(results: dict[str, dict[str, np.ndarray]], others: list[str], path: Path) -> None:
-    figure, panels = plt.subplots(1, len(results), figsize=(11, 3.6), layout="constrained")
-    for axes, (cohort, methods) in zip(panels, results.items(), strict=True):
-        points = {m: (100 * np.median(x[:, 1]), 100 * x[:, 0].mean()) for m, x in methods.items()}
-        line = [points[label_of(strength)] for strength in STRENGTHS]
-        axes.plot(*np.transpose(line), "o-", color="#0b4f8a", label="auto, by strength")
-        for method, marker in zip(others, "x+s^vD*", strict=False):
-            axes.plot(*points[method], marker, label=method.replace("`", ""))
-        axes.set(xlabel="Tracer kept (%)", ylabel="Usable trials (%)", title=cohort)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
-    figure.savefig(path, dpi=90)
+def add_row_options(parser: argparse.ArgumentParser) -> None:
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--own-only", action="store_true", help="leave the peers' rows as they are")
+    only.add_argument("--peers-only", action="store_true", help="leave our rows as they are")
+
+
+def update_table(
+    path: Path, header: list[str], rows: dict[str, list[str]], order: list[str]
+) -> None:
+    """Write `rows`, beside those that the table has for the other methods of `order`."""
+    old = csv.reader(path.read_text("utf-8").splitlines() if path.exists() else [])
+    rows = {name: cells for name, *cells in old} | rows
+    rows = {name: rows[name] for name in order if name in rows}
+    write_table(path, ["Method", *header], [[name, *cells] for name, cells in rows.items()])
 
 
 def main() -> None:
-    def add_own(parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("--peers-only", action="store_true", help="only fill the cache")
-
-    args = arguments(__doc__, add_own=add_own)
+    args = arguments(__doc__, add_own=add_row_options)
     slow = peer_methods(args.cache)
     own = {
         "No cleaning": lambda raw, traced: (raw, traced, None),
@@ -157,7 +157,8 @@ def main() -> None:
         "``auto`` without ``electrode``": ours(["line", "bcg", "eog", "emg"]),
         "``auto``, no electrode detector": without_detector,
     }
-    methods, results = slow if args.peers_only else own | slow, {}
+    chosen = slow if args.peers_only else own if args.own_only else own | slow
+    methods, results = {"No cleaning": own["No cleaning"]} | chosen, {}
     for cohort, raws in cohorts(args.data):
         scores: dict[str, list[tuple[float, float]]] = {name: [] for name in methods}
         for raw in raws:
@@ -170,12 +171,10 @@ def main() -> None:
                     cached(folder, [name, traced], lambda: score(raw, method(raw, traced)))  # noqa: B023
                 )
         results[cohort] = {name: np.array(rows) for name, rows in scores.items()}
-    if args.peers_only:
-        return
-    report(results, args.out)
+    report(results, [*own, *slow], args.out)
 
 
-def report(results: dict[str, dict[str, np.ndarray]], out: Path) -> None:
+def report(results: dict[str, dict[str, np.ndarray]], order: list[str], out: Path) -> None:
     methods = list(next(iter(results.values())))
     for by_method in results.values():
         # Tracers that follow each other overlap a little once they are filtered.
@@ -183,17 +182,14 @@ def report(results: dict[str, dict[str, np.ndarray]], out: Path) -> None:
         for scores in by_method.values():
             scores[:, 1] /= whole
     for column, name, middle in ((0, "usable", np.mean), (1, "kept", np.median)):
-        rows = [
-            [method]
-            + [
+        rows = {
+            method: [
                 f"{middle(x := by_method[method][:, column]):.0%} ({np.percentile(x, 10):.0%})"
                 for by_method in results.values()
             ]
             for method in methods
-        ]
-        write_table(out / f"trials_{name}.csv", ["Method", *results], rows)
-    others = [name for name in methods if name not in map(label_of, STRENGTHS)]
-    plot(results, others, out / "trials.png")
+        }
+        update_table(out / f"trials_{name}.csv", list(results), rows, order)
 
 
 if __name__ == "__main__":

@@ -14,9 +14,9 @@ import numpy as np
 from ..recordings.caps import Cap
 from ..recordings.recording import Recording
 from ..screening.sessions import level_ratio, sessions, unit_ratio
-from . import leftovers
 from .analysis import Analysis, analyses
 from .calibration import Calibration
+from .judge import RATE, Judge
 from .stage import Stage, Work
 
 # A model that works at this rate in Hz has pieces too short for the others, and a pass of its own.
@@ -89,7 +89,7 @@ def _is_apart(work: Work, stages: list[Stage]) -> bool:
     return fitted and isinstance(work.inst, mne.BaseEpochs)
 
 
-def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Judge | None) -> None:
+def _clean_cap(work: Work, stages: list[Stage], index: int, judge: Judge | None) -> None:
     cap, calibrations = stages[0].caps[index], [stage.calibrations[index] for stage in stages]
     # The first level is that of the samples as they are read, before any model has cleaned them.
     fitted = next((own for own in calibrations if own and own.level), None)
@@ -126,14 +126,14 @@ def _clean_cap(work: Work, stages: list[Stage], index: int, judge: leftovers.Jud
 def clean(work: Work, stages: list[Stage]) -> None:
     """Clean the recording in place. The judge, if there is one, joins the last pass if it can."""
     judge, last = work.judge, stages[-1]
-    joins = judge and _reads(work, judge.caps, leftovers.RATE) == _reads(work, last.caps, last.rate)
+    joins = judge and _reads(work, judge.caps, RATE) == _reads(work, last.caps, last.rate)
     joins = joins and not _is_apart(work, stages)
     for own in _passes(work, stages):
         for index in range(len(own[0].caps)):
             _clean_cap(work, own, index, judge if joins and own[-1] is last else None)
     for cap in judge.caps if judge and not joins else ():
         assert judge is not None
-        parts, junk = _parts(Recording(work.inst, cap, [leftovers.RATE]), cap.tag, False)
+        parts, junk = _parts(Recording(work.inst, cap, [RATE]), cap.tag, False)
         judge.note_junk(junk)
         for analysis in (analysis for part in parts for analysis in analyses(part.recording)):
             work.progress.advance(analysis.recording.share(analysis.piece))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import signal
 
 from ..recordings.instances import Instance
+from ..signals.frames import frame_starts, frames_at
 from ..signals.spans import spans
 from ..signals.timeline import Timeline
 from .aligned import HIGHPASS, align
@@ -20,20 +21,11 @@ if TYPE_CHECKING:
 _CHANGED = 0.2
 
 
-def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.divide(a, b, out=np.ones(np.shape(a)), where=b > 0)
-
-
 def _spectra(x: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
     size = min(timeline.samples(2), timeline.lengths.max())
-    power = np.zeros((len(x), size // 2 + 1))
-    for total, row in zip(power, x, strict=True):
-        for _, stack in timeline.stacks(row):
-            if stack.shape[-1] >= size:
-                total += (
-                    signal.welch(stack, timeline.sfreq, nperseg=size)[1].sum(0) * stack.shape[-1]
-                )
-    return np.fft.rfftfreq(size, 1 / timeline.sfreq), power / timeline.n_times
+    frames = (frames_at(row, frame_starts(timeline, size), size) for row in x)
+    power = [signal.periodogram(own, timeline.sfreq, "hann")[1].mean(0) for own in frames]
+    return np.fft.rfftfreq(size, 1 / timeline.sfreq), np.array(power, float)
 
 
 class Comparison:
@@ -60,8 +52,8 @@ class Comparison:
         RMS of the change outside them, relative to the signal there. NaN if they cover it all.
     """
 
-    def __init__(self, before: Instance, after: Instance, picks: Any = None) -> None:
-        self._data = data = align(before, after, picks)
+    def __init__(self, before: Instance, after: Instance, picks: Any = None, **part: Any) -> None:
+        self._data = data = align(before, after, picks, **part)
         timeline, self._rates = data.timeline, (before.info["sfreq"], after.info["sfreq"])
         sizes, shares = [], []
         self._changed = np.zeros(timeline.n_times, bool)
@@ -114,7 +106,7 @@ class Comparison:
 
     @staticmethod
     def _kept(after: np.ndarray, before: np.ndarray) -> dict[str, np.ndarray]:
-        kept = _ratio(after, before)
+        kept = np.divide(after, before, out=np.ones(np.shape(after)), where=before > 0)
         return {"removed_db": 0 - 10 * np.log10(np.maximum(kept, 1e-30)), "power_kept": kept}
 
     def __repr__(self) -> str:
@@ -158,20 +150,14 @@ class Comparison:
             The figure.
         """
         from ..plots.comparison import plot_comparison
+        from ..plots.drawing import shown
 
         total = self._data.timeline.n_times / self._data.timeline.sfreq
         if duration <= 0 or (start is not None and not 0 <= start < total):
             raise ValueError(f"start must lie in 0..{total:g} s, and duration must be positive.")
-        return plot_comparison(
-            self._data,
-            self.channels["rms_removed"],
-            (self._freqs, self._power),
-            self.bands,
-            self.changed,
-            start,
-            duration,
-            show,
-        )
+        removed, spectrum = self.channels["rms_removed"], (self._freqs, self._power)
+        facts = removed, spectrum, self.bands, self.changed
+        return shown(plot_comparison(self._data, *facts, start, duration), show)
 
     def add_to_report(self, report: mne.Report, *, title: str = "Denoising") -> None:
         """Add the summary, the figure and a table of channels to a report.
