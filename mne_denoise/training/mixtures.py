@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from .banks import artifact_bank, brain_bank
-from .components import component_bank, people_for_components
+from .components import banks_for_components, component_bank
 from .corpora import BENCHMARK_RATE, at_rate, benchmark_segments, read_corpora, unit
 from .departures import Examples
 from .recipes import Recipe
@@ -70,9 +70,10 @@ class Mixtures:
         }
         self._components = np.empty((2, 0, window), np.float32)
         if recipe.component_share:
-            people = people_for_components(data, split)
-            self._components = component_bank(rng, people, sfreq, window, 2 * bank_size)
-            self.description["components_from"] = sorted({person.corpus for person in people})
+            banks = banks_for_components(data, split, rng)
+            self._components = component_bank(rng, banks, sfreq, window, 2 * bank_size)
+            names = sorted(people[0].corpus for people in banks.groups)
+            self.description["components_from"] = names or ["simulated EEG"]
         key = _BENCHMARK_KEYS.get(recipe.artifact)
         if key:
             segments = benchmark_segments(data, split)

@@ -5,7 +5,7 @@ amplifier and the user did: the band, which also stands for the rate, the polari
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import EllipsisType
 from typing import Any
@@ -47,6 +47,10 @@ class Plan:
     frontal: float = 0.0
     focal: float = 0.0
     suits: Callable[[Scene], bool] = lambda scene: True
+    #: A share of the scenes that must have one to three channels, beside those that happen to.
+    sparse: float = 0.0
+    #: If given, each recording has its own length, from about this many seconds to `seconds`.
+    shortest: int | None = None
 
     @property
     def n_times(self) -> int:
@@ -65,6 +69,14 @@ class Plan:
         start = rng.integers(x.shape[-1] - self.n_times)
         return ..., slice(start, start + self.n_times)
 
+    def for_one(self, rng: Rng, person: Person | None) -> "Plan":
+        """With one recording's length: whole epochs, and less than the person has."""
+        if self.shortest is None:
+            return self
+        longest = (person.x.shape[1] - 1) / self.sfreq if person else np.inf
+        seconds = min(log_uniform(rng, self.shortest, self.seconds), longest)
+        return replace(self, seconds=int(seconds - seconds % max(self.epochs, default=1)))
+
 
 class Banks:
     """What recordings are made of: groups of people with their weights, and real artifacts."""
@@ -81,7 +93,7 @@ class Banks:
         self.plan, self.artifacts = plan, artifacts
         self.groups = [people for people, weight in groups if people and weight]
         self.weights = np.array([weight for people, weight in groups if people and weight])
-        self.seizures = read_seizures(data, split, plan.sfreq)
+        self.seizures = read_seizures(data, split, plan.sfreq) if plan.patients else []
         self.waves = {
             kind: brain_waves(rng, [kind], count, plan.n_times, plan.sfreq)
             for kind in dict.fromkeys(plan.events)
@@ -98,6 +110,7 @@ class Banks:
 class Draft:
     """The brain in the channels. `own` is the artifact that a real `person` had, on the cap."""
 
+    plan: Plan
     scene: Scene
     person: Person | None
     own: np.ndarray | None
@@ -107,18 +120,17 @@ class Draft:
     pathology: np.ndarray
 
 
-def _slowed(rng: Rng, plan: Plan, x: np.ndarray) -> np.ndarray:
+def slowed(rng: Rng, plan: Plan, x: np.ndarray) -> np.ndarray:
     """Waking rhythms played at the pace of theta and delta, for want of real sleep to train on."""
     length = int(plan.n_times / log_uniform(rng, 1.5, 8))
     part = Timeline.of(plan.sfreq, [length]).band(x[:, :length], 3, None)
     return fft.idct(fft.dct(part), n=plan.n_times) * (plan.n_times / length)
 
 
-def _events(rng: Rng, banks: Banks, scene: Scene) -> np.ndarray:
-    plan = banks.plan
+def _events(rng: Rng, banks: Banks, plan: Plan, scene: Scene) -> np.ndarray:
     x = np.zeros((len(scene.derivation), plan.n_times))
     for kind in rng.choice(plan.events, rng.choice([0, 1, 1, 2, 3, 4])):
-        wave = np.roll(rng.choice(banks.waves[kind]), rng.integers(plan.n_times))
+        wave = np.roll(rng.choice(banks.waves[kind])[: plan.n_times], rng.integers(plan.n_times))
         wave = wave * log_uniform(rng, 0.8, plan.largest(kind, scene))
         broad = 0.5 if kind in _OF_SLEEP else 0.15
         pattern, later = (
@@ -138,36 +150,39 @@ def _events(rng: Rng, banks: Banks, scene: Scene) -> np.ndarray:
 
 
 def _draft(rng: Rng, banks: Banks, scene: Scene, person: Person | None) -> Draft:
-    plan, count, own = banks.plan, len(scene.derivation), None
+    plan, count, own = banks.plan.for_one(rng, person), len(scene.derivation), None
     x = scene.background(rng, plan.n_times, plan.sfreq)
     if person:
         span = plan.span(rng, person.x)
         eeg, own = person.x[span], None if person.artifact is None else person.artifact[span]
         x = scene.record(eeg) + x * rng.uniform(0.15, 0.7) ** 2
         if rng.random() < 0.16:
-            x += scene.record(_slowed(rng, plan, eeg)) * log_uniform(rng, 1, 6)
+            x += scene.record(slowed(rng, plan, eeg)) * log_uniform(rng, 1, 6)
     # Each electrode and its amplifier add a little noise.
     sizes = log_uniform(rng, 0.02, 0.35) * np.exp(rng.normal(0, rng.uniform(0.1, 0.5), (count, 1)))
     x += sizes * coloured(rng, count, plan.n_times, (plan.freqs + 0.2) ** -rng.uniform(0.1, 1.1))
-    events, pathology = _events(rng, banks, scene), np.zeros_like(x)
+    events, pathology = _events(rng, banks, plan, scene), np.zeros_like(x)
     if scene.infant:
         pathology = infant_bursts(rng, scene, plan.n_times, plan.sfreq)
     elif rng.random() < plan.patients:
         pathology = patient_activity(rng, scene, banks.seizures, plan.n_times, plan.sfreq)
         events *= rng.random() < 0.5
-    return Draft(scene, person, own, x * log_uniform(rng, *_EEG_SIZES), events, pathology)
+    return Draft(plan, scene, person, own, x * log_uniform(rng, *_EEG_SIZES), events, pathology)
 
 
 def drafts(rng: Rng, banks: Banks, scenes: int) -> Iterator[Draft]:
     """A few recordings in each scene, on a real corpus's cap or on a made-up one."""
     for _ in range(scenes):
-        people = banks.groups[rng.choice(len(banks.groups), p=banks.weights / banks.weights.sum())]
-        real = rng.random() < banks.plan.real
+        shares = banks.weights / banks.weights.sum()
+        people = banks.groups[rng.choice(len(shares), p=shares)] if banks.groups else []
+        real = rng.random() < banks.plan.real and bool(people)
         made_up = spread(round(log_uniform(rng, 20, 130)), rng.uniform(-0.2, 0.3))
         cap, infant = people[0].places if real else made_up, rng.random() < banks.plan.infants
-        while not banks.plan.suits(scene := draw_scene(rng, cap, infant)):
-            pass
-        for index in rng.integers(len(people), size=_RECORDINGS_IN_SCENE):
+        most = 3 if banks.plan.sparse and rng.random() < banks.plan.sparse else len(cap)
+        scene = draw_scene(rng, cap, infant)
+        while len(scene.derivation) > most or not banks.plan.suits(scene):
+            scene = draw_scene(rng, cap, infant)
+        for index in rng.integers(len(people) or 1, size=_RECORDINGS_IN_SCENE):
             yield _draft(rng, banks, scene, people[index] if real else None)
 
 
@@ -188,7 +203,8 @@ def recorded(rng: Rng, plan: Plan, parts: np.ndarray) -> tuple[np.ndarray, Timel
     elif kind < 0.7:
         edge = log_uniform(rng, 0.1, 1.2)
         parts = Timeline.of(plan.sfreq, [plan.n_times]).band(parts, edge, None)
-    length = round(rng.choice(plan.epochs) * plan.sfreq) if rng.random() < 0.1 else plan.n_times
+    is_epoched = rng.random() < 0.1 and plan.epochs
+    length = round(rng.choice(plan.epochs) * plan.sfreq) if is_epoched else plan.n_times
     timeline = Timeline.of(plan.sfreq, [length] * (plan.n_times // length))
     parts = timeline.map(lambda part: part - part.mean(-1, keepdims=True), parts.astype(np.float32))
     return parts, timeline, min(lowpass, plan.sfreq / 2)

@@ -13,9 +13,8 @@ from scipy import fft
 from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.spatial import covariance, principal
 from ...signals.timeline import Timeline
-from ...simulation.parts import bump, log_uniform, wander
+from ...simulation.parts import Rng, bump, log_uniform, wander
 from .people import Person, people_of
-from .pulse_lookalikes import cycles, discharge, harmonics, paced
 from .scenes import Scene, coloured
 
 _SEIZURE_SOURCES = 3
@@ -50,6 +49,51 @@ def read_seizures(data: Path, split: str, sfreq: float) -> list[np.ndarray]:
     return seizures
 
 
+def paced(rng: Rng, duration: float, rate: float, jitter: float) -> np.ndarray:
+    """Intervals that vary independently, at a rate that may drift."""
+    nominal = np.arange(int(2 * duration * rate) + 4) / rate
+    drift = rng.choice([0, 0, 0.03, 0.1]) * wander(rng, nominal, log_uniform(rng, 8, 60))[0]
+    intervals = np.exp(jitter * rng.standard_normal(len(nominal)) + drift) / rate
+    onsets = np.cumsum(intervals) - rng.random() * intervals[0]
+    return onsets[onsets < duration]
+
+
+def _swings(rng: Rng, lags: np.ndarray, count: int, pace: float) -> np.ndarray:
+    """Swings of alternating sign, each as a rule slower than the last."""
+    widths = pace * rng.uniform(1, 2.1) ** np.arange(count) * np.exp(rng.normal(0, 0.25, count))
+    widths = np.minimum(widths, 0.11)
+    peaks = 0.03 + widths[0] + rng.uniform(1.5, 2.4) * (np.cumsum(widths) - widths / 2)
+    sizes = (-1.0) ** np.arange(count) * rng.uniform(0.2, 0.9, count)
+    sizes[rng.integers(min(count, 2))] *= 2
+    return sizes @ bump(lags, peaks[:, None], widths[:, None])
+
+
+def _discharge(rng: Rng, lags: np.ndarray, kind: int) -> np.ndarray:
+    """A sharp or triphasic wave, a spike and wave, polyspikes, or a brief burst."""
+    if kind == 0:
+        return _swings(rng, lags, int(rng.integers(2, 5)), log_uniform(rng, 0.012, 0.06))
+    length = rng.uniform(0.02, 0.08) if kind > 1 else 0.0
+    if kind == 1:
+        fast = _swings(rng, lags, int(rng.integers(1, 4)), log_uniform(rng, 0.007, 0.022))
+    else:
+        freq = log_uniform(rng, 9, 24) if kind == 2 else log_uniform(rng, 5, 14)
+        fast = bump(lags, 2.5 * length, length) * np.cos(2 * np.pi * (freq * lags + rng.random()))
+    slow = _swings(rng, lags - 2 * length - 0.03, int(rng.integers(1, 4)), rng.uniform(0.03, 0.08))
+    return fast + rng.choice([-1, 1]) * log_uniform(rng, 0.25, 1.6) * slow
+
+
+def cycles(rng: Rng, times: np.ndarray, rate: float, jitter: float) -> np.ndarray:
+    """The phase in radians of a rhythm whose cycles vary in length."""
+    onsets = paced(rng, times[-1] + 6 / rate, rate, jitter) - 2 / rate
+    return 2 * np.pi * np.interp(times, onsets, np.arange(len(onsets)))
+
+
+def harmonics(rng: Rng, phase: np.ndarray, count: int, tilt: float) -> np.ndarray:
+    sizes = rng.rayleigh(size=count) * np.arange(1, count + 1) ** -tilt
+    wave = sum(s * np.cos(k * phase + rng.uniform(0, 2 * np.pi)) for k, s in enumerate(sizes, 1))
+    return wave / np.linalg.norm(sizes)
+
+
 def _impulses(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
     """One of about unit size at each discharge."""
     onsets = paced(rng, times[-1], log_uniform(rng, 0.3, 3), log_uniform(rng, 0.02, 0.35))
@@ -57,15 +101,22 @@ def _impulses(rng: np.random.Generator, times: np.ndarray) -> np.ndarray:
     return np.bincount((onsets / times[1]).astype(int), sizes, len(times))
 
 
-def _periodic(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
-    impulses, kind = _impulses(rng, times), rng.choice(4, p=[0.55, 0.2, 0.17, 0.08])
-    shapes = np.array([discharge(rng, times[times < 1.5], kind) for _ in range(count)])
+def discharges(
+    rng: Rng, times: np.ndarray, count: int, impulses: np.ndarray, kind: int
+) -> np.ndarray:
+    """For each of `count` sources, a discharge of this kind at each impulse."""
+    shapes = np.array([_discharge(rng, times[times < 1.5], kind) for _ in range(count)])
     if rng.random() < 0.5:
         # One wave that travels.
         shapes = np.array([np.roll(shapes[0], round(k * 0.025 / times[1])) for k in range(count)])
     # Most begin negative at the surface.
     shapes *= rng.choice([-1, -1, 1]) / np.abs(shapes).max(1, keepdims=True)
     return np.array([np.convolve(impulses, shape)[: len(times)] for shape in shapes])
+
+
+def _periodic(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
+    impulses = _impulses(rng, times)
+    return discharges(rng, times, count, impulses, rng.choice(4, p=[0.55, 0.2, 0.17, 0.08]))
 
 
 def _bursts(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
@@ -77,7 +128,7 @@ def _bursts(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarr
     return 0.6 * envelope * coloured(rng, count, len(times), gain)
 
 
-def _rhythm(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
+def rhythm(rng: np.random.Generator, times: np.ndarray, count: int) -> np.ndarray:
     """Rhythmic delta or theta, from a sine to a sawtooth, which drifts and waxes and wanes."""
     rate = log_uniform(rng, 0.7, 3.5 if rng.random() < 0.8 else 8)
     phase = cycles(rng, times, rate, log_uniform(rng, 0.02, 0.25)) + rng.normal(0, 1, (count, 1))
@@ -115,7 +166,7 @@ def patient_activity(
     times, count = np.arange(n_times) / sfreq, rng.choice([1, 1, 2, 2, 3, 5])
     kind = rng.choice(4, p=[0.45, 0.12, 0.28, 0.15])
     if kind < 3:
-        waves = (_periodic, _bursts, _rhythm)[kind](rng, times, count)
+        waves = (_periodic, _bursts, rhythm)[kind](rng, times, count)
     else:
         waves = _looped(seizures[rng.integers(len(seizures))], 2 * n_times)
         start = rng.integers(waves.shape[1] - n_times + 1)

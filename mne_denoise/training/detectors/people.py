@@ -27,7 +27,7 @@ class Person:
     labels: list[str]
     places: np.ndarray
     x: np.ndarray
-    #: What a recipe has taken out of `x`.
+    #: What a recipe keeps apart from `x`: an artifact that it has taken out, or the ECG.
     artifact: np.ndarray | None = None
 
 

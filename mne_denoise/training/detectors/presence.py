@@ -18,9 +18,10 @@ from ...artifacts.pulse.presence_features import FEATURES, features, in_step
 from ...artifacts.pulse.search import Search
 from ...support.messages import progress
 from .fitting import MOST_PEOPLE, DetectorRecipe, Examples, fit_detector, scaled
-from .presence_recordings import CORPORA, KINDS, Source, draw, read_sources
+from .generator import Banks, drafts
+from .presence_recordings import CORPORA, KINDS, made_up, read_banks
 
-_RECORDINGS, _HELD_OUT, _STEPS = 6000, 900, 3000
+_SCENES, _STEPS = {"train": 2000, "valid": 300}, 3000
 _MEMBERS, _WIDTHS = 5, (32, 16)
 # Noise on the features, in SDs, so that no fine detail of a simulator decides.
 _NOISE = 0.3
@@ -31,25 +32,21 @@ _RATE_EDGES = (50, 65, 80, 95, 110, 125)
 _CAP_SIZES = {"1 channel": (1, 1), "2-7 channels": (2, 7), "8 or more channels": (8, 64)}
 
 
-def examples(
-    sources: dict[str, list[Source]], seed: int, numbers: range, held_out: bool
-) -> Examples:
-    """A row for each proposal in the recordings with these numbers, each of which has its own seed.
-
-    `label` is NaN for a proposal that missed a pulse which is there.
-    """
+def examples(rng: np.random.Generator, banks: Banks, scenes: int) -> Examples:
+    """A row for each proposal. `label` is NaN for one that missed a pulse which is there."""
     rows = []
-    for number in progress(numbers, "Recordings"):
-        recording = draw(np.random.default_rng([seed, held_out, number]), sources)
-        about = number, list(KINDS).index(recording.kind), len(recording.block.data)
+    each = (draft for _ in progress(range(scenes), "Scenes") for draft in drafts(rng, banks, 1))
+    for number, draft in enumerate(each):
+        kind, block, heartbeats = made_up(rng, draft)
+        about = number, list(KINDS).index(kind), len(block.data)
         # With no network, since the estimate serves every model and must not lean on one.
-        proposals = (search := Search.of(recording.block)).proposals(None)
+        proposals = (search := Search.of(block)).proposals(None)
         if not proposals:
             rows.append((np.full(len(FEATURES), np.nan), np.nan, np.nan, *about))
         for beats in proposals:
             label = 0.0
-            if recording.beats is not None:
-                true, near = beats.track.index[recording.beats], _NEAR_SECONDS * beats.track.sfreq
+            if kind == "pulse":
+                true, near = beats.track.index[heartbeats], _NEAR_SECONDS * beats.track.sfreq
                 label = 1.0 if in_step(beats.starts, true, near) > _FOUND else np.nan
             rows.append((features(search, beats), label, beats.rate, *about))
     names = ("features", "label", "rate", "recording", "kind", "channels")
@@ -118,9 +115,16 @@ def scores(rows: Examples, weights: Weights) -> dict[str, Any]:
     }
 
 
-def fit(train: Examples, valid: Examples, folder: Path, seed: int, steps: int) -> None:
-    """Train on these examples, and write the weights and their record into `folder`."""
+def make(data: Path, folder: Path, seed: int, scale: float) -> None:
+    """Train the estimate, and write its weights and their record into `folder`."""
+    rng, most = np.random.default_rng(seed), None if scale >= 1 else scaled(MOST_PEOPLE, scale)
+    train, valid = (
+        examples(rng, read_banks(data, split, rng, most), max(6, scaled(scenes, scale)))
+        for split, scenes in _SCENES.items()
+    )
+    folder.mkdir(parents=True, exist_ok=True)
     torch.manual_seed(seed)
+    steps = scaled(_STEPS, scale)
     labelled, recipe = (_labelled(train), _labelled(valid)), replace(RECIPE, steps=steps)
     start = cast(Any, Ensemble(labelled[0]["features"]))
     network, history = fit_detector(recipe, *labelled, seed, folder, start)
@@ -144,14 +148,3 @@ def fit(train: Examples, valid: Examples, folder: Path, seed: int, steps: int) -
     (folder / RECORD_FILE).write_text(json.dumps(record, indent=1) + "\n", "utf-8")
     for checkpoint in folder.glob("detector-*.checkpoint"):
         checkpoint.unlink()
-
-
-def make(data: Path, folder: Path, seed: int, scale: float) -> None:
-    """Train the estimate, and write it into `folder`."""
-    most = None if scale >= 1 else scaled(MOST_PEOPLE, scale)
-    train, valid = (
-        examples(read_sources(data, split, most), seed, range(max(16, scaled(count, scale))), held)
-        for split, count, held in (("train", _RECORDINGS, False), ("valid", _HELD_OUT, True))
-    )
-    folder.mkdir(parents=True, exist_ok=True)
-    fit(train, valid, folder, seed, scaled(_STEPS, scale))

@@ -1,7 +1,5 @@
 """The pulse detector: in what the mean beat leaves, which cells are artifact, and at what cost."""
 
-from pathlib import Path
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,15 +9,15 @@ from ...artifacts.pulse.constants import DAMPED_HZ
 from ...artifacts.pulse.description import PULSE
 from ...networks.detector import Network
 from .fitting import Course, DetectorRecipe, Examples, Round, batch_of
-from .people import Person
-from .pulse_recordings import CORPORA, mixture, read_people, separated
+from .generator import Banks, Draft, drafts
+from .pulse_recordings import CORPORA, read_banks, separated
 
 _DATA = {"real_eeg": list(CORPORA), "simulated": ["pulse artifact"]}
 
 
-def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
+def _example(rng: np.random.Generator, draft: Draft) -> Examples:
     """The guard's features on a mixture, and the true share and cost of each cell."""
-    beats, parts, brain = separated(eeg, pulse, times)
+    beats, parts, brain = separated(rng, draft)
     spectra, own = remainder.BeatSpectra(parts, beats), remainder.beat_spectra(brain, beats)
     # What lies along each pattern on the scalp, since the patterns are not orthogonal.
     overlaps, count = parts.patterns.T @ parts.patterns, spectra.count
@@ -40,8 +38,8 @@ def _example(eeg: np.ndarray, pulse: np.ndarray, times: np.ndarray) -> Examples:
     }
 
 
-def examples(rng: np.random.Generator, people: list[Person], count: int) -> Examples:
-    made = [_example(*mixture(rng, people[rng.integers(len(people))])) for _ in range(count)]
+def examples(rng: np.random.Generator, banks: Banks, scenes: int) -> Examples:
+    made = [_example(rng, draft) for draft in drafts(rng, banks, scenes)]
     return {key: np.concatenate([m[key] for m in made], dtype=np.float32) for key in made[0]}
 
 
@@ -65,14 +63,10 @@ RECIPE = DetectorRecipe(
 )
 
 
-def _people(data: Path, split: str, _: np.random.Generator, most: int | None) -> list[Person]:
-    return read_people(data, split, most)
-
-
 @torch.no_grad()
 def _scores(network: Network, valid: Examples) -> dict[str, float]:
     batch = batch_of(valid, slice(None))
     return {"held_out_loss": round(float(_loss(network(batch["features"]), batch)), 4)}
 
 
-make = Course(RECIPE, _people, [Round(examples, 1500)], 187, _DATA, _scores).train
+make = Course(RECIPE, read_banks, [Round(examples, 500)], 62, _DATA, _scores).train
