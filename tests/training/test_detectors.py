@@ -1,5 +1,6 @@
 """The detectors' recipes match the shipped weights, and keep people apart."""
 
+import json
 import shutil
 import warnings
 
@@ -9,6 +10,7 @@ import torch
 from helpers import pair
 
 from mne_denoise import DeepDenoiser
+from mne_denoise.artifacts.pulse import presence
 from mne_denoise.runtime.torch_runtime import load_detector
 from mne_denoise.training.detectors import electrodes, eyes, muscle
 from mne_denoise.training.detectors.__main__ import main
@@ -80,3 +82,11 @@ def test_a_short_run_gives_a_detector_that_its_guard_takes(
     noisy = pair(artifact, channels=19)[0]
     with warnings.catch_warnings(action="ignore"):
         assert np.isfinite(DeepDenoiser(folder).apply(noisy).get_data()).all()
+
+
+def test_a_short_run_gives_presence_weights_like_the_shipped_ones(recordings, tmp_path):
+    main(["presence", str(recordings), str(tmp_path), "--scale", "0.004"])
+    ours, shipped = presence.read_weights(tmp_path), presence.read_weights()
+    assert {k: x.shape for k, x in ours.items()} == {k: x.shape for k, x in shipped.items()}
+    assert all(np.isfinite(x).all() for x in ours.values())
+    assert json.loads((tmp_path / presence.RECORD_FILE).read_text())["data"]["recordings"] == 24

@@ -50,7 +50,7 @@ class Plan:
     #: A share of the scenes that must have one to three channels, beside those that happen to.
     sparse: float = 0.0
     #: If given, each recording has its own length, from about this many seconds to `seconds`.
-    shortest: int | None = None
+    shortest: float | None = None
 
     @property
     def n_times(self) -> int:
