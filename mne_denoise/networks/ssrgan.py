@@ -23,18 +23,9 @@ class _Reversible(nn.Module):
         self.padding = (dilation * (size - 1) + 1 - stride) // 2
 
     def forward(self, x: Tensor, transposed: bool) -> Tensor:
-        if transposed:
-            return functional.conv_transpose1d(
-                x,
-                self.weight,
-                self.transposed_bias,
-                self.stride,
-                self.padding,
-                dilation=self.dilation,
-            )
-        return functional.conv1d(
-            x, self.weight, self.bias, self.stride, self.padding, self.dilation
-        )
+        convolve = functional.conv_transpose1d if transposed else functional.conv1d
+        bias = self.transposed_bias if transposed else self.bias
+        return convolve(x, self.weight, bias, self.stride, self.padding, dilation=self.dilation)
 
 
 class _Features(nn.Module):

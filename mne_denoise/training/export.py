@@ -43,19 +43,13 @@ def _strip_notes(message: Any) -> None:
                 _strip_notes(child)
 
 
-def to_onnx(network: Any, window: int) -> bytes:
-    """Export a Torch module in evaluation mode, and check that both runtimes agree."""
-    return _exported(network, (5, window), window)
+def to_onnx(network: Any, shape: int | tuple[int, int]) -> bytes:
+    """Export a Torch module in evaluation mode, and check that both runtimes agree.
 
-
-def detector_to_onnx(network: Any, features: int) -> bytes:
-    """The same for a detector, which takes any number of frames."""
-    return _exported(network, (5, features, 200), (features, 1))
-
-
-def _exported(network: Any, probe_shape: tuple[int, ...], shape: int | tuple[int, int]) -> bytes:
+    `shape` is a window's length, or the (features, frames) of a detector, whose frames may vary.
+    """
     torch = require("torch", "train", "Exporting a model")
-    probe = np.random.default_rng(0).uniform(-1, 1, probe_shape).astype(np.float32)
+    probe = np.random.default_rng(0).uniform(-1, 1, (5, *np.atleast_1d(shape))).astype(np.float32)
     with torch.no_grad():
         expected = network(torch.from_numpy(probe)).numpy()
     if isinstance(shape, int) and expected.shape != probe.shape:

@@ -39,7 +39,6 @@ def _fit(
     folder: Path,
     *,
     start: Model | None,
-    data: Path | None,
     origin: dict[str, Any],
     seed: int,
     device: str,
@@ -109,7 +108,7 @@ def _fit(
             "validation_loss": {str(step): loss for step, loss in history},
         },
         scores=validation_scores(
-            OnnxRuntime(graph, recipe.window, "cpu", threads), recipe, sources[1], data
+            OnnxRuntime(graph, recipe.window, "cpu", threads), recipe, sources[1]
         ),
     )
     write_model(folder, card, {"onnx": graph, "safetensors": save(network.state_dict())})
@@ -178,7 +177,6 @@ def train(
             source,
             Path(out),
             start=None,
-            data=Path(data),
             origin={"recipe": recipe},
             seed=seed,
             device=device,
@@ -293,7 +291,6 @@ def fine_tune(
             source,
             Path(out),
             start=None if from_scratch else start,
-            data=None,
             origin={"recipe": name, "base_model": base},
             seed=seed,
             device=device,

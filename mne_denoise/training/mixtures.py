@@ -63,7 +63,8 @@ class Mixtures:
         self._recipe, self._clean = recipe, list(corpora.clean.values())
         self._brain = brain_bank(rng, sfreq, window, bank_size // 2)
         self._artifacts = [artifact_bank(rng, recipe.artifact, sfreq, window, bank_size)]
-        self._benchmark: list[np.ndarray] = []
+        #: EEGdenoiseNet's EEG and artifact at the recipe's rate, if it has this artifact.
+        self.benchmark: list[np.ndarray] = []
         self.description: dict[str, Any] = {
             "real_eeg": sorted(corpora.clean),
             "simulated": [f"{recipe.artifact} artifact", "brain events on the clean side"],
@@ -77,9 +78,9 @@ class Mixtures:
         key = _BENCHMARK_KEYS.get(recipe.artifact)
         if key:
             segments = benchmark_segments(data, split)
-            self._benchmark = [at_rate(segments[k], BENCHMARK_RATE, sfreq) for k in ("eeg", key)]
-            self._artifacts += self._benchmark[1:] * 2
-            self._clean.append(self._benchmark[0])
+            self.benchmark = [at_rate(segments[k], BENCHMARK_RATE, sfreq) for k in ("eeg", key)]
+            self._artifacts += self.benchmark[1:] * 2
+            self._clean.append(self.benchmark[0])
             self.description["real_eeg"].append("EEGdenoiseNet")
             self.description["real_artifact"] = [f"EEGdenoiseNet {key.upper()}"]
         if recipe.artifact == "eyes" and corpora.eyes:
@@ -106,15 +107,15 @@ class Mixtures:
             cycles = np.arange(self._recipe.window) / 8 + rng.random((narrow, 1))
             artifact = np.sqrt(2) * np.cos(2 * np.pi * cycles)
         elif self._recipe.shifted_segments:
-            eeg, artifact = (_blend(rng, bank, narrow, 0.15) for bank in self._benchmark)
+            eeg, artifact = (_blend(rng, bank, narrow, 0.15) for bank in self.benchmark)
             # Some stay as recorded, since a shift loses the shape of a burst.
             for rows, share in ((eeg, 0.85), (artifact, 0.5)):
                 chosen = rng.random(narrow) < share
                 rows[chosen] = _shifted(rng, rows[chosen])
         else:
-            eeg = _blend(rng, self._benchmark[0], narrow, 0.6)
+            eeg = _blend(rng, self.benchmark[0], narrow, 0.6)
             eeg[::2] = eeg[::2, ::-1]
-            artifact = _blend(rng, self._benchmark[1], narrow, 0.15)
+            artifact = _blend(rng, self.benchmark[1], narrow, 0.15)
         mixed = eeg + artifact * 10 ** rng.uniform(*self._recipe.benchmark_ratios, (narrow, 1))
         return np.concatenate([noisy, mixed]), np.concatenate([clean, eeg])
 

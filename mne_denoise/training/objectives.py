@@ -1,6 +1,6 @@
 """What each paper minimises. The training loop is the same for all of them."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,20 +9,16 @@ from torch.nn import functional
 
 from ..networks import lstmgan, pix2pix, ssrgan
 from ..signals.windows import normalise
+from .lab_data import LabData
 from .loop import Objective
 from .losses import band_share_error, multi_kernel_mmd, relative_error, spectral_error
+from .mixtures import Mixtures
 from .recipes import Recipe
 
 # The adversarial terms see this many windows of a batch, which bounds their cost.
 _DISCRIMINATED = 16
-
-
-class Source(Protocol):
-    """Gives batches of (noisy, clean) windows."""
-
-    paired: bool
-
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]: ...
+#: Each draws batches of (noisy, clean) windows.
+Source = Mixtures | LabData
 
 
 class Supervised(Objective):
@@ -148,8 +144,6 @@ class ReversibleGan(Supervised):
             unpaired = self._sub_networks(network, noisy[:_DISCRIMINATED], clean[-_DISCRIMINATED:])
             return super().generator_loss(network, noisy, clean) + 0.03 * unpaired
         loss = self._sub_networks(network, noisy, clean)
-        if not self.identity_weight:
-            return loss
         # Without pairs, only this term tells the network to pass clean EEG through.
         alone = clean / clean.std(-1, keepdim=True)
         return loss + self.identity_weight * relative_error(network(alone), alone)

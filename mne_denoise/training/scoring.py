@@ -1,6 +1,5 @@
 """The validation scores that go on a card."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ..evaluation.metrics import correlation, mix_at_snr, rrmse_spectral, rrmse_temporal
 from ..runtime.base import Runtime
 from ..signals.windows import normalise
-from .corpora import BENCHMARK_RATE, at_rate, benchmark_segments
+from .mixtures import Mixtures
 from .objectives import Source
 from .recipes import Recipe
 
@@ -24,18 +23,12 @@ def _errors(output: np.ndarray, clean: np.ndarray) -> dict[str, float]:
     return {name: round(float(np.mean(f(output, clean))), 3) for name, f in measures.items()}
 
 
-def validation_scores(
-    runtime: Runtime, recipe: Recipe, source: Source, data: Path | None
-) -> dict[str, Any]:
+def validation_scores(runtime: Runtime, recipe: Recipe, source: Source) -> dict[str, Any]:
     """The bare network's errors on held-out mixtures, and its change to held-out clean EEG."""
     noisy, clean = source.draw(np.random.default_rng(0), 1024)
     scores: dict[str, Any] = {}
-    if data is not None and recipe.artifact in ("eyes", "muscle"):
-        segments = benchmark_segments(data, "valid")
-        artifact = segments["eog" if recipe.artifact == "eyes" else "emg"]
-        eeg, artifact = (
-            at_rate(x, BENCHMARK_RATE, recipe.sfreq) for x in (segments["eeg"], artifact)
-        )
+    if isinstance(source, Mixtures) and source.benchmark:
+        eeg, artifact = source.benchmark
         mixed = np.concatenate([mix_at_snr(eeg, artifact, snr) for snr in range(-7, 3)])
         scores["eegdenoisenet_valid"] = _errors(
             _cleaned(runtime, mixed, recipe), np.tile(eeg, (10, 1))

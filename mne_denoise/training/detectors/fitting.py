@@ -15,7 +15,7 @@ from ..._version import __version__
 from ...networks.detector import Network
 from ...runtime.torch_runtime import TorchRuntime, load_detector
 from ...zoo.card import Model
-from ..export import detector_to_onnx, write_model
+from ..export import to_onnx, write_model
 from ..loop import Objective, Trainer
 
 #: Arrays with one row for each example. 'features' is (example, feature, frame).
@@ -142,7 +142,7 @@ def attach_detector(
         "scores": scores,
     }
     contents = {kind: model.read(kind) for kind in model.card.files} | {
-        "detector_onnx": detector_to_onnx(network, recipe.options["features"]),
+        "detector_onnx": to_onnx(network, (recipe.options["features"], 200)),
         "detector_safetensors": save(network.state_dict()),
     }
     write_model(folder, model.card, contents, detector=detector)
