@@ -97,7 +97,8 @@ def _clean_cap(work: Work, stages: list[Stage], index: int, judge: Judge | None)
     if apart := _is_apart(work, stages):
         label, junk = f"the cap {cap.tag}" * bool(cap.tag), np.empty((0, 2))
         parts = [
-            _Part(label, whole.within([i]), own) for i, own in enumerate(whole.levels().tolist())
+            _Part(label, whole.within(np.array([i])), own)
+            for i, own in enumerate(whole.levels().tolist())
         ]
     else:
         parts, junk = _parts(whole, cap.tag, fitted is not None)

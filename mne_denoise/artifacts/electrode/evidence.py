@@ -19,9 +19,11 @@ from .prediction import neutral
 _DEAD = 0.02
 # Correlations are averaged over this many periods, so that no one burst rules them.
 _PERIODS = 3
-# In the training people, a sound channel's best correlation is over the first in 99.8% of the time,
-# and a dead one's under 0.2. Where the median channel's is under the second, there is no evidence.
+# In the training people, a sound channel's best correlation is over the first in 99.8% of the time.
+# Where the median channel's is under the second, there is no evidence.
 _APART, _CAP = 0.3, 0.5
+# A dead one's stays under this much for each doubling of the channels, and this much more.
+_CHANCE, _LEAST_CHANCE = 0.02, 0.15
 # A channel with this many times the median power can vouch for no other: neighbours share noise.
 _LARGE = 9.0
 # Among fewer calm channels, a source may reach none of them.
@@ -29,8 +31,9 @@ _WITNESSES = 12
 # A lead misfits its place if its residual has this many times the usual power, and the prediction
 # does not follow it. A larger residual may have up to this slope. A sound lead has 0.5-0.8.
 _MISFIT, _SLOPE = 5.0, 0.1
-# The channels grow with their distance from the reference: a correlation over this in 95% of cases.
-_GROWING = 0.2
+# A silent lead is the reference if the signs of that add up to this, and to this much more for each
+# share of the median size that it holds. Software writes zeros for a reference, not for a fault.
+_LEAST_SIGNS, _SIGNS_FOR_NOISE = 0.2, 10.0
 
 
 def _best_correlation(covariances: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
@@ -55,22 +58,20 @@ def _against_head(covariances: np.ndarray, montage: Montage) -> tuple[np.ndarray
     return misfit / (np.median(misfit, 1, keepdims=True) + 1e-20), 1 - own / (whole + 1e-20)
 
 
-def _may_be_reference(row: int, x: np.ndarray, montage: Montage) -> bool:
-    """Whether the channels near a flat one are the calmest, as they are near their reference."""
-    head, sizes = brain_covariance(montage), np.median(np.abs(x), axis=1)
-    others = montage.placed & (sizes > _DEAD * np.median(sizes))
+def _growth_from(row: int, sizes: np.ndarray, montage: Montage) -> float:
+    """How the channels' sizes correlate with their distance from a row, as from their reference."""
+    head, others = brain_covariance(montage), montage.placed & (sizes > sizes[row])
     apart = np.sqrt(np.abs(np.diag(head) + head[row, row] - 2 * head[row]))
-    return not np.corrcoef(sizes[others], apart[others])[0, 1] < _GROWING
+    return np.corrcoef(sizes[others], apart[others])[0, 1] if others.sum() > 2 else -1.0
 
 
 def failed_electrodes(x: np.ndarray, montage: Montage) -> tuple[np.ndarray, np.ndarray]:
-    """The (channel, time) at which `x` holds no EEG, and which channels are the flat reference.
+    """The (channel, time) at which `x` holds no EEG, and which channel is the reference itself.
 
     `x` is at 1-14 Hz, and at about `RATE`.
     """
     floor = _DEAD * np.median(np.abs(x))
-    flat = ndimage.minimum_filter1d(np.abs(x) < floor, int(RATE))
-    flat = ndimage.maximum_filter1d(flat, int(RATE))
+    flat = ndimage.grey_opening(np.abs(x) < floor, (1, int(RATE)))
     size = min(int(EVIDENCE_SECONDS / _PERIODS * RATE), x.shape[1])
     count = x.shape[1] // size
     frames = x[:, : count * size].reshape(len(x), count, size).swapaxes(0, 1).astype(float)
@@ -86,17 +87,18 @@ def failed_electrodes(x: np.ndarray, montage: Montage) -> tuple[np.ndarray, np.n
     with_sum = ndimage.uniform_filter1d(
         (total - own) / np.sqrt(np.abs(own * others) + 1e-20), _PERIODS, 0
     )
-    failed = np.maximum(best, np.abs(with_sum)) < _APART
+    failed = np.maximum(best, np.abs(with_sum)) < _LEAST_CHANCE + _CHANCE * np.log2(len(x))
+    sizes, reference = np.median(np.abs(x), axis=1), flat.mean(1) > 0.9
+    silent = reference | (failed.mean(0) > 0.9)
     failed |= dense & ~calm & (_best_correlation(against_calm, calm) < _APART)
-    reference = flat.mean(1) > 0.9
     if is_mapped(montage):
         # After an average reference, a dead lead holds the negative of the others' mean.
         misfit, slope = _against_head(against_calm, montage)
         most = np.minimum(_SLOPE, np.log(misfit / _MISFIT + 1e-9) / 3 - _SLOPE)
         failed |= dense & calm & montage.placed & (slope < most) & (misfit > _MISFIT)
-        unlike = reference & montage.placed & (np.median(slope, axis=0) < 2 * _SLOPE)
-        for row in np.flatnonzero(unlike):
-            reference[row] = _may_be_reference(row, x, montage)
+        for row in np.flatnonzero(silent & montage.placed):
+            signs = _growth_from(row, sizes, montage) + np.median(slope[:, row])
+            reference[row] = signs > _LEAST_SIGNS + _SIGNS_FOR_NOISE * sizes[row] / np.median(sizes)
     # Only what lasts counts, since a burst of the brain's may be as lonely for some seconds.
     failed &= np.median(best, axis=1, keepdims=True) > _CAP
     failed = ndimage.grey_opening(failed, (_PERIODS, 1)) & (count >= _PERIODS)

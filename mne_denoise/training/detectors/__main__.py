@@ -1,6 +1,7 @@
 """Train a built-in model's detector, and add it to a folder that holds that model."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 import torch
@@ -8,7 +9,7 @@ import torch
 from ...zoo.card import Model
 from . import electrodes, eyes, muscle, presence, pulse
 
-_RECIPES = {
+_RECIPES: dict[str, tuple[str | None, Callable[..., None]]] = {
     "eog": ("eyes", eyes.make),
     "emg": ("muscle", muscle.make),
     "electrode": ("electrode", electrodes.make),

@@ -139,6 +139,6 @@ def made_up(rng: Rng, banks: Banks, draft: Draft) -> tuple[np.ndarray, Timeline]
         dead, when = rng.integers(len(rows)), episodes(rng, PLAN) > 0.5
         rail = rng.normal(0, 50) * (rng.random() < 0.4)
         # An open input still has the amplifier's noise.
-        rail += rng.normal(0, rng.choice([0, log_uniform(rng, 0.03, 0.5)]), SAMPLES)
-        noise[dead] = np.where(when, rail - ongoing[dead] - events[dead], noise[dead])
+        held = rng.normal(rail, rng.choice([0, log_uniform(rng, 0.03, 0.5)]), SAMPLES)
+        noise[dead] = np.where(when, held - ongoing[dead] - events[dead], noise[dead])
     return recorded(rng, PLAN, np.stack([ongoing, events, noise]))[:2]
