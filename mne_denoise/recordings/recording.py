@@ -159,7 +159,7 @@ class Recording:
         some, lengths = self.picks[~self.sensors], np.diff(self.segments)[:, 0]
         some = some[:: 1 + len(some) // _JUNK_CHANNELS]
         traces = (self._get(channel[None], self.segments)[0] for channel in some)
-        found = junk_spans(traces, lengths.sum() * bool(len(some)), self.sfreq)
+        found = junk_spans(traces, self.marks(Piece(self.segments))[0], self.sfreq)
         if not len(found):
             return self, found
         junk = np.zeros(lengths.sum(), bool)

@@ -5,8 +5,8 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
-from helpers import assert_alike, epochs_of, fast, left, pair, size, with_data
-from hypothesis import given, settings
+from helpers import assert_alike, epochs_of, fast, pair, size, with_data
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from mne_denoise import DeepDenoiser, list_models
@@ -15,7 +15,7 @@ from mne_denoise import simulation as sim
 MODELS = {name: card["artifact"] for name, card in list_models().items()}
 every_model = pytest.mark.parametrize("name", [*MODELS, "auto"])
 # The first example is always the simplest one, so each model gets one more.
-seeded = settings(max_examples=2, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=2, derandomize=True, deadline=None, phases=[Phase.generate])
 seeds = st.integers(0, 2**16)
 
 
@@ -43,7 +43,7 @@ def junk(rng, rows, samples):
 @given(seed=seeds)
 def test_junk_changes_nothing_ten_seconds_away(name, seed):
     (model, noisy, alone), rng = case(name), np.random.default_rng(seed)
-    tail = junk(rng, 8, 250 * rng.integers(12, 60))
+    tail = junk(rng, 8, 250 * rng.integers(12, 60)) * rng.uniform(0.05, 1)
     raw = mne.io.RawArray(np.hstack([noisy.get_data(), tail]), noisy.info)
     if seed % 2:
         raw.set_annotations(mne.Annotations([24], [raw.times[-1] - 24], ["BAD_unplugged"]))
@@ -54,13 +54,13 @@ def test_junk_changes_nothing_ten_seconds_away(name, seed):
     np.testing.assert_array_equal(cleaned[:, noisy.n_times :], tail)
 
 
-@pytest.mark.parametrize("as_epochs", [False, True])
-def test_junk_is_listed_and_marked(as_epochs):
+@pytest.mark.parametrize(("as_epochs", "seconds"), [(False, 12), (True, 4)])
+def test_junk_is_listed_and_marked(as_epochs, seconds):
     noisy = pair("eyes", 60, channels=3)[0]
-    noisy[:, 5000:8000] = junk(np.random.default_rng(0), 3, 3000)
+    noisy[:, 5000 : 5000 + 250 * seconds] = junk(np.random.default_rng(0), 3, 250 * seconds)
     log = DeepDenoiser("auto").apply(epochs_of(noisy) if as_epochs else noisy, return_log=True)[1]
     (spans,) = (item.spans for item in log.set_aside if item.kind == "junk")
-    np.testing.assert_allclose(spans, [[20, 32]], atol=1)
+    np.testing.assert_allclose(spans, [[20, 20 + seconds]], atol=1)
     assert "BAD_junk" in log.leftovers.description and log.counts["blink"] > 10
 
 
@@ -87,6 +87,7 @@ def test_two_samples_less_change_little(name):
     assert size(fast(cropped) - fast(cleaned)[:, 2:]) < 0.2 * size(fast(noisy) - fast(cleaned))
 
 
+@pytest.mark.filterwarnings("ignore:bcg. removed nothing")
 @pytest.mark.parametrize("name", ["auto", *(n for n, kind in MODELS.items() if kind == "eyes")])
 def test_a_blink_after_the_stimulus_moves_nothing_before_it(name):
     brain = sim.simulate_eeg(60, channels=19, seed=2)
@@ -137,5 +138,9 @@ def test_marks_that_name_one_channel_set_aside_only_that(name):
     named = [[channel] for channel in noisy.ch_names[2:]]
     marks = mne.Annotations(np.arange(0, 24, 4), 4, "BAD_noisy", ch_names=named)
     marked, log = model.apply(noisy.copy().set_annotations(marks), return_log=True)
-    assert left(marked, noisy, brain) < left(cleaned, noisy, brain) + 0.2
+    unmarked = np.arange(8)[:, None] != 2 + noisy.times // 4
+    error, usual, whole = (
+        size((fast(x) - fast(brain))[unmarked]) for x in (marked, cleaned, noisy)
+    )
+    assert error < usual + 0.1 * whole
     assert {item.channel for item in log.set_aside if item.kind == "bad"} == {*noisy.ch_names[2:]}

@@ -124,7 +124,9 @@ def _annotations(inst: Instance) -> list[dict[str, Any]]:
     sfreq = inst.info["sfreq"]
     end = getattr(inst, "n_times", np.iinfo(np.int64).max)
     return [
-        mark._asdict() | {"sample": mark.span(sfreq, end)[0]}
+        # One that lies halfway between two samples must not change sides by a file's rounding.
+        mark._asdict()
+        | {"sample": mark._replace(onset=mark.onset + 0.04 / sfreq).span(sfreq, end)[0]}
         for mark in marks(inst)
         # BrainVision's opening marker only carries the date, and MNE's versions differ on it.
         if (mark.onset, mark.description) != (0, "New Segment/")
