@@ -62,6 +62,8 @@ if __name__ == "__main__":
             ("Seizure", "seizure"),
         ]
     }
+    newborn = read_run(args.data / "evaluate" / "newborn.edf.gz")
+    real["Newborn"] = [newborn.pick(newborn.ch_names[:19])]
     rows = [[f"``{m}``", *patients_figures(m, args.data)] for m in PATIENT_MODELS]
     header = ["Model", "8 ICU clips, median", "Least", "5 focal seizures, median", "Least"]
     write_table(args.out / "harm_patients.csv", header, rows)

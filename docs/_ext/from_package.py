@@ -25,7 +25,9 @@ def _made(training: dict[str, Any]) -> str:
         if isinstance(names, list)
     )
     data = " ".join(f"{text[0].upper()}{text[1:]}." for text in sources)
-    return f"{training['steps']} steps, seed {training['seed']}. {data}"
+    start = training.get("continues")
+    further = f" It continues one of {start['training']['steps']} steps." if start else ""
+    return f"{training['steps']} steps, seed {training['seed']}.{further} {data}"
 
 
 def _presence() -> str:

@@ -20,8 +20,8 @@ PULSE = Kind(
     events=(Event("heartbeat", "heartbeat", "C4", (0.1, 0.9)),),
     when_estimating=(
         "The guard does nearly all the work: it fits the mean beat, and the detector of bcg sets "
-        "how much of the rest goes. The network helps to find the beats, and shapes that rest, "
-        "which scores no better than leaving it out."
+        "how much of the rest goes. The network helps to find the beats, and shapes that rest in "
+        "the three strongest components, which scores no better than leaving it out."
     ),
     when_detecting=(
         "Its waveform network helps to find the beats. The guard fits the mean beat, and its "
