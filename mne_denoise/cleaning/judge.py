@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..artifacts.description import Kind
+from ..artifacts.electrode.guard import reference_rows
 from ..artifacts.guard import NothingToRemove
 from ..artifacts.kinds import KINDS
 from ..recordings.caps import caps_of
@@ -120,7 +121,9 @@ class Judge:
                 for start, stop in at if cause == "movement" else ():
                     moving[start:stop] = True
             if len(view.block.data):
-                for cause, mask in [("flat", analysis.held(view)), *self._spoilt(view, moving)]:
+                if (held := analysis.held(view)).all(1).any():
+                    held = held & ~reference_rows(view.block)[:, None]
+                for cause, mask in [("flat", held), *self._spoilt(view, moving)]:
                     _keep(self._found, cause, view, mask, _MARGIN_SECONDS)
 
     def _spoilt(self, view: View, moving: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:

@@ -54,10 +54,8 @@ def regress_loops(
 
 def remove_pump(inst: Instance, picks: np.ndarray, patterns: np.ndarray) -> list[Step]:
     """Remove the helium pump's lines from `picks`. Gives the step, if there were any."""
-    # By name, so that the order of the channels does not matter.
-    ordered = np.array(sorted(picks, key=inst.ch_names.__getitem__))
-    probe = _recording(inst, np.sort(ordered[:: -(-len(picks) // _PROBED_CHANNELS)]))
-    recording = _recording(inst, picks)
+    recording = _recording(inst, picks).without_junk()[0]
+    probe = _recording(inst, recording.picks[:: -(-len(picks) // _PROBED_CHANNELS)])
     blocks = (_view(Analysis(probe, piece)).block for piece in recording.pieces())
     pumps = [pump.find_pump(b.data, b.timeline) if len(b.data) else None for b in blocks]
     if not any(pumps):

@@ -133,10 +133,10 @@ class Recording:
         """The size of the fast and the slow activity in each segment."""
         some = self.picks[:: 1 + len(self.picks) // _LEVEL_CHANNELS]
         if not self.is_raw:
-            data = self.inst.get_data(copy=False, verbose=False)
+            data, own = self.inst.get_data(copy=False, verbose=False), self.segments[:, :1]
             step = max(1, _VALUES_AT_ONCE // (len(some) * self._epoch))
-            starts = range(0, len(data), step)
-            return np.vstack([levels(data[i : i + step, some], self.sfreq) for i in starts])
+            groups = np.split(own, range(step, len(own), step))
+            return np.vstack([levels(data[at // self._epoch, some], self.sfreq) for at in groups])
         sizes = np.full((len(self.segments), 2), np.nan)
         for size, (start, stop) in zip(sizes, self.segments, strict=True):
             length = min(stop - start, round(_LEVEL_SECONDS * self.sfreq))

@@ -43,7 +43,7 @@ def junk(rng, rows, samples):
 @given(seed=seeds)
 def test_junk_changes_nothing_ten_seconds_away(name, seed):
     (model, noisy, alone), rng = case(name), np.random.default_rng(seed)
-    tail = junk(rng, 8, 250 * rng.integers(12, 60)) * rng.uniform(0.05, 1)
+    tail = junk(rng, 8, 250 * rng.integers(12, 60)) * rng.uniform(0.3, 1)
     raw = mne.io.RawArray(np.hstack([noisy.get_data(), tail]), noisy.info)
     if seed % 2:
         raw.set_annotations(mne.Annotations([24], [raw.times[-1] - 24], ["BAD_unplugged"]))

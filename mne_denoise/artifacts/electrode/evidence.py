@@ -101,6 +101,12 @@ def failed_electrodes(x: np.ndarray, montage: Montage) -> tuple[np.ndarray, np.n
             reference[row] = signs > _LEAST_SIGNS + _SIGNS_FOR_NOISE * sizes[row] / np.median(sizes)
     # Only what lasts counts, since a burst of the brain's may be as lonely for some seconds.
     failed &= np.median(best, axis=1, keepdims=True) > _CAP
-    failed = ndimage.grey_opening(failed, (_PERIODS, 1)) & (count >= _PERIODS)
+    inner = ndimage.minimum_filter1d(failed & (count >= _PERIODS), _PERIODS, 0)
+    outer = ndimage.maximum_filter1d(inner, _PERIODS, 0)
     at = np.minimum(np.arange(x.shape[1]) // size, count - 1)
-    return (failed.T[:, at] | flat) & ~reference[:, None], reference
+    failed = (inner | outer & calm).T[:, at] | flat
+    if (outer & ~calm).any():
+        # Large noise rules a period even if it fills only a part of it.
+        local = ndimage.uniform_filter1d(np.square(x), int(RATE) // 2)
+        failed |= outer.T[:, at] & (local > _LARGE * np.median(local, axis=0))
+    return failed & ~reference[:, None], reference

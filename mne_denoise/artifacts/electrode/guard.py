@@ -144,6 +144,14 @@ def _removal(block: Block, found: _Analysis, network: Estimator, strength: float
     )
 
 
+def reference_rows(block: Block) -> np.ndarray:
+    """Which rows are silent because they are the reference. None, where nothing can tell."""
+    try:
+        return _Analysis.of(block).reference
+    except CannotClean:
+        return np.zeros(len(block.data), bool)
+
+
 def calibrate(block: Block, network: Estimator) -> State:
     return _Analysis.of(block).state
 

@@ -72,6 +72,8 @@ _BRAIN_COST = 1.6
 # In the last round, the cost of lost EEG changes by this factor, and by this much more on caps of
 # fewer channels than this.
 _FINISH_COST, _FEW_CHANNELS_COST, _FEW_CHANNELS = 0.55, 2.8, 6.0
+# It also rises by this many times where the brain's own power is over this, as in a seizure.
+_PATIENT_COST, _PATIENT_POWER = 6.0, 2.5
 # There it counts up to this many times less in the live parts, while a component's recent power
 # stands this far out. Only its start tells a saccade from EEG, and too much of the gaze would stay.
 _LIVE_DISCOUNTS, _STANDING_OUT, _RECENT_FRAMES = (200.0, 6.0, 1.0), 2.4, 9
@@ -174,6 +176,8 @@ def loss(logits: Tensor, batch: dict[str, Tensor], finishing: bool = False) -> T
         cost = cost * (
             _FINISH_COST + _FEW_CHANNELS_COST / (1 + (batch["channels"] / _FEW_CHANNELS) ** 4)
         )
+        power = batch["brain"][:, 1:].sum(1).square().mean(1)
+        cost = cost * (1 + _PATIENT_COST / (1 + (_PATIENT_POWER / (power + 1e-9)) ** 2))
     brain = batch["brain"] * cost.sqrt()[:, None, None]
     # The slowest band holds much power, but most analyses filter it out.
     weights = torch.tensor([0.5] + [1.0] * (BANDS - 1))[:, None]

@@ -26,7 +26,7 @@ _DATA = {
     "simulated": [
         "muscle",
         "head-model EEG and brain events",
-        "periodic discharges, rhythmic delta, and patients' and infants' bursts",
+        "periodic discharges, bursts and rhythmic delta",
         "hum and amplifier noise",
     ],
 }
