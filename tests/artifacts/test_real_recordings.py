@@ -41,6 +41,15 @@ def test_blinks_go_and_the_p300_stays(recordings):
     assert size(after - before) < 0.1 * size(before)
 
 
+def test_a_childs_blinks_go_against_the_nose_whatever_follows_the_task(recordings):
+    raw = read_run(recordings / "evaluate" / "school" / "c3_raw.fif.gz")
+    cleaned, log = DeepDenoiser("auto").apply(raw, return_log=True)
+    before, after = (x.crop(0, 140).filter(0.5, 15).get_data().mean(0) for x in (raw, cleaned))
+    assert 0 < np.median((after / before)[before < -100e-6]) < 0.3
+    (junk,) = (item.spans for item in log.set_aside if item.kind == "junk")
+    np.testing.assert_allclose(junk, [[152, 344]], atol=2)
+
+
 @pytest.mark.parametrize("name", ["ssrgan", "bcg", "eog", "emg"])
 @pytest.mark.parametrize(
     "file", ["sleep_kcomplex", "sleep_n2", "sleep_n3", "seizure", "eegmat/s27_task"]

@@ -31,6 +31,15 @@ def test_people_stay_on_one_side_of_the_split(tmp_path):
     assert valid == {"S003", "S007"} and len(train) == 6 and not train & valid
 
 
+def test_training_further_records_where_it_started(recordings, tmp_path):
+    folder = shutil.copytree(WEIGHTS / "electrode", tmp_path / "electrode")
+    before = Model.open(folder).card
+    main(["electrode", str(recordings), str(folder), "--scale", "0.001", "--further"])
+    start = Model.open(folder).card.detector["training"]["continues"]
+    assert start["weights"] == before.files["detector_safetensors"]
+    assert start["training"] == before.detector["training"]
+
+
 def test_a_folder_for_another_artifact_is_refused(tmp_path, capsys):
     folder = shutil.copytree(WEIGHTS / "line", tmp_path / "line")
     with pytest.raises(SystemExit):

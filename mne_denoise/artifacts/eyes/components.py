@@ -21,7 +21,8 @@ from .patterns import adapted, ocular_space, starting_patterns
 from .summaries import discharge_summaries, pattern_summaries
 
 # The reference's variance, in a channel's. On a sparse cap the eyes show mostly in that direction.
-_REFERENCE_VARIANCE = 2.0
+# Beyond so many channels it grows, since a filter can then do without it.
+_REFERENCE_VARIANCE, _SPARSE = 1.5, 5
 # The detector compares with two other filters: one with this many times the brain's weight, and
 # one that knows nothing of the brain.
 _CAUTION = 20.0
@@ -40,6 +41,10 @@ def _power(slow: Slow, traces: np.ndarray) -> np.ndarray:
     return np.abs(slow.timeline.smooth(np.square(traces), SMOOTH_SECONDS))
 
 
+def _prior(slow: Slow) -> np.ndarray:
+    return brain_prior(slow.montage, _REFERENCE_VARIANCE * (1 + (len(slow.x) / _SPARSE) ** 2))
+
+
 def _levels(power: np.ndarray) -> np.ndarray:
     # The floor is for simulated or rank-deficient data, where a component can be silent.
     return np.sqrt(np.quantile(power, CALM_SHARE, axis=1) + 1e-6 * power.mean(1) + 1e-20)
@@ -55,7 +60,7 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     rest = covariance(x * np.sqrt(weights / weights.mean()).astype(np.float32))
     variance = np.median(np.diag(rest)) + 1e-3 * np.mean(np.diag(rest)) + 1e-20
     sensors = variance * np.eye(len(x))
-    prior = variance * brain_prior(slow.montage, _REFERENCE_VARIANCE)
+    prior = variance * _prior(slow)
     # With no head model the prior is only noise at each sensor, which spares no source.
     brain = prior * (BRAIN_WEIGHT if is_mapped(slow.montage) else SENSOR_WEIGHT)
     whole = rest + brain + SENSOR_WEIGHT * sensors
@@ -90,6 +95,7 @@ def describe(slow: Slow, patterns: np.ndarray, activity: np.ndarray) -> State:
     explained = np.square(state["eog_weights"] @ eog).sum(1) / (
         np.square(components).sum(1) + 1e-20
     )
+    prior = variance * brain_prior(slow.montage)
     leak = np.einsum("kc,cd,kd->k", filters, prior, filters) / state["levels"] ** 2
     summaries["brain_leak"] = np.log(leak + 1e-3) / 4
     summaries["eog_fit"] = explained + 0.5 * (len(eog) > 0)
@@ -126,7 +132,7 @@ def first_patterns(slow: Slow) -> np.ndarray:
 def first_state(slow: Slow, patterns: np.ndarray | None = None) -> State:
     """The state before anything is detected, when all that stands out counts as the eyes."""
     sample, patterns = slow.sample(), first_patterns(slow) if patterns is None else patterns
-    prior = brain_prior(slow.montage, _REFERENCE_VARIANCE) + np.eye(len(patterns))
+    prior = _prior(slow) + np.eye(len(patterns))
     power = _power(slow, unit_gain_filters(patterns, prior).astype(np.float32) @ slow.x)
     return describe(slow, patterns, (power / _levels(power[:, sample])[:, None] ** 2).max(0))
 

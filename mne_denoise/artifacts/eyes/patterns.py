@@ -16,6 +16,8 @@ _SACCADE_DIPOLE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
 _EYEBALL_DIPOLE = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
 # What a reference may see of a blink that is 1 at Fp1: from the tip of the nose to its bridge.
 _BLINK_AT_REFERENCE = np.arange(-3, 15) / 10
+# On more channels, blinks show in their differences, and `adapted` finds the reference from those.
+_FEW = 12
 # Directions at which the patterns are scaled and referenced.
 _FP1, _F8, _EAR = np.array([[-0.29, 0.90, 0.31], [0.77, 0.56, 0.31], [1.0, 0.0, 0.0]])
 # Frontal discharges peak near AFz, and fall to a third at this distance in head radii.
@@ -110,8 +112,9 @@ def starting_patterns(montage: Montage, x: np.ndarray, power: np.ndarray) -> np.
     usual, typical = templates(montage), np.median(power)
     quiet = covariance(x[:, power <= typical])
     if usual.any():
-        shared = montage.placed & montage.referenced
-        usual[:, 0] -= shared * _at_reference(usual[:, 0], shared, x, quiet)
+        # On one channel only the sign would change, and the detector knows blinks of either sign.
+        if 1 < (shared := montage.placed & montage.referenced).sum() <= _FEW:
+            usual[:, 0] -= shared * _at_reference(usual[:, 0], shared, x, quiet)
         first, second = usual.T[np.argsort(-np.linalg.norm(usual, axis=0) * [2, 1])]
         distinct = np.linalg.norm(second - first * (first @ second) / (first @ first))
         return usual if distinct > _LEAST_DISTINCT else first[:, None]

@@ -49,7 +49,7 @@ _DATA = {
     "simulated": [
         "blinks and saccades",
         "head-model EEG and brain events",
-        "periodic discharges, rhythmic delta, and patients' and infants' bursts",
+        "periodic discharges, bursts and rhythmic delta",
         "slow waves, from waking EEG played slowly",
         "electrode noise and interference",
     ],
@@ -72,8 +72,6 @@ _BRAIN_COST = 1.6
 # In the last round, the cost of lost EEG changes by this factor, and by this much more on caps of
 # fewer channels than this.
 _FINISH_COST, _FEW_CHANNELS_COST, _FEW_CHANNELS = 0.55, 2.8, 6.0
-# It also rises by this many times where the brain's own power is over this, as in a seizure.
-_PATIENT_COST, _PATIENT_POWER = 6.0, 2.5
 # There it counts up to this many times less in the live parts, while a component's recent power
 # stands this far out. Only its start tells a saccade from EEG, and too much of the gaze would stay.
 _LIVE_DISCOUNTS, _STANDING_OUT, _RECENT_FRAMES = (200.0, 6.0, 1.0), 2.4, 9
@@ -176,8 +174,6 @@ def loss(logits: Tensor, batch: dict[str, Tensor], finishing: bool = False) -> T
         cost = cost * (
             _FINISH_COST + _FEW_CHANNELS_COST / (1 + (batch["channels"] / _FEW_CHANNELS) ** 4)
         )
-        power = batch["brain"][:, 1:].sum(1).square().mean(1)
-        cost = cost * (1 + _PATIENT_COST / (1 + (_PATIENT_POWER / (power + 1e-9)) ** 2))
     brain = batch["brain"] * cost.sqrt()[:, None, None]
     # The slowest band holds much power, but most analyses filter it out.
     weights = torch.tensor([0.5] + [1.0] * (BANDS - 1))[:, None]
@@ -209,7 +205,7 @@ RECIPE = DetectorRecipe(
         "depth": 4,
     },
     loss,
-    steps=13_000,
+    steps=22_000,
     learning_rate=4e-3,
     crop=2 * _POOLED,
     bfloat16=True,
@@ -236,14 +232,14 @@ def _scores(network: Network, valid: Examples) -> dict[str, Any]:
 
 
 _ROUNDS = [
-    Round(examples, 500, {"steps": 1320}, first=True),
-    Round(examples, 1500, {"steps": 4400}, first=True),
-    Round(examples, 3000, {"learning_rate": 3e-3}),
+    Round(examples, 500, {"steps": 1320}),
+    Round(examples, 1500, {"steps": 4400}),
+    Round(examples, 3200, {"steps": 16_280}),
     # Only the output layers learn, so what tells eyes from discharges stays as it is.
     Round(
         partial(examples, live_share=0.6),
-        900,
-        {"steps": 1500, "learning_rate": 1e-2, "loss": partial(loss, finishing=True)},
+        1500,
+        {"steps": 1800, "learning_rate": 1e-2, "loss": partial(loss, finishing=True)},
         layers=("output", "causal_output"),
     ),
 ]

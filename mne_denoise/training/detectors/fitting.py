@@ -156,14 +156,12 @@ class Round:
 
     A round that names `layers` tunes each alone, on its own examples. It keeps the last weights,
     since its validation loss is too noisy to choose by. Any other adds to the earlier examples.
-    The `first` rounds only give the others a detector to start from.
     """
 
     examples: Callable[..., Examples]
     scenes: int
     changes: dict[str, Any] = field(default_factory=dict)  # to the recipe
     layers: tuple[str, ...] = ()
-    first: bool = False
 
 
 @dataclass(frozen=True)
@@ -192,7 +190,7 @@ class Course:
             assert card.detector is not None
             weights = card.files["detector_safetensors"]
             training["continues"] = {"weights": weights, "training": card.detector["training"]}
-        for one in (one for one in self.rounds if not (further and one.first)):
+        for one in self.rounds:
             earlier = [TorchRuntime(network, "cpu", 1)] if network and self.rounds[1:] else []
             valid = one.examples(rng, aside, scaled(self.valid_scenes, scale), *earlier)
             made = one.examples(rng, banks, scaled(one.scenes, scale), *earlier)

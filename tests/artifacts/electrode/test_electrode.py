@@ -134,6 +134,17 @@ def test_a_focus_is_no_fault(kind, site):
     )
 
 
+def test_an_infants_focal_bursts_are_no_faults():
+    truth, rng = brain(), np.random.default_rng(0)
+    places = directions(truth.info, np.arange(19))
+    fields = (1 + np.square(places[:, None] - places[[4, 5, 8, 9, 12, 13]]).sum(2) / 0.2) ** -1.5
+    waves = mne.filter.filter_data(rng.normal(size=(6, truth.n_times)), 250, 0.5, 2)
+    added = 1e-4 * fields @ (waves / waves.std() * np.sin(np.pi * truth.times / 10) ** 12)
+    raw = with_data(truth, truth[:][0] + added)
+    change = DeepDenoiser(["electrode", "line"]).apply(raw)[:][0] - raw[:][0]
+    assert size(change) < 0.1 * size(added)
+
+
 def test_blinks_are_left_to_the_eye_model_and_a_fault_does_not_mislead_it():
     blinking, truth = pair("eyes", 60, channels=19)
     unchanged = DeepDenoiser(["electrode", "line"]).apply(blinking)
