@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
 
 import mne
@@ -14,11 +15,12 @@ import pandas as pd
 import pytest
 from helpers import pair, standard_montage
 
+from mne_denoise import DeepDenoiser
 from mne_denoise.cleaning.log import CleaningLog
 from mne_denoise.commands.main import main
 from mne_denoise.study import dataset, job, outcome
 from mne_denoise.study.bids import events, format_1
-from mne_denoise.study.bids.derivative import Filtering, write_derivative
+from mne_denoise.study.bids.derivative import write_derivative
 from mne_denoise.study.bids.sidecars import Table
 from mne_denoise.study.bids.source import read_source
 from mne_denoise.study.formats import brainvision
@@ -99,10 +101,16 @@ def study(monkeypatch):
     return lambda root, *more: main(["bids", str(root), "--no-audit", *more])
 
 
+@cache
+def plain_log():
+    """That of a cleaning which filtered nothing and rebuilt no channel."""
+    return DeepDenoiser("line").apply(pair("mains", 10)[0], return_log=True)[1]
+
+
 def copy_through(root, change=lambda raw: raw):
     source = read_source(root, SOURCE)
     cleaned = change(source.raw.copy().load_data())
-    write_derivative(source, cleaned, Filtering({}, []), root / "derivatives/mne-denoise")
+    write_derivative(source, cleaned, plain_log(), root / "derivatives/mne-denoise")
     return source
 
 
@@ -303,7 +311,7 @@ def test_a_trigger_in_a_set_file_keeps_its_codes(root):
     raw.export(beside(root, "eeg.set"))
     beside(root, "channels.tsv").write_bytes(channels_text(O2="TRIG\tgood").encode())
     source = read_source(root, SOURCE.with_suffix(".set"))
-    write_derivative(source, source.raw.copy(), Filtering({}, []), root / "derivatives/mne-denoise")
+    write_derivative(source, source.raw.copy(), plain_log(), root / "derivatives/mne-denoise")
     assert set(mne.io.read_raw(made(root, "eeg.vhdr")).get_data("O2")[0]) == {0, 5}
 
 
