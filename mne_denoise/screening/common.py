@@ -30,7 +30,7 @@ def common_mode(
     """
     if len(data) < _FEWEST or not referenced.all():
         return None
-    covariances = []
+    covariances, samples = [], []
     for lag in _LAGS_SECONDS:
         changes = differences(data, timeline, usable, lag)
         if changes.shape[1] < 4 * len(data):
@@ -40,11 +40,14 @@ def common_mode(
         if own <= 1e-9 * covariance.mean():
             return None
         covariances.append(covariance / own)
+        samples.append(changes)
     # The larger the common signal, the more of it the differences would cancel by chance.
     both = np.mean(covariances, axis=0)
     weights = np.linalg.solve(
         both + _RIDGE * (1 + both.mean()) * np.eye(len(data)), np.ones(len(data))
     )
     weights /= weights.sum()
-    excess = max(weights @ covariance @ weights for covariance in covariances) / _ORDINARY
+    # By medians: blinks at the reference are common to all too, and the eye guard must see them.
+    sizes = ((np.median(np.abs(weights @ x)), np.median(np.abs(x - x.mean(0)))) for x in samples)
+    excess = max(common / (own + 1e-30) for common, own in sizes) ** 2 / _ORDINARY
     return weights * (1 - 1 / excess) if excess > 1 else None

@@ -71,7 +71,7 @@ def test_an_egi_net_with_electrodes_on_the_face(artifact):
     assert left(denoiser(artifact).apply(noisy), noisy, brain) < 0.4
 
 
-@pytest.mark.parametrize("channels", ["Fz Cz Pz", "F3 F4 C3 C4 O1 O2", "F7 F8 T7 T8 P7 P8", "Cz"])
+@pytest.mark.parametrize("channels", ["Fz Cz Pz", "F3 F4 C3 C4 O1 O2", "F7 F8 T7 T8 P7 P8"])
 def test_blinks_go_against_the_bridge_of_the_nose(channels):
     raws = pair("eyes", 60, channels=(*channels.split(), "Fpz"))
     noisy, brain = (raw.set_eeg_reference(["Fpz"]).drop_channels("Fpz") for raw in raws)

@@ -258,7 +258,7 @@ def test_marks_join_a_sets_events(tmp_path):
     out = clean(by_eeglab(tmp_path / "in.set"), "out.set", "line", "--mark")
     events = loadmat(out, simplify_cells=True)["EEG"]["event"]
     assert np.all(np.diff([event["latency"] for event in events]) >= 0)
-    assert [e["rt"] for e in events if e["type"] != "BAD_eyes"] == list(range(20))
+    assert [e["rt"] for e in events if not e["type"].startswith("BAD_")] == list(range(20))
     assert len(events) > 20
 
 
