@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ..artifacts.description import Kind
-from ..artifacts.electrode.guard import reference_rows
 from ..artifacts.guard import NothingToRemove
 from ..artifacts.kinds import KINDS
 from ..recordings.caps import caps_of
@@ -122,7 +121,7 @@ class Judge:
                     moving[start:stop] = True
             if len(view.block.data):
                 if (held := analysis.held(view)).all(1).any():
-                    held = held & ~reference_rows(view.block)[:, None]
+                    held = held & ~KINDS["electrode"].guard.reference_rows(view.block)[:, None]
                 for cause, mask in [("flat", held), *self._spoilt(view, moving)]:
                     _keep(self._found, cause, view, mask, _MARGIN_SECONDS)
 

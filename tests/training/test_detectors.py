@@ -31,15 +31,6 @@ def test_people_stay_on_one_side_of_the_split(tmp_path):
     assert valid == {"S003", "S007"} and len(train) == 6 and not train & valid
 
 
-def test_training_further_records_where_it_started(recordings, tmp_path):
-    folder = shutil.copytree(WEIGHTS / "electrode", tmp_path / "electrode")
-    before = Model.open(folder).card
-    main(["electrode", str(recordings), str(folder), "--scale", "0.001", "--further"])
-    start = Model.open(folder).card.detector["training"]["continues"]
-    assert start["weights"] == before.files["detector_safetensors"]
-    assert start["training"] == before.detector["training"]
-
-
 def test_a_folder_for_another_artifact_is_refused(tmp_path, capsys):
     folder = shutil.copytree(WEIGHTS / "line", tmp_path / "line")
     with pytest.raises(SystemExit):
@@ -84,8 +75,14 @@ def test_a_short_run_gives_a_detector_that_its_guard_takes(
     recordings, tmp_path, name, artifact, fits
 ):
     folder = shutil.copytree(WEIGHTS / name, tmp_path / name)
-    main([name, str(recordings), str(folder), "--scale", "0.002", "--seed", "3"])
+    before, further = Model.open(folder).card, ["--further"] * (name == "electrode")
+    main([name, str(recordings), str(folder), "--scale", "0.002", "--seed", "3", *further])
     training = Model.open(folder).card.detector["training"]
+    start = {
+        "weights": before.files["detector_safetensors"],
+        "training": before.detector["training"],
+    }
+    assert training.get("continues") == (start if further else None)
     assert training["data"] == list_models()[name]["detector"]["training"]["data"]
     assert (training["seed"], len(training["validation_loss"])) == (3, fits)
     noisy = pair(artifact, channels=19)[0]
