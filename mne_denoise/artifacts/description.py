@@ -45,6 +45,8 @@ class Kind:
     spatial: bool = True
     #: Whether it repairs single electrodes, so that screening must leave their faults in sight.
     repairs: bool = False
+    #: Whether the reference may hold most of it, so that it is common to all channels.
+    at_reference: bool = False
     #: Whether it arises in an MR scanner, so that the scanner chain runs first.
     in_scanner: bool = False
     #: Whether it is a steady line. Its network's rate may then follow `guard.line_frequency`.

@@ -131,12 +131,18 @@ class Analysis:
         return signal, sizes, gaps
 
     def view(
-        self, rate: float, spatial: bool = True, repairs: bool = False, fitted: Layout | None = None
+        self,
+        rate: float,
+        spatial: bool = True,
+        repairs: bool = False,
+        fitted: Layout | None = None,
+        at_reference: bool = False,
     ) -> View:
         """The piece as it is now, at between `rate` and twice that.
 
         A `spatial` guard mixes channels, and so is spared the faulty ones. One that `repairs`
-        electrodes sees the faults that they have by themselves.
+        electrodes sees the faults that they have by themselves. One whose artifact may be
+        `at_reference` is spared only the common signal that is always there.
         """
         recording, outer = self.recording, self._signal.timeline
         ratio = Fraction(1, max(1, int(outer.sfreq // rate)))
@@ -161,7 +167,9 @@ class Analysis:
         found = screen_block(data, timeline, faults, bad, spatial, fitted, not_eeg, repairs, own)
         data, montage = found.data, recording.montage.pick(found.layout.rows)
         if spatial:
-            data, found = shown(found, timeline, montage.referenced, repairs or fitted is not None)
+            data, found = shown(
+                found, timeline, montage.referenced, repairs or fitted is not None, at_reference
+            )
         interpolated = found.interpolated
         if glitches.any():
             interpolated = glitches | (

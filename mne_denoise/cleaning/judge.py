@@ -121,7 +121,8 @@ class Judge:
                     moving[start:stop] = True
             if len(view.block.data):
                 if (held := analysis.held(view)).all(1).any():
-                    held = held & ~KINDS["electrode"].guard.reference_rows(view.block)[:, None]
+                    guard = next(kind.guard for kind in KINDS.values() if kind.repairs)
+                    held = held & ~guard.reference_rows(view.block)[:, None]
                 for cause, mask in [("flat", held), *self._spoilt(view, moving)]:
                     _keep(self._found, cause, view, mask, _MARGIN_SECONDS)
 

@@ -149,7 +149,7 @@ class Stage:
             return replace(
                 empty, reason="nothing was recorded" if names else _NO_SCALP, unable=True
             )
-        view = analysis.view(self.rate, self._spatial, self._repairs)
+        view = analysis.view(self.rate, self._spatial, self._repairs, None, self.kind.at_reference)
         block, found = view.block, view.found
         try:
             self._check(block, self.kind.shortest_seconds)
@@ -192,7 +192,9 @@ class Stage:
             names = [self.work.inst.ch_names[i] for i in analysis.recording.picks]
             layout = _layout(calibration, names)
             unfitted = {names.index(name): kind for name, kind in calibration.left_out.items()}
-        view = analysis.view(self.rate, self._spatial, self._repairs, layout)
+        view = analysis.view(
+            self.rate, self._spatial, self._repairs, layout, self.kind.at_reference
+        )
         found, timeline = view.found, view.block.timeline
         whole = np.array([[0, timeline.n_times]])
         earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]

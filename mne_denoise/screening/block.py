@@ -208,7 +208,7 @@ def screen_block(
 
 
 def shown(
-    found: Screened, timeline: Timeline, referenced: np.ndarray, keeps_common: bool
+    found: Screened, timeline: Timeline, referenced: np.ndarray, keeps_common: bool, steady: bool
 ) -> tuple[np.ndarray, Screened]:
     """What a spatial guard sees of screened rows, and `found` with what was kept from it.
 
@@ -217,7 +217,7 @@ def shown(
     """
     data, common, findings = found.data, found.layout.common, found.findings
     if not keeps_common:
-        common = common_mode(data, timeline, found.usable, referenced)
+        common = common_mode(data, timeline, found.usable, referenced, steady)
     if common is not None:
         data = data - common.astype(data.dtype) @ data
     if common is not None and common.sum() > _NOTABLE_COMMON:

@@ -21,12 +21,17 @@ _ORDINARY = 1.0
 
 
 def common_mode(
-    data: np.ndarray, timeline: Timeline, usable: np.ndarray, referenced: np.ndarray
+    data: np.ndarray,
+    timeline: Timeline,
+    usable: np.ndarray,
+    referenced: np.ndarray,
+    steady: bool = False,
 ) -> np.ndarray | None:
     """Weights that give the excess of common signal from the rows, or None if there is none.
 
     It is the weighted mean of least variance, w = C⁻¹ 1 / (1' C⁻¹ 1), not the plain one. So a
     blink, whose mean follows from the differences between channels, keeps its whole pattern.
+    With `steady`, the excess is that of the median moment, so that brief events stay in sight.
     """
     if len(data) < _FEWEST or not referenced.all():
         return None
@@ -47,7 +52,10 @@ def common_mode(
         both + _RIDGE * (1 + both.mean()) * np.eye(len(data)), np.ones(len(data))
     )
     weights /= weights.sum()
-    # By medians: blinks at the reference are common to all too, and the eye guard must see them.
-    sizes = ((np.median(np.abs(weights @ x)), np.median(np.abs(x - x.mean(0)))) for x in samples)
-    excess = max(common / (own + 1e-30) for common, own in sizes) ** 2 / _ORDINARY
+    powers = [weights @ covariance @ weights for covariance in covariances]
+    if steady:
+        powers = [
+            np.median((weights @ x) ** 2) / np.median((x - x.mean(0)) ** 2 + 1e-30) for x in samples
+        ]
+    excess = max(powers) / _ORDINARY
     return weights * (1 - 1 / excess) if excess > 1 else None

@@ -24,12 +24,9 @@ _COLUMNS = [
     "usable",
     "usable_trials",
     "trials",
-    "in_doubt",
     "rebuilt",
-    "rebuilt_seconds",
     "still_bad",
     "eeg_kept",
-    "worth",
     "removed_by",
     "found",
     "set_aside",
@@ -41,6 +38,10 @@ _COLUMNS = [
     "outlier",
     "message",
     "format_version",
+    # Later columns go last, for programs that count them.
+    "in_doubt",
+    "rebuilt_seconds",
+    "worth",
 ]
 
 

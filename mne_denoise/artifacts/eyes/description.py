@@ -12,6 +12,7 @@ EYES = Kind(
     shortest_seconds=2.0,
     narrowest_hz=10.0,
     band=(0.5, 10.0),
+    at_reference=True,
     leaves_spans=True,
     look_ahead_seconds=0.22,
     own_band=True,
