@@ -96,7 +96,7 @@ def failed_electrodes(x: np.ndarray, montage: Montage) -> tuple[np.ndarray, np.n
         misfit, slope = _against_head(against_calm, montage)
         most = np.minimum(_SLOPE, np.log(misfit / _MISFIT + 1e-9) / 3 - _SLOPE)
         failed |= dense & calm & montage.placed & (slope < most) & (misfit > _MISFIT)
-        for row in np.flatnonzero(silent & montage.placed):
+        for row in np.flatnonzero(silent & montage.placed).tolist():
             signs = _growth_from(row, sizes, montage) + np.median(slope[:, row])
             reference[row] = signs > _LEAST_SIGNS + _SIGNS_FOR_NOISE * sizes[row] / np.median(sizes)
     # Only what lasts counts, since a burst of the brain's may be as lonely for some seconds.
