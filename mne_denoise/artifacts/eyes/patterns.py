@@ -28,8 +28,9 @@ _EYE_RADIUS = 0.13
 _LEAST_DISTINCT = 0.08
 # With no positions: a blink, a saccade, and room for one large source that is neither.
 _CANDIDATES = 3
-# The weight of the starting patterns, as seconds of activity at the noise level: about one blink.
-_PRIOR_SECONDS = 20.0
+# The weight of the starting patterns, as seconds of activity at the noise level: about two blinks.
+# With less, frontal discharges draw the patterns to themselves.
+_PRIOR_SECONDS = 40.0
 # The share of that weight on what is common to all channels, which depends on the reference.
 _REFERENCE_PRIOR = 0.1
 

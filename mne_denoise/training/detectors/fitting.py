@@ -205,12 +205,6 @@ class Course:
                     part, train, valid, seed + len(histories), folder, network, not layer
                 )
                 histories.append(history)
-        if further:
-            # Halfway back, it keeps most of what either end knows (Wortsman et al. 2022).
-            start = load_detector(model).state_dict()
-            network.load_state_dict(
-                {k: (w + start[k]) / 2 for k, w in network.state_dict().items()}
-            )
         recipe = replace(self.recipe, steps=scaled(self.recipe.steps, scale))
         training["validation_loss"] = histories
         attach_detector(folder, network, recipe, training, self.scores(network, valid))
