@@ -6,6 +6,7 @@ much of the remainder is artifact in each spatial component and frequency, and h
 within a budget of EEG. In the strongest components, that bounds a waveform network's estimate.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,10 @@ def calibrate(block: Block, network: Estimator) -> State:
     matching, size = beat_filters(beats), np.ones_like(cells.shares)
     rows, called = _called(network, block.timeline, parts, cells)
     size[rows] = relative_size(called, parts.rest[rows], beats)
+    marks = () if beats.marks is None else beats.marks
+    lags = [beats.starts[np.abs(beats.starts - mark).argmin()] - mark for mark in marks]
     return {
+        **({"delay": np.array(np.median(lags))} if lags else {}),
         "called": size,
         "sfreq": np.array(block.timeline.sfreq),
         "unit": np.array(block.unit),
@@ -160,7 +164,12 @@ def estimate(block: Block, network: Estimator, state: State, strength: float) ->
     # then serve each trial alike and cannot carry one trial's signal into another.
     continuous = timeline.lengths.max() > _OWN_WAVEFORM_BEATS * period
     if (marks := search.given_beats()) is not None:
-        beats = delayed(Beats(track, marks, period, data, marks=marks), components, beat)
+        beats = Beats(track, marks, period, data, marks=marks)
+        if "delay" in state and len(marks) < _FOLLOWED_BEATS:
+            # So few beats, as in one epoch, do not show how long after its mark a pulse begins.
+            beats = replace(beats, starts=marks + round(float(state["delay"]) * ratio))
+        else:
+            beats = delayed(beats, components, beat)
     else:
         unknown = Beats(track, np.empty(0, int), period, data)
         beats = matched(unknown, components, beat, search.leads if continuous else [])
