@@ -78,7 +78,7 @@ def without_network(raw: Raw, strength: float = 1.0) -> Raw:
     cleaned = prepare_fmri(raw)
     recording = Recording(cleaned, np.arange(len(raw.ch_names)), [PULSE.working_rate])
     for analysis in analyses(recording):
-        view = analysis.view(PULSE.working_rate)
+        view = analysis.view(PULSE.working_rate, PULSE)
         with suppress(NothingToRemove):
             analysis.subtract(view, guard.run(view.block, NoNetwork(), strength).artifact)
     return cleaned
@@ -87,7 +87,7 @@ def without_network(raw: Raw, strength: float = 1.0) -> Raw:
 def beat_centres(raw: Raw) -> np.ndarray:
     """For the peers, on the recording without an ECG: the middle of each beat that we find."""
     recording = Recording(raw, np.arange(len(raw.ch_names)), [PULSE.working_rate])
-    block = next(analyses(recording)).view(PULSE.working_rate).block
+    block = next(analyses(recording)).view(PULSE.working_rate, PULSE).block
     beats = find_beats(block, Stage(resolve("ssrgan")[0], True, 1.0, "auto", "cpu", 1).network)
     found = beats.starts - beats.track.index[0] + int(0.4 * beats.period)
     # The guard skips movements, and the peers need beats there too.

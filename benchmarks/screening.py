@@ -7,6 +7,7 @@ import numpy as np
 from common import Raw, arguments, passband, people, write_table
 
 from mne_denoise import simulation as sim
+from mne_denoise.artifacts.muscle.description import MUSCLE
 from mne_denoise.cleaning.analysis import analyses
 from mne_denoise.recordings.recording import Recording
 from mne_denoise.training.detectors.people import read as read_run
@@ -21,7 +22,7 @@ def set_aside(raw: Raw) -> np.ndarray:
     """The mask of channels and samples that are left out of calibration."""
     recording = Recording(raw, np.arange(len(raw.ch_names)), [raw.info["sfreq"]])
     mask = np.zeros((len(raw.ch_names), raw.n_times), bool)
-    for kind, row, spans in next(analyses(recording)).view(recording.sfreq).found.findings:
+    for kind, row, spans in next(analyses(recording)).view(recording.sfreq, MUSCLE).found.findings:
         for start, stop in spans if kind not in ("bridged", "tone", "common") else ():
             mask[slice(None) if row is None else row, start:stop] = True
     return mask

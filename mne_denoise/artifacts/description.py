@@ -45,7 +45,7 @@ class Kind:
     spatial: bool = True
     #: Whether it repairs single electrodes, so that screening must leave their faults in sight.
     repairs: bool = False
-    #: Whether the reference may hold most of it, so that it is common to all channels.
+    #: Whether the reference may hold most of it. Screening then hides only a steady common signal.
     at_reference: bool = False
     #: Whether it arises in an MR scanner, so that the scanner chain runs first.
     in_scanner: bool = False

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
+from ..artifacts.description import Kind
 from ..recordings.projection import projector
 from ..recordings.recording import HALF_WIDTH, Piece, Recording
 from ..screening.band import low_pass_edge
@@ -35,6 +37,8 @@ class View:
     found: Screened
     recording: Recording
     piece: Piece
+    #: Whether the faults of single electrodes are in sight.
+    repairs: bool
 
     @property
     def picks(self) -> np.ndarray:
@@ -130,20 +134,12 @@ class Analysis:
             gaps[group] = np.packbits(faults.missing, axis=1)
         return signal, sizes, gaps
 
-    def view(
-        self,
-        rate: float,
-        spatial: bool = True,
-        repairs: bool = False,
-        fitted: Layout | None = None,
-        at_reference: bool = False,
-    ) -> View:
-        """The piece as it is now, at between `rate` and twice that.
+    def view(self, rate: float, kind: Kind | None = None, fitted: Layout | None = None) -> View:
+        """The piece as it is now, at between `rate` and twice that, for the guard of a `kind`.
 
-        A `spatial` guard mixes channels, and so is spared the faulty ones. One that `repairs`
-        electrodes sees the faults that they have by themselves. One whose artifact may be
-        `at_reference` is spared only the common signal that is always there.
+        With none, every live channel is shown, to be cleaned by itself.
         """
+        spatial, repairs = (kind.spatial, kind.repairs) if kind else (False, False)
         recording, outer = self.recording, self._signal.timeline
         ratio = Fraction(1, max(1, int(outer.sfreq // rate)))
         timeline, (data, faults) = outer.scaled(ratio), self._signal.now(repairs)
@@ -156,24 +152,19 @@ class Analysis:
         leads = data[[] if recording.has_named_ecg else hearts]
         not_eeg = dict.fromkeys(np.flatnonzero(self._sensors).tolist(), "sensor")
         not_eeg |= dict.fromkeys(hearts, "ecg")
-        bad, glitches = (
-            self.piece.timeline(recording.sfreq).coarse(mask, recording.ratio * ratio)
-            for mask in (self._bad, self._glitches)
-        )
+        coarse = partial(self.piece.timeline(recording.sfreq).coarse, ratio=recording.ratio * ratio)
+        bad, glitches = coarse(self._bad), coarse(self._glitches)
         faults = faults.coarse(outer, ratio)
-        own = np.zeros(data.shape, bool)
-        for row, mask in self._own_bad.items():
-            own[row] = self.piece.timeline(recording.sfreq).coarse(mask, recording.ratio * ratio)
-        found = screen_block(data, timeline, faults, bad, spatial, fitted, not_eeg, repairs, own)
+        own = {row: coarse(mask) for row, mask in self._own_bad.items()}
+        found = screen_block(data, timeline, faults, bad, own, spatial, repairs, fitted, not_eeg)
         data, montage = found.data, recording.montage.pick(found.layout.rows)
-        if spatial:
-            data, found = shown(
-                found, timeline, montage.referenced, repairs or fitted is not None, at_reference
-            )
+        if kind and spatial:
+            keeps = repairs or fitted is not None
+            data, found = shown(found, timeline, montage.referenced, keeps, kind.at_reference)
         interpolated = found.interpolated
         if glitches.any():
-            interpolated = glitches | (
-                np.zeros(data.shape, bool) if interpolated is None else interpolated
+            interpolated = np.broadcast_to(glitches, data.shape) | (
+                interpolated is not None and interpolated
             )
         ecg, eog = (outer.resample(x, ratio, HALF_WIDTH) for x in (self._ecg, self._eog))
         edge = low_pass_edge(data, timeline, found.usable)
@@ -196,7 +187,7 @@ class Analysis:
             warn(_MISPLACED, once=True)
             block = replace(block, montage=montage.without_places())
             found = replace(found, layout=replace(found.layout, misplaced=True))
-        return View(block, found, recording, self.piece)
+        return View(block, found, recording, self.piece, repairs)
 
     def held(self, view: View) -> np.ndarray:
         """Where the rows of a view hold still, each by itself, and have not been rebuilt."""
@@ -212,9 +203,7 @@ class Analysis:
     def _ratio(self, view: View) -> Fraction:
         return Fraction(1, round(self._signal.timeline.sfreq / view.block.timeline.sfreq))
 
-    def subtract(
-        self, view: View, artifact: np.ndarray, spatial: bool = True, repairs: bool = False
-    ) -> None:
+    def subtract(self, view: View, artifact: np.ndarray, is_line: bool = False) -> None:
         """Subtract an estimate for the rows of a view, and from those bridged to them."""
         rows, bridged = view.found.layout.rows, view.found.layout.bridged
         if bridged or view.found.absent.any():
@@ -230,7 +219,7 @@ class Analysis:
             artifact if touched.all() else artifact[touched], ratio, HALF_WIDTH
         )
         for row, estimate in zip(rows[touched].tolist(), estimates, strict=True):
-            self._signal.subtract(row, estimate, spatial, repairs)
+            self._signal.subtract(row, estimate, not is_line, view.repairs)
             self._removed[row] += estimate
 
     def write(self) -> None:

@@ -41,6 +41,7 @@ _SLOWEST_HZ = 0.5
 _RESIDUE_HZ = (25.0, 70.0)
 # A mark reaches this far beyond the artifact, and doubt this far beyond the wave that raised it.
 _MARGIN_SECONDS, _DOUBT_SECONDS = 0.1, 0.5
+_REPAIRING = next(kind for kind in KINDS.values() if kind.repairs)
 _FROM_SCREENING = ("movement", "missing", "stimulus", "step", "flat")
 
 
@@ -111,22 +112,18 @@ class Judge:
 
     def look(self, analysis: Analysis) -> None:
         with muted():
-            view = analysis.view(RATE, repairs=True)
-            moving = np.zeros(view.block.timeline.n_times, bool)
+            view = analysis.view(RATE, _REPAIRING)
             for cause, row, at in view.found.findings:
                 if cause in _FROM_SCREENING:
                     pick = None if row is None else int(view.recording.picks[row])
                     self._found[cause, pick].append(view.own_times(at))
-                for start, stop in at if cause == "movement" else ():
-                    moving[start:stop] = True
             if len(view.block.data):
                 if (held := analysis.held(view)).all(1).any():
-                    guard = next(kind.guard for kind in KINDS.values() if kind.repairs)
-                    held = held & ~guard.reference_rows(view.block)[:, None]
-                for cause, mask in [("flat", held), *self._spoilt(view, moving)]:
+                    held = held & ~_REPAIRING.guard.reference_rows(view.block)[:, None]
+                for cause, mask in [("flat", held), *self._spoilt(view)]:
                     _keep(self._found, cause, view, mask, _MARGIN_SECONDS)
 
-    def _spoilt(self, view: View, moving: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    def _spoilt(self, view: View) -> Iterator[tuple[str, np.ndarray]]:
         """For each cause, the (channel, time) that it spoils."""
         block, timeline = view.block, view.block.timeline
         volts = self._volts * block.unit
@@ -135,7 +132,7 @@ class Judge:
         eeg = timeline.band(view.found.data, *BAND_HZ, 4) * volts
         large = np.abs(eeg) > LIMIT
         # Whatever else is marked for a slow wave could be a discharge or a newborn's burst.
-        accused = np.tile(moving, (len(eeg), 1))
+        accused = np.tile(view.found.times_of("movement"), (len(eeg), 1))
         for kind, mask in _detected(block, RESIDUE / volts, self._networks):
             accused |= mask & (not kind.broadband)
             yield kind.name, mask

@@ -6,19 +6,16 @@ from ..fmri import loops, pump
 from ..fmri.methods import Step
 from ..recordings.instances import Instance
 from ..recordings.recording import Recording
+from ..signals.rows import some_rows
 from ..support.messages import listed, logger, warn
-from .analysis import Analysis, View, analyses
+from .analysis import Analysis, analyses
 
-_WORKING_RATE = 250.0
+_RATE = 250.0
 _PROBED_CHANNELS = 6  # the pump shakes every lead
 
 
 def _recording(inst: Instance, rows: np.ndarray) -> Recording:
-    return Recording(inst, rows, [_WORKING_RATE], named=True)
-
-
-def _view(analysis: Analysis) -> View:
-    return analysis.view(_WORKING_RATE, spatial=False)
+    return Recording(inst, rows, [_RATE], named=True)
 
 
 def regress_loops(
@@ -28,17 +25,14 @@ def regress_loops(
     sensors = _recording(inst, np.sort([inst.ch_names.index(name) for name in names]))
     used: set[str] = set()
     power = np.zeros(2)
-    for analysis in analyses(_recording(inst, picks), patterns):
-        view, shown = _view(analysis), _view(Analysis(sensors, analysis.piece))
+    for analysis in analyses(_recording(inst, picks).without_junk()[0], patterns):
+        view, shown = analysis.view(_RATE), Analysis(sensors, analysis.piece).view(_RATE)
         block = view.block
         if not (len(block.data) and len(shown.picks)):
             continue
         used.update(inst.ch_names[row] for row in shown.picks)
         # Movements are what is to be fitted, so only the user's marks and the gaps are left out.
-        trusted = np.ones(block.timeline.n_times, bool)
-        for kind, row, spans in (*view.found.findings, *shown.found.findings):
-            for start, stop in spans if kind in ("bad", "missing") and row is None else ():
-                trusted[start:stop] = False
+        trusted = ~(view.found.times_of("bad", "missing") | shown.found.times_of("bad", "missing"))
         artifact = loops.induced(block.data, shown.block.data, block.timeline, trusted)
         fast = block.timeline.band(np.stack([block.data, block.data - artifact])[:, ::4], 1, None)
         power[:] += np.square(fast, dtype=float).sum((1, 2)) * block.unit**2
@@ -55,13 +49,13 @@ def regress_loops(
 def remove_pump(inst: Instance, picks: np.ndarray, patterns: np.ndarray) -> list[Step]:
     """Remove the helium pump's lines from `picks`. Gives the step, if there were any."""
     recording = _recording(inst, picks).without_junk()[0]
-    probe = _recording(inst, recording.picks[:: -(-len(picks) // _PROBED_CHANNELS)])
-    blocks = (_view(Analysis(probe, piece)).block for piece in recording.pieces())
+    probe = _recording(inst, some_rows(recording.picks, _PROBED_CHANNELS))
+    blocks = (Analysis(probe, piece).view(_RATE).block for piece in recording.pieces())
     pumps = [pump.find_pump(b.data, b.timeline) if len(b.data) else None for b in blocks]
     if not any(pumps):
         return []
     for number, analysis in enumerate(analyses(recording, patterns)):
-        if (own := pumps[number]) and len((view := _view(analysis)).picks):
+        if (own := pumps[number]) and len((view := analysis.view(_RATE)).picks):
             analysis.subtract(view, pump.vibration(view.block.data, view.block.timeline, own))
     clearest = max(filter(None, pumps), key=lambda own: len(own.orders))
     step = clearest.step()

@@ -70,7 +70,6 @@ class Stage:
         self.network = NetworkEstimator(model, open_runtime(model, backend, device, threads))
         self.guard: Guard = self.kind.guard
         self.rate = max(self.kind.working_rate, 0 if guarded else 2 * self.card.sfreq)
-        self._spatial, self._repairs = guarded and self.kind.spatial, guarded and self.kind.repairs
 
     def begin(
         self, work: Work, picks: np.ndarray, calibrations: list[Calibration] | None = None
@@ -149,7 +148,7 @@ class Stage:
             return replace(
                 empty, reason="nothing was recorded" if names else _NO_SCALP, unable=True
             )
-        view = analysis.view(self.rate, self._spatial, self._repairs, None, self.kind.at_reference)
+        view = analysis.view(self.rate, self.kind)
         block, found = view.block, view.found
         try:
             self._check(block, self.kind.shortest_seconds)
@@ -192,9 +191,7 @@ class Stage:
             names = [self.work.inst.ch_names[i] for i in analysis.recording.picks]
             layout = _layout(calibration, names)
             unfitted = {names.index(name): kind for name, kind in calibration.left_out.items()}
-        view = analysis.view(
-            self.rate, self._spatial, self._repairs, layout, self.kind.at_reference
-        )
+        view = analysis.view(self.rate, self.kind if self.guarded else None, layout)
         found, timeline = view.found, view.block.timeline
         whole = np.array([[0, timeline.n_times]])
         earlier = [Finding(kind, row, whole) for row, kind in unfitted.items()]
@@ -210,13 +207,13 @@ class Stage:
         tally.add(view, removal)
         artifact = as_recorded(removal.artifact, found)
         if self.guarded:
-            artifact = held_back(found, artifact, timeline, self._repairs, analysis.rebuilt(view))
+            artifact = held_back(found, artifact, timeline, view.repairs, analysis.rebuilt(view))
         taken = artifact * ~found.absent[:, None] if found.absent.any() else artifact
         tally.measure(view, taken)
         tally.measure_fall(view, taken, removal, self.kind.band)
         if self.work.judge is not None:
             self.work.judge.note(view, self.kind, taken)
-        analysis.subtract(view, artifact, not self.kind.is_line, self._repairs)
+        analysis.subtract(view, artifact, self.kind.is_line)
 
     def introduce(self, count: int) -> None:
         runtime, guard = self.network.runtime, "" if self.guarded else "; no guard"

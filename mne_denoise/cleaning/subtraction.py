@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from ..screening.block import Screened
 from ..signals.gaps import differences
+from ..signals.rows import by_rows
 from ..signals.timeline import Timeline
 
 # Sizes are SDs over two hops of this length, which is about that of a blink.
@@ -25,19 +26,19 @@ def _allowed(
     estimate: np.ndarray,
     hops: np.ndarray,
     joins: np.ndarray,
-    usual: float,
+    usual: float | np.ndarray,
     rebuilt: np.ndarray,
 ) -> np.ndarray:
-    """The largest share of a trace's `estimate` that keeps it in bounds, in each pair of hops.
+    """The largest share of a (row, time) `estimate` that keeps it in bounds, in each pair of hops.
 
-    A hop that ends at one of `joins` is taken by itself. A `usual` of zero means its own variance.
+    A hop that ends at one of `joins` is taken by itself. A `usual` of zero means each row's own.
     """
     partners = np.arange(len(hops)) + ~joins
-    counts = np.diff(hops, append=len(x))
+    counts = np.diff(hops, append=x.shape[1])
 
     def mean(y: np.ndarray) -> np.ndarray:
-        sums = np.add.reduceat(y, hops)
-        return (sums + sums[partners]) / (counts + counts[partners])
+        sums = np.add.reduceat(y, hops, 1)
+        return (sums + sums[:, partners]) / (counts + counts[partners])
 
     x, estimate = x.astype(float), estimate.astype(float)
     x_mean, own_mean = mean(x), mean(estimate)
@@ -45,7 +46,7 @@ def _allowed(
     own = np.abs(mean(estimate * estimate) - own_mean**2) + 1e-30
     shared = mean(x * estimate) - x_mean * own_mean
     # That of the EEG, which an artifact that is always there would hide.
-    usual = usual or float(np.median(np.clip(before - 2 * shared + own, 0, before)))
+    usual = usual or np.median(np.clip(before - 2 * shared + own, 0, before), 1, keepdims=True)
     room = (_GROWTH * np.sqrt(before) + np.sqrt(usual)) ** 2 - before
     if rebuilt.any():
         room = np.where(mean(rebuilt.astype(float)) > 0, np.maximum(usual - before, 0), room)
@@ -74,16 +75,22 @@ def held_back(
             x = np.cumsum(np.diff(x, prepend=x[:, :1]) * ~found.interpolated, axis=1)
         changes = differences(x, timeline, seconds=_CHANGE_SECONDS)
         usual = _CALM_TO_VARIANCE * np.quantile(np.square(changes), 0.25) if changes.size else 0
-    for row in np.flatnonzero(estimate.any(1)):
-        for release in _RELEASE_SECONDS:
-            shares = _allowed(x[row], bounded[row], hops, joins, usual, rebuilt[row])
-            if not ((shares < 0.99) & bounded[row, hops].astype(bool)).any():
-                break
-            # A pair's share holds at the start of both its hops, and at their end.
-            shares = ndimage.minimum_filter1d(shares, 3, origin=1)
-            excess = 1 - np.interp(np.arange(timeline.n_times), hops, shares)
+    rows = np.flatnonzero(estimate.any(1))
+
+    def allowed(group: slice) -> np.ndarray:
+        own = rows[group]
+        return _allowed(x[own], bounded[own], hops, joins, usual, rebuilt[own])
+
+    for release in _RELEASE_SECONDS:
+        shares = by_rows(allowed, len(rows), 4 * timeline.n_times)
+        over = ((shares < 0.99) & (bounded[np.ix_(rows, hops)] != 0)).any(1)
+        if not len(rows := rows[over]):
+            break
+        bounded = estimate.copy() if bounded is estimate else bounded
+        # A pair's share holds at the start of both its hops, and at their end.
+        for row, own in zip(rows, ndimage.minimum_filter1d(shares[over], 3, origin=1), strict=True):
+            excess = 1 - np.interp(np.arange(timeline.n_times), hops, own)
             wrong = np.cumsum(excess * np.diff(bounded[row], prepend=bounded[row, 0]))
-            bounded = estimate.copy() if bounded is estimate else bounded
             bounded[row] -= wrong - timeline.smooth(wrong, release)
     return bounded
 

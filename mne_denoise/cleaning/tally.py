@@ -1,6 +1,7 @@
 """Gather what happens to each piece of a recording into one record."""
 
 from collections import defaultdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..recordings.instances import Instance, duration_of
 from ..screening.block import Finding
 from ..signals.gaps import differences, scattered
 from ..signals.resampling import mirrored
+from ..signals.spans import mask_of
 from ..support.messages import listed
 from .analysis import View
 from .step import SetAside, plain, union
@@ -78,9 +80,7 @@ class Tally:
         """The fall in the artifact's own band and events, on the channel from which most went."""
         block, found = view.block, view.found
         timeline, (low, high) = block.timeline, removal.band or band
-        during = np.zeros(timeline.n_times, bool)
-        for start, stop in (span for spans in removal.events.values() for span in spans):
-            during[start:stop] = True
+        during = mask_of(chain(*removal.events.values()), timeline.n_times)
         when = (during & block.usable) if (during & block.usable).any() else None
         sizes = np.square(differences(artifact, timeline, when, 0.25 / np.sqrt(low * high))).sum(1)
         row = int(sizes.argmax())

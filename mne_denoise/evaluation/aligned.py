@@ -13,7 +13,7 @@ from ..recordings.picking import pick_channels
 from ..recordings.recording import segments_of
 from ..signals.gaps import missing_samples
 from ..signals.resampling import resample
-from ..signals.spans import bridge
+from ..signals.spans import bridge, mask_of
 from ..signals.timeline import Timeline
 
 HIGHPASS = 0.5
@@ -35,10 +35,7 @@ class Aligned:
 
 def covered(spans: np.ndarray, timeline: Timeline) -> np.ndarray:
     """The samples within `spans`, which are in seconds."""
-    mask = np.zeros(timeline.n_times, bool)
-    for start, stop in np.round(np.maximum(spans, 0) * timeline.sfreq).astype(int):
-        mask[start:stop] = True
-    return mask
+    return mask_of(np.round(spans * timeline.sfreq).astype(int), timeline.n_times)
 
 
 def _at_rate(raw: mne.io.BaseRaw, names: list[str], sfreq: float) -> np.ndarray:

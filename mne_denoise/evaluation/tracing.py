@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ..recordings.channels import channel_kinds
-from ..recordings.instances import Instance
+from ..recordings.instances import Instance, baselined
 from ..recordings.positions import montage_of
 from ..recordings.spool import working_copy
 from ..signals.gaps import missing_samples, stuck
@@ -89,9 +89,5 @@ def with_tracer(
             traced[[index], 0:] = row + added * ~stuck(row, timeline.sfreq)
             continue
         epochs, added = traced.get_data(copy=False)[:, index], added.reshape(len(traced), -1)
-        if traced.baseline is not None:
-            low, high = traced.baseline
-            within = (traced.times >= low - 1e-9) & (traced.times <= high + 1e-9)
-            added -= added[:, within].mean(1, keepdims=True) if within.any() else 0
-        epochs += added * ~stuck(epochs, timeline.sfreq)
+        epochs += baselined(added, traced) * ~stuck(epochs, timeline.sfreq)
     return traced, tracer

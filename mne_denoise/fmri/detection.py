@@ -8,12 +8,12 @@ harmonics of the mains. No test here depends on the unit of the data.
 import numpy as np
 from scipy import fft
 
+from ..signals.rows import some_rows
 from ..signals.spans import Reader, Span, pieces
 from .stimulators import FASTEST_SLICE_HZ, is_stimulator
 
 _WINDOW_SECONDS = 2.0
 _SHORTEST_SECONDS = 0.3
-_CHANNELS = 8
 _TOP_HZ = 1000.0
 _FAST_SHARE = 1 / 3
 _RIPPLE = 1e-5  # of the offset: 4 µV at 0.4 V, which is less than any EEG
@@ -29,15 +29,10 @@ def has_gradient(data: np.ndarray, sfreq: float) -> bool:
         return False
     epochs, length = data.reshape(-1, *data.shape[-2:]), window_length(data.shape[-1], sfreq)
     # The epochs end to end, each cut to whole windows.
-    rows = spread(np.arange(epochs.shape[1]))
+    rows = some_rows(np.arange(epochs.shape[1]))
     x = np.hstack(list(epochs[:, rows, : data.shape[-1] // length * length]))
     hits = survey(lambda a, b: x[:, a:b].astype(float), len(x), (0, x.shape[1]), length, sfreq)[0]
     return bool(hits.any())
-
-
-def spread(rows: np.ndarray) -> np.ndarray:
-    """A few of `rows`, evenly spread: the artifact is on every lead."""
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _CHANNELS)).astype(int)]
 
 
 def window_length(n_times: int, sfreq: float) -> int:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from ..signals.frames import even_starts, frame_spectra, frames_at
+from ..signals.frames import even_starts, frame_spectra, frames_at, lobe_offset
 from ..signals.regression import slowly_fitted
 from ..signals.timeline import Timeline
 from .methods import Step
@@ -60,9 +60,7 @@ def _lines(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     floor += _EMPTY * np.median(power[lowest : 2 * lowest])
     peaks = signal.find_peaks(power / floor, _PROMINENCE)[0]
     peaks = peaks[peaks >= lowest]
-    below, top, above = np.sqrt(power[peaks + np.c_[-1:2]])
-    # Where a Hann window's main lobe has its centre, from three of its bins.
-    freqs = (peaks + 2 * (above - below) / (below + 2 * top + above)) * sfreq / size
+    freqs = (peaks + lobe_offset(power[peaks + np.c_[-1:2]])) * sfreq / size
     lines = np.column_stack([freqs, (power / floor)[peaks], power[peaks]])
     return lines[np.argsort(-lines[:, 1])]
 

@@ -11,9 +11,9 @@ from ..recordings.channels import channel_kinds
 from ..recordings.container import reader, segments
 from ..runtime.base import thread_count
 from ..screening.clipping import clipped_samples
+from ..signals.rows import some_rows
 from ..signals.spans import Span, merged, pieces, spans_of
 from ..support.messages import listed, logger, warn
-from .detection import spread
 from .leads import induced_rows, lead_rows
 from .markers import Volumes, read_hints
 from .search import UNCORRECTED, search
@@ -59,7 +59,7 @@ class Scan:
         self.good = [row for row in self.rows if raw.ch_names[row] not in raw.info["bads"]]
         measured = [row for row in self.good if kinds[row] == "eeg"] or self.good or self.rows
         hints = read_hints(raw, volumes)
-        self.runs, self.uncorrected = search(raw, spread(np.array(measured)), hints)
+        self.runs, self.uncorrected = search(raw, some_rows(np.array(measured)), hints)
         if sensors:
             self.rows = np.union1d(self.rows, induced_rows(raw, self.runs))
         for run in self.runs:

@@ -4,9 +4,10 @@ import mne
 import numpy as np
 
 from ..recordings.container import annotated, reader, segments
+from ..signals.rows import some_rows
 from ..signals.spans import Span, pieces
 from .alignment import LONGEST_PERIOD
-from .detection import could_be_scanner, repeats, spread, survey, window_length
+from .detection import could_be_scanner, repeats, survey, window_length
 from .markers import Hints, advice
 from .tracking import Run
 from .volumes import find_runs, volume_markers
@@ -79,7 +80,7 @@ def _repeating(raw: mne.io.BaseRaw, rows: np.ndarray, hints: Hints) -> list[Span
     length = int(min(np.median(np.diff(starts)), LONGEST_PERIOD * sfreq))
     starts, read = starts[starts + length <= raw.n_times], reader(raw, rows)
     ends, alike = [read(0, length // 2), read(raw.n_times - length // 2, raw.n_times)], []
-    for index in spread(np.arange(len(starts) - 1)):
+    for index in some_rows(np.arange(len(starts) - 1)):
         first, second = (read(at, at + length) for at in starts[index : index + 2])
         # SSVEPs and stimulus artifacts repeat with their markers too.
         if repeats(first, second, sfreq) and (not hints.guessed or could_be_scanner(first, ends)):

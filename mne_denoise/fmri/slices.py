@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
+from ..signals.rows import some_rows
 from .alignment import MATCH, excerpt, fine_peaks, slope
-from .detection import spread
 from .stimulators import FASTEST_SLICE_HZ
 from .tracking import Run
 
@@ -19,9 +19,8 @@ def with_slices(run: Run, trace: np.ndarray, sfreq: float) -> Run:
     """`run`, with the slices that `trace` shows."""
     shortest = sfreq / FASTEST_SLICE_HZ
     margin = int(shortest)
-    volumes = [
-        excerpt(trace, onset - margin, int(run.period) + 2 * margin) for onset in spread(run.onsets)
-    ]
+    starts = some_rows(run.onsets) - margin
+    volumes = [excerpt(trace, start, int(run.period) + 2 * margin) for start in starts]
     whole = [volume for volume in volumes if np.isfinite(volume).all()]
     if not whole:
         return run
@@ -32,7 +31,7 @@ def with_slices(run: Run, trace: np.ndarray, sfreq: float) -> Run:
     wavelength = 2 * np.pi * volume.std() / (np.diff(volume).std() + 1e-300)
     if step < max(shortest * _UPSAMPLING, 2 * wavelength):
         return run
-    firsts = spread(margin * _UPSAMPLING + step * np.arange(len(volume) // step - 1))
+    firsts = some_rows(margin * _UPSAMPLING + step * np.arange(len(volume) // step - 1))
     starts = max((_repeats(volume, first, step) for first in firsts), key=len, default=np.empty(0))
     starts, spacing = starts / _UPSAMPLING - margin, step / _UPSAMPLING
     starts = starts[(starts > -1) & (starts + spacing < run.period + 2)]

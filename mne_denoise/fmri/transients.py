@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import ndimage
 
+from ..signals.rows import some_rows
 from ..signals.spans import Span, bridge, spans_of
-from .detection import spread
 
 _CONTEXT_SECONDS = 1.0
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.016, 0.024
@@ -45,7 +45,7 @@ def mend_edges(
             if not len(finite):
                 continue
             _bridge_spike(near, finite, edge - start, sfreq)
-            found = _bursts(near[spread(finite)], edge - start, sfreq)
+            found = _bursts(near[some_rows(finite)], edge - start, sfreq)
             bursts.extend((first + start + a, first + start + b) for a, b in found)
         return data
 

@@ -44,3 +44,10 @@ def duration_of(inst: Instance) -> float:
     """The seconds that `inst` holds, with epochs laid end to end."""
     samples = inst.n_times if isinstance(inst, mne.io.BaseRaw) else len(inst) * len(inst.times)
     return float(samples / inst.info["sfreq"])
+
+
+def baselined(x: np.ndarray, epochs: mne.BaseEpochs) -> np.ndarray:
+    """(..., time) such that adding it keeps the baseline of baseline-corrected `epochs` at zero."""
+    low, high = epochs.baseline or (np.inf, np.inf)
+    within = (epochs.times >= low - 1e-9) & (epochs.times <= high + 1e-9)
+    return x - x[..., within].mean(-1, keepdims=True) if within.any() else x

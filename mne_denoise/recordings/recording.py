@@ -11,12 +11,13 @@ import numpy as np
 from ..screening.junk import junk_spans
 from ..screening.sessions import levels
 from ..signals.montage import Montage
-from ..signals.spans import spans
+from ..signals.rows import some_rows
+from ..signals.spans import mask_of, spans
 from ..signals.timeline import Timeline
 from .caps import Cap
 from .channels import channel_kinds
 from .container import annotated, segments
-from .instances import Instance
+from .instances import Instance, baselined
 from .positions import montage_of
 
 # A block bounds memory, and is also how often a guard calibrates anew.
@@ -33,7 +34,6 @@ _GLITCH_SECONDS = 0.1
 _BLANK_CHANNELS = 4
 # A segment's level is measured on a few seconds from several places, in some of the channels.
 _LEVEL_SECONDS, _LEVEL_PLACES, _LEVEL_CHANNELS = 2.0, 8, 16
-_JUNK_CHANNELS = 8
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,9 @@ class Piece:
 
 def segments_of(raw: mne.io.BaseRaw) -> np.ndarray:
     """(start, stop) of each continuous part, split at joins and without skipped acquisition."""
-    recorded = np.ones(raw.n_times, bool)
-    for start, stop in annotated(raw, ("bad_acq_skip",)):
-        recorded[start:stop] = False
+    skipped = mask_of(annotated(raw, ("bad_acq_skip",)), raw.n_times)
     bounds = np.array(segments(raw))
-    return bounds[recorded[bounds[:, 0]]]
+    return bounds[~skipped[bounds[:, 0]]]
 
 
 def _runs(bounds: np.ndarray) -> np.ndarray:
@@ -112,9 +110,9 @@ class Recording:
             for name in set(names).intersection(name for own in lists[~common] for name in own):
                 own = np.array([name in own for own in lists]) & ~common
                 self._own_marks[names.index(name)] = annotated(inst, ("bad",), own)
-            for start, stop in annotated(inst, ("bad",), common):
-                self._marks[0, start:stop] = True
-                self._marks[1, start:stop] |= stop - start <= _GLITCH_SECONDS * self.sfreq
+            bad = annotated(inst, ("bad",), common)
+            brief = bad[np.diff(bad)[:, 0] <= _GLITCH_SECONDS * self.sfreq]
+            self._marks[:] = mask_of(bad, total), mask_of(brief, total)
             self.segments = segments_of(inst)
         else:
             self.segments = np.arange(0, total, self._epoch)[:, None] + [0, self._epoch]
@@ -131,7 +129,7 @@ class Recording:
 
     def levels(self) -> np.ndarray:
         """The size of the fast and the slow activity in each segment."""
-        some = self.picks[:: 1 + len(self.picks) // _LEVEL_CHANNELS]
+        some = some_rows(self.picks, _LEVEL_CHANNELS)
         if not self.is_raw:
             data, own = self.inst.get_data(copy=False, verbose=False), self.segments[:, :1]
             step = max(1, _VALUES_AT_ONCE // (len(some) * self._epoch))
@@ -156,17 +154,14 @@ class Recording:
 
     def without_junk(self) -> tuple["Recording", np.ndarray]:
         """A view on what is not junk, and the (start, stop) of the junk in seconds."""
-        some, lengths = self.picks[~self.sensors], np.diff(self.segments)[:, 0]
-        some = some[:: 1 + len(some) // _JUNK_CHANNELS]
+        some, lengths = some_rows(self.picks[~self.sensors]), np.diff(self.segments)[:, 0]
         traces = (self._get(channel[None], self.segments)[0] for channel in some)
         found = junk_spans(traces, self.marks(Piece(self.segments))[0], self.sfreq)
         if not len(found):
             return self, found
-        junk = np.zeros(lengths.sum(), bool)
         # It starts somewhere within the second before.
         margin = round(self.sfreq) * self.is_raw
-        for start, stop in found:
-            junk[max(0, start - margin) : stop + margin] = True
+        junk = mask_of(found + [-margin, margin], lengths.sum())
         parts = np.split(junk, np.cumsum(lengths)[:-1])
         if not self.is_raw:
             parts = [np.full_like(part, part.mean() > 0.5) for part in parts]
@@ -237,12 +232,8 @@ class Recording:
 
     def own_marks(self, piece: Piece) -> dict[int, np.ndarray]:
         """By row, the times that the user called bad in that channel and not in all."""
-        if not self._own_marks:
-            return {}
-        at = np.concatenate([np.arange(start, stop) for start, stop in _runs(piece.bounds)])
-        # A sample is marked if more spans have started than have stopped.
         return {
-            row: np.greater(*(np.searchsorted(np.sort(edges), at, "right") for edges in own.T))
+            row: np.hstack([mask_of(own - a, b - a) for a, b in _runs(piece.bounds)])
             for row, own in self._own_marks.items()
         }
 
@@ -273,7 +264,7 @@ class Recording:
         for group, x in self.groups(self.picks[rows], piece):
             estimate = timeline.restore(artifact[rows[group]], self.ratio, HALF_WIDTH) * fade
             if not self.is_raw:
-                estimate = timeline.map(self._baselined, estimate)
+                estimate = timeline.map(lambda part: baselined(part, self.inst), estimate)
             for row, trace in zip(rows[group], estimate, strict=True):
                 trace[spared(row)] = 0
             x -= estimate
@@ -287,11 +278,3 @@ class Recording:
             return
         for start, stop in _runs(bounds):
             self.inst[channels, start:stop], x = x[:, : stop - start], x[:, stop - start :]
-
-    def _baselined(self, estimate: np.ndarray) -> np.ndarray:
-        """Keeps the baseline of baseline-corrected Epochs at zero."""
-        if self.inst.baseline is None:
-            return estimate
-        low, high = self.inst.baseline
-        within = (self.inst.times >= low - 1e-9) & (self.inst.times <= high + 1e-9)
-        return estimate - estimate[..., within].mean(-1)[..., None] if within.any() else estimate

@@ -25,11 +25,11 @@ def _edge(frames: np.ndarray, sfreq: float) -> float:
     level = 10 * np.log10(np.median(power, axis=0) + 1e-30)
     level = ndimage.median_filter(level, int(2 * _SMOOTHING_HZ / freqs[1]) | 1, mode="nearest")
     beyond = np.maximum.accumulate(level[::-1])[::-1]
-    for k in np.flatnonzero((freqs >= _LOWEST_HZ) & (freqs <= 0.45 * sfreq)):
-        before, stop = level[int(k / _STEP)], min(round(k * _TRANSITION), len(level) - 2)
-        if level[k] < before - _EDGE_DB and beyond[stop] < before - _STOP_DB:
-            return float(freqs[k])
-    return sfreq / 2
+    at = np.flatnonzero((freqs >= _LOWEST_HZ) & (freqs <= 0.45 * sfreq))
+    before = level[(at / _STEP).astype(int)]
+    stop = beyond[np.minimum(np.round(at * _TRANSITION).astype(int), len(level) - 2)]
+    cliffs = at[(level[at] < before - _EDGE_DB) & (stop < before - _STOP_DB)]
+    return float(freqs[cliffs].min(initial=sfreq / 2))
 
 
 def low_pass_edge(data: np.ndarray, timeline: Timeline, usable: np.ndarray) -> float:
@@ -47,6 +47,7 @@ def low_pass_edge(data: np.ndarray, timeline: Timeline, usable: np.ndarray) -> f
         return edge
     # A filter cuts bursts of muscle too, so the roughest frames must agree.
     middles = starts[:, None] + np.linspace(size / 4, size * 3 / 4, 16).astype(int)
-    roughness = np.abs(data[:, middles - 1] - 2 * data[:, middles] + data[:, middles + 1]).sum(2)
+    before, at, after = (data.take(middles + shift, 1) for shift in (-1, 0, 1))
+    roughness = np.abs(before - 2 * at + after).sum(2)
     rows, when = np.unravel_index(np.argsort(-roughness, None)[:_ROUGHEST], roughness.shape)
     return max(edge, _edge(frames[rows, starts[when]], timeline.sfreq))

@@ -1,12 +1,13 @@
 """From rows with known faults to the rows that a guard may see."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..signals.gaps import change_covariance, predict_missing
-from ..signals.spans import bridge, spans
+from ..signals.spans import bridge, mask_of, spans
 from ..signals.timeline import Timeline
 from .channels import MOSTLY, screen
 from .common import common_mode
@@ -66,6 +67,11 @@ class Screened:
     #: How far each time was turned down for the guard, or None if none was.
     gain: np.ndarray | None = None
 
+    def times_of(self, *kinds: str) -> np.ndarray:
+        """The mask of the times at which all rows have a finding of these kinds."""
+        found = (f.spans for f in self.findings if f.kind in kinds and f.row is None)
+        return mask_of(chain(*found), len(self.usable))
+
 
 def _findings(kind: str, mask: np.ndarray, rows: np.ndarray) -> list[Finding]:
     """A finding for the times at which all `rows` are marked, and one for each row's others."""
@@ -123,11 +129,11 @@ def screen_block(
     timeline: Timeline,
     faults: Faults,
     marked: np.ndarray,
-    spatial: bool = True,
-    fitted: Layout | None = None,
-    not_eeg: dict[int, str] | None = None,
-    repairs: bool = False,
-    own_marks: np.ndarray | None = None,
+    own_marks: dict[int, np.ndarray],
+    spatial: bool,
+    repairs: bool,
+    fitted: Layout | None,
+    not_eeg: dict[int, str],
 ) -> Screened:
     """Screen repaired rows, in place. The user called the times `marked` bad, and the `own_marks`.
 
@@ -140,8 +146,7 @@ def screen_block(
     if repairs and empty.mean() < _MOST_LOST:
         empty &= faults.missing.all(1)
     left_out = dict.fromkeys(np.flatnonzero(empty).tolist(), "flat")
-    left_out |= dict.fromkeys(np.flatnonzero(faults.markers).tolist(), "marker")
-    left_out |= not_eeg or {}
+    left_out |= dict.fromkeys(np.flatnonzero(faults.markers).tolist(), "marker") | not_eeg
     if spatial and faults.missing.any():
         recorded = ~np.delete(faults.missing, list(left_out), axis=0).all(0)
         gone = np.count_nonzero(faults.missing & recorded, axis=1) > MOSTLY * recorded.sum()
@@ -167,7 +172,6 @@ def screen_block(
     if spatial and not repairs:
         left_out |= {int(live[row]): why for row, why in found.left_out.items()}
         loose[live] = found.loose
-    own_marks = np.zeros(data.shape, bool) if own_marks is None else own_marks
     sound = np.setdiff1d(live, list(left_out))
     whole = np.array([[0, timeline.n_times]])
     findings = [
@@ -178,14 +182,14 @@ def screen_block(
         *_findings("clipped", faults.clipped, sound),
         *_findings("stimulus", faults.stimulus, sound),
         *_findings("step", faults.steps, sound),
-        *_findings("bad", own_marks, sound),
+        *(Finding("bad", row, spans(own_marks[row])) for row in sound.tolist() if row in own_marks),
         Finding("tone", None, spans(sounding)),
         Finding("movement", None, spans(found.movement)),
         Finding("bad", None, spans(marked)),
     ]
 
-    if spatial and not repairs:
-        loose |= own_marks
+    for row in own_marks if spatial and not repairs else ():
+        loose[row] |= own_marks[row]
     rows = fitted.rows if fitted else np.setdiff1d(sound, list(bridged))
     spoilt, clipped, absent = loose | faults.clipped, faults.clipped, np.isin(rows, list(left_out))
     lost |= spoilt

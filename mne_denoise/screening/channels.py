@@ -13,8 +13,8 @@ from scipy import fft, ndimage, signal
 
 from ..signals.frames import frame_starts, frames_at
 from ..signals.prediction import residual_filters
-from ..signals.rows import some_rows
-from ..signals.spans import spans
+from ..signals.rows import by_rows, some_rows
+from ..signals.spans import mask_of, spans
 from ..signals.timeline import Timeline
 
 _FRAME_SECONDS, _SHORTEST_FRAME = 1.0, 0.3
@@ -72,10 +72,7 @@ class _Frames:
     fast: np.ndarray
 
     def samples(self, chosen: np.ndarray, n_times: int) -> np.ndarray:
-        mask = np.zeros(n_times, bool)
-        for start in self.starts[chosen]:
-            mask[start : start + self.size] = True
-        return mask
+        return mask_of(self.starts[chosen, None] + [0, self.size], n_times)
 
     def share(self, mask: np.ndarray) -> np.ndarray:
         total = np.concatenate([[0], np.cumsum(mask)])
@@ -92,7 +89,7 @@ def _frames(data: np.ndarray, timeline: Timeline) -> _Frames | None:
     waves = np.exp(2j * np.pi * np.outer(np.arange(size), bins) / size).view(float)
     basis = signal.detrend(waves * np.hanning(size)[:, None], axis=0).astype(data.dtype)
     starts = frame_starts(timeline, size)
-    spectra = np.stack([frames_at(row, starts, size) @ basis for row in data])
+    spectra = by_rows(lambda rows: frames_at(data[rows], starts, size) @ basis, *data.shape)
     return _Frames(starts, size, *np.split(spectra, [2 * len(slow)], axis=2))
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..signals.gaps import stuck, usual_step, zeroed
-from ..signals.spans import bridge
+from ..signals.spans import bridge, mask_of
 from ..signals.timeline import Timeline
 from .clipping import clipped_samples
 from .sensors import is_counter
@@ -126,11 +126,7 @@ def _pulses(trace: np.ndarray, timeline: Timeline) -> np.ndarray:
 
 def stimulus_samples(x: np.ndarray, timeline: Timeline) -> np.ndarray:
     """The mask of stimulator pulses: jumps that are abrupt, and huge beside their surroundings."""
-    mask = np.zeros(x.shape, bool)
-    for row, trace in zip(mask, x, strict=True):
-        for start, stop in _pulses(trace, timeline):
-            row[start:stop] = True
-    return mask
+    return np.array([mask_of(_pulses(trace, timeline), len(trace)) for trace in x])
 
 
 def hide_jumps(

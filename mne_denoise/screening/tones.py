@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage, signal
 
-from ..signals.frames import even_starts, frame_spectra, frame_starts, frames_at
+from ..signals.frames import even_starts, frame_spectra, frame_starts, frames_at, lobe_offset
 from ..signals.gaps import usual_step
+from ..signals.spans import mask_of
 from ..signals.timeline import Timeline
 
 _FRAME_SECONDS, _SHORTEST_SECONDS = 4.0, 0.5
@@ -85,15 +86,11 @@ def find_tones(data: np.ndarray, rows: np.ndarray, timeline: Timeline) -> list[T
     for peak in signal.find_peaks(strength, distance=_NEAREST)[0]:
         on = peaks[:, peak - 1 : peak + 2].any(1)
         following = on[1:] & on[:-1] & (np.diff(starts) == size // 2)
-        below, top, above = np.sqrt(power[on, peak - 1 : peak + 2].sum(0))
-        # Where a Hann window's main lobe has its centre, from three of its bins.
-        freq = (peak + 2 * (above - below) / (below + 2 * top + above)) * timeline.sfreq / size
+        freq = (peak + lobe_offset(power[on, peak - 1 : peak + 2].sum(0))) * timeline.sfreq / size
         always = on.mean() >= _ALWAYS and len(on) >= _STEADY_FRAMES and freq > _ABOVE_HZ
         if not (always or _keeps_phase(spectra[..., peak], following)):
             continue
-        present = np.zeros(timeline.n_times, bool)
-        for start in starts[on]:
-            present[max(start - size // 2, 0) : start + 3 * size // 2] = True
+        present = mask_of(starts[on, None] + [-(size // 2), 3 * size // 2], timeline.n_times)
         # The floor is the EEG alone, whatever share of the time the tone takes.
         rest = np.median(power.sum(1) - power[:, peak - 2 : peak + 3].sum(1))
         quick = timeline.samples(max(_QUICK_SECONDS, _QUICK_CYCLES / freq))
@@ -132,8 +129,5 @@ def remove_tone(data: np.ndarray, timeline: Timeline, tone: Tone) -> np.ndarray:
                 rest = (data[:, frame] - wave).var(1).mean()
                 measures.append((start, start + size, np.square(sizes[:, 2:]).mean(), rest))
     data -= fitted / np.maximum(total, 1e-30)
-    unsettled = np.zeros(timeline.n_times, bool)
     usual = np.median([rest for *_, rest in measures]) if measures else 0
-    for start, stop, change, _ in measures:
-        unsettled[start:stop] |= change > usual
-    return unsettled
+    return mask_of(((a, b) for a, b, change, _ in measures if change > usual), timeline.n_times)

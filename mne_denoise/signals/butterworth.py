@@ -17,14 +17,20 @@ Design = tuple[int, float | None, float | None, float]
 
 
 @lru_cache(maxsize=128)
-def _matrices(design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """H above O, G above A, and the state under a steady input of one."""
+def _matrices(design: Design) -> tuple[np.ndarray, ...]:
+    """What `zero_phase` needs, from H above O, G above A, and the state under a steady one."""
     order, low, high, sfreq = design
     edges = [(edge, kind) for edge, kind in ((low, "highpass"), (high, "lowpass")) if edge]
     sos = np.vstack([signal.butter(order, *edge, fs=sfreq, output="sos") for edge in edges])
     x, states = np.hsplit(np.eye(BLOCK + 2 * len(sos)), [BLOCK])
-    y, states = signal.sosfilt(sos, x, zi=states.reshape(len(x), -1, 2).swapaxes(0, 1))
-    return y, states.swapaxes(0, 1).reshape(len(x), -1), signal.sosfilt_zi(sos).ravel()
+    output, states = signal.sosfilt(sos, x, zi=states.reshape(len(x), -1, 2).swapaxes(0, 1))
+    inflow, carry = np.vsplit(states.swapaxes(0, 1).reshape(len(x), -1), [BLOCK])
+    backwards, steady = output[:, ::-1], signal.sosfilt_zi(sos).ravel()
+    returning, both = backwards @ inflow, backwards @ backwards[:BLOCK]
+    # States need double precision. Samples keep their own, and meet them on orthonormal axes.
+    entering = np.linalg.qr(np.hstack([inflow, returning[:BLOCK]]))
+    leaving = np.linalg.qr(np.vstack([both[BLOCK:], backwards[BLOCK:]]).T)
+    return output[:, -1:], carry, steady, returning[BLOCK:], both[:BLOCK], *entering, *leaving
 
 
 def _times(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -47,20 +53,15 @@ def zero_phase(x: np.ndarray, design: Design) -> np.ndarray:
 
     The length must be a multiple of `BLOCK`. Repeating the first sample changes nothing.
     """
-    output, update, steady = _matrices(design)
-    inflow, carry, backwards = update[:BLOCK], update[BLOCK:], output[:, ::-1]
-    returning, both = backwards @ inflow, backwards @ backwards[:BLOCK]
+    final, carry, steady, returning, both, axes, scales, out_axes, out_scales = _matrices(design)
     blocks, size = x.reshape(-1, BLOCK), len(steady)
-    # States need double precision. Samples keep their own, and meet them on orthonormal axes.
-    axes, scales = np.linalg.qr(np.hstack([inflow, returning[:BLOCK]]))
     seen = (blocks @ axes.astype(x.dtype)).reshape(len(x), -1, 2 * size).swapaxes(0, 1)
     seen = seen.astype(np.result_type(x, float), "C")
     there = _states(x[:, :1] * steady, _times(seen, scales[:, :size]), carry)
-    last = np.hstack([x[:, -BLOCK:], there[-1]]) @ output[:, -1:]
-    added = _times(seen, scales[:, size:]) + _times(there, returning[BLOCK:])
+    last = np.hstack([x[:, -BLOCK:], there[-1]]) @ final
+    added = _times(seen, scales[:, size:]) + _times(there, returning)
     back = _states(last * steady, added[::-1], carry)[::-1]
-    axes, scales = np.linalg.qr(np.vstack([both[BLOCK:], backwards[BLOCK:]]).T)
-    states = _times(there, scales.T[:size]) + _times(back, scales.T[size:])
-    y = blocks @ both[:BLOCK].astype(x.dtype)
-    y += states.swapaxes(0, 1).astype(x.dtype, "C").reshape(len(y), -1) @ axes.T.astype(x.dtype)
+    states = _times(there, out_scales.T[:size]) + _times(back, out_scales.T[size:])
+    y = blocks @ both.astype(x.dtype)
+    y += states.swapaxes(0, 1).astype(x.dtype, "C").reshape(len(y), -1) @ out_axes.T.astype(x.dtype)
     return y.reshape(x.shape)

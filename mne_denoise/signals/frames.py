@@ -49,3 +49,9 @@ def frame_spectra(
     """
     taper = signal.get_window(window, frames.shape[-1], not symmetric).astype(frames.dtype)
     return fft.rfft((frames - frames.mean(-1, keepdims=True) if demean else frames) * taper, n_fft)
+
+
+def lobe_offset(power: np.ndarray) -> np.ndarray:
+    """How far a Hann window's main lobe lies above the middle one of three bins of `power`."""
+    below, top, above = np.sqrt(power)
+    return 2 * (above - below) / (below + 2 * top + above)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .prediction import precision_of, predictors
-from .spans import bridge, spans
+from .spans import bridge, mask_of, spans
 from .timeline import Timeline
 
 _STUCK_SECONDS = 0.3
@@ -32,8 +32,7 @@ def stuck(x: np.ndarray, sfreq: float) -> np.ndarray:
     for row, repeats in zip(mask, same, strict=True):
         if np.count_nonzero(repeats) >= least:
             runs = spans(repeats)
-            for start, stop in runs[np.diff(runs)[:, 0] >= least]:
-                row[start : stop + 1] = True
+            row[:] = mask_of(runs[np.diff(runs)[:, 0] >= least] + [0, 1], len(row))
     return mask
 
 

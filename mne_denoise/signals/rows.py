@@ -6,7 +6,6 @@ import numpy as np
 
 # About what a core's cache holds. Large temporary arrays cost more than the sums on them.
 _CACHED_VALUES = 2**18
-_MEASURED_SAMPLES = 1000
 
 
 def by_rows(function: Callable[[slice], np.ndarray], count: int, cost: int) -> np.ndarray:
@@ -22,9 +21,6 @@ def by_rows(function: Callable[[slice], np.ndarray], count: int, cost: int) -> n
     return out
 
 
-def some_rows(x: np.ndarray, most: int) -> np.ndarray:
-    """Up to `most` rows, from the calmest to the roughest, whatever order they come in."""
-    if len(x) <= most:
-        return x
-    roughness = np.abs(np.diff(x[:, :: 1 + x.shape[1] // _MEASURED_SAMPLES])).sum(1)
-    return x[np.argsort(roughness)[(2 * np.arange(most) + 1) * len(x) // (2 * most)]]
+def some_rows(x: np.ndarray, most: int = 8) -> np.ndarray:
+    """Up to `most` rows, evenly spread. Those of a cap are in the order of their places."""
+    return x if len(x) <= most else x[np.linspace(0, len(x) - 1, most).astype(int)]

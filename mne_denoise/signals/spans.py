@@ -1,6 +1,6 @@
 """Segments of samples, and the way long recordings are read in pieces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -61,3 +61,11 @@ def bridge(
 def spans(mask: np.ndarray) -> np.ndarray:
     """The (start, stop) of each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def mask_of(runs: Iterable[Span] | np.ndarray, length: int) -> np.ndarray:
+    """The inverse of `spans`. The runs may overlap, and reach beyond either end."""
+    mask = np.zeros(length, bool)
+    for start, stop in runs:
+        mask[max(start, 0) : max(stop, 0)] = True
+    return mask

@@ -10,7 +10,7 @@ from ..artifacts.pulse.variation import shown
 from ..signals.timeline import Timeline
 from .corpora import at_rate
 from .detectors.generator import Banks, drafts
-from .detectors.pulse_recordings import CORPORA, PLAN, read_banks, separated
+from .detectors.pulse_recordings import CORPORA, EVERY_KIND, PLAN, read_banks, separated
 
 _WINDOWS_IN_RECORDING = 160
 # The guard's spatial filters raise the pulse over the EEG by up to this factor.
@@ -29,7 +29,7 @@ def component_bank(
     """(noisy or clean, window, time), from simulated pulses. The clean side has an SD of one."""
     pairs, recordings = [], -(-count // _WINDOWS_IN_RECORDING)
     for draft in islice(drafts(rng, banks, recordings), recordings):
-        _, parts, brain = separated(rng, draft)
+        _, parts, brain = separated(rng, draft, EVERY_KIND)
         locked, timeline = parts.locked[:MOST_DAMPED], Timeline.of(PLAN.sfreq, [brain.shape[1]])
         rest, brain = parts.rest[:MOST_DAMPED], brain[:MOST_DAMPED]
         pair = np.stack([shown(locked, rest, timeline), shown(0 * locked, brain, timeline)])

@@ -10,7 +10,7 @@ from itertools import permutations, product
 import numpy as np
 
 from ...signals.montage import Montage
-from ...signals.spans import spans
+from ...signals.spans import mask_of, spans
 from ..detection import Detector, brain_prior, gains_of, per_sample
 from ..guard import State
 from .components import features_of, find_components, first_patterns
@@ -68,9 +68,7 @@ def _main_blinks(slow: Slow, state: State, detector: Detector) -> tuple[np.ndarr
     ocular = slow.timeline.band(ocular, EDGES[2], None) * slow.usable
     main = np.argmax(np.square(state["patterns"]).sum(0) * np.square(ocular).sum(1))
     events = find_events(ocular[[main]] / state["levels"][main], np.zeros(1, bool), slow.timeline)
-    blinks = np.zeros(slow.timeline.n_times, bool)
-    for start, stop in events["blink"]:
-        blinks[start:stop] = True
+    blinks = mask_of(events["blink"], slow.timeline.n_times)
     # From the data, since a pattern that was drawn to a movement can still pick up the blinks.
     trace = ocular[main] * blinks
     return slow.x @ trace / (trace @ trace + 1e-30), blinks

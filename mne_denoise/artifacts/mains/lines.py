@@ -160,9 +160,8 @@ def _lines_near(spectra: Spectra, nominal: float, expected: bool) -> list[Line]:
         for freq in centres
         if abs(freq - nominal) > 0.25 and _pervasive(block, freq) and not _driven(spectra, freq)
     ]
-    if any(abs(freq - nominal) < _SAME_LINE_HZ for freq in strays) or not (
-        expected or _pervasive(block, nominal)
-    ):
+    displaced = any(abs(freq - nominal) < _SAME_LINE_HZ for freq in strays)
+    if own and (displaced or not (expected or _pervasive(block, nominal))):
         own = None
     # A generator wanders, which smears its harmonics until they show no peak.
     found = [own, *(spectra.line(round(freq, 2), _SEEN_HARMONICS) for freq in strays)]

@@ -56,13 +56,13 @@ class Carrier:
         return by_rows(of_rows, len(slow), self.timeline.n_times)
 
 
-def _excess(power: np.ndarray, strength: float) -> np.ndarray:
+def _excess(power: np.ndarray, bandwidths: np.ndarray, strength: float) -> np.ndarray:
     """The share of each amplitude that stands above the floor, for (channel, frame, frequency).
 
     It is 1 - √(level / power) within the line's peak, which lowers that to the level of its flanks.
+    `bandwidths` are the frequencies' distances from the line, up to two.
     """
-    bandwidths = np.arange(power.shape[2]) * _RATE_PER_BANDWIDTH / (2 * power.shape[2])
-    flanks = (bandwidths > 1) & (bandwidths <= 2)
+    flanks = bandwidths > 1
     if not flanks.any():
         return (bandwidths == 0) * np.ones_like(power)
     local = np.maximum(ndimage.uniform_filter1d(power, _POOLED_FRAMES, axis=1), power / 2) + 1e-30
@@ -88,16 +88,18 @@ def _slow_hum(
     tapers = np.tile(np.hanning(size + 2)[1:-1].astype(np.float32), (len(starts), 1))
     tapers[0, : size // 2] = tapers[-1, size // 2 :] = 1
     index = starts[:, None] + np.arange(size)
-    spectra = fft.dct(slow[..., index] * tapers)
+    bandwidths = np.arange(size) * _RATE_PER_BANDWIDTH / (2 * size)
+    near = np.count_nonzero(bandwidths <= 2)
+    spectra = fft.dct(slow[..., index] * tapers)[..., :near]
     power = np.abs(spectra) ** 2 / np.square(tapers).mean(1, keepdims=True)
-    shares = _excess(power.reshape(len(slow), -1, size), strength).reshape(spectra.shape)
-    allowed = spectra * shares
+    shares = _excess(power.reshape(len(slow), -1, near), bandwidths[:near], strength)
+    allowed = spectra * shares.reshape(spectra.shape).astype(np.float32)
 
     def estimated() -> np.ndarray:
-        called = fft.dct(_estimated(slow, rate, network, line_freq)[..., index] * tapers)
+        called = fft.dct(_estimated(slow, rate, network, line_freq)[..., index] * tapers)[..., :near]
         return called * np.minimum(1, np.abs(allowed) / (np.abs(called) + 1e-30))
 
-    frames = fft.idct(to_subtract(network, allowed, estimated)) * tapers
+    frames = fft.idct(to_subtract(network, allowed, estimated), n=size) * tapers
     hum, total = np.zeros_like(slow), np.zeros(length, np.float32)
     for frame, start in enumerate(starts):
         hum[..., start : start + size] += frames[..., frame, :]

@@ -12,8 +12,9 @@ from .constants import DRIFT_HZ
 from .heartbeats import Beats, Waveform
 
 _SHRINKAGE = 0.01  # of the channels' correlation matrix, so that filters do not fit its noise
-# A frequency must stand this far above the EEG that is left in the average.
-_NOISE_MARGIN = 2.0
+# A frequency must stand this far above the EEG that is left in the average. The spectrum of that
+# is read from up to so many pieces.
+_NOISE_MARGIN, _NOISE_PIECES = 2.0, 100
 # The waveform may change once in about a minute.
 _BEATS_PER_KNOT = 60
 _DRIFTING_COMPONENTS = 8  # components whose waveform may change through a block
@@ -46,6 +47,7 @@ def _noise_spectra(rest: np.ndarray, length: int) -> np.ndarray:
     if rest.shape[1] < length:
         rest = np.pad(rest, ((0, 0), (0, length)), "wrap")
     pieces = rest[:, : rest.shape[1] // length * length].reshape(len(rest), -1, length)
+    pieces = pieces[:, :: 1 + pieces.shape[1] // _NOISE_PIECES]
     return ndimage.uniform_filter1d(np.square(fft.dct(pieces, norm="ortho")).mean(1), 3, axis=1)
 
 

@@ -243,7 +243,8 @@ def _on_the_head(mean: np.ndarray, rest: np.ndarray, montage: Montage) -> Values
 
 def features(search: Search, beats: Beats) -> np.ndarray:
     """The values of `FEATURES` for one proposal."""
-    track, count, leading = beats.track, len(beats.starts), search.axes @ beats.data
+    track, count = beats.track, len(beats.starts)
+    leading = search.leading * track.seen
     mean, components = beats.mean(beats.data).astype(float), beat_filters(beats) @ beats.data
     shares = np.array([beats.share(row[None]) for row in components])
     # Filters for many channels find something that repeats in any EEG.

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import fft, ndimage, signal, special
 
+from ...signals.gaps import scattered
 from ...signals.timeline import Timeline
 from ..detection import in_order
 from ..guard import State
@@ -202,9 +203,11 @@ def calm_share(rest: np.ndarray, timeline: Timeline, shares: np.ndarray) -> np.n
     The gains suit the usual EEG. e(t) is how far the EEG exceeds that: the power of the
     components of `rest` over their median, weighted by what their `shares` s of artifact leave.
     """
-    power = timeline.smooth(np.square(timeline.band(rest, *_TRANSIENT_HZ)), _TRANSIENT_SECONDS)
+    power = np.square(timeline.band(rest, *_TRANSIENT_HZ))
     weights = np.square(1.01 - np.pad(shares, (0, len(rest) - len(shares))))
-    excess = np.abs((weights / (np.median(power[:, ::5], axis=1) + 1e-30)) @ power) + 1e-30
+    weights /= np.median(power[:, scattered(timeline.n_times, 4000)], axis=1) + 1e-30
+    excess = (weights / weights.max()).astype(np.float32) @ power
+    excess = np.abs(timeline.smooth(excess.astype(float), _TRANSIENT_SECONDS)) + 1e-30
     low, middle = np.quantile(excess, [0.16, 0.5])
     limit = middle * (middle / low) ** _TRANSIENT_SDS
     # What lasts, as a movement does, is no spike.

@@ -55,14 +55,12 @@ class Search:
         banded = block.timeline.band(block.data, *BAND_HZ)
         track = calm_track(block, banded)
         data = track.lay(banded)
-        axes = principal(covariance(data[:, ::3]), PRINCIPAL_COMPONENTS).astype(np.float32)
+        axes = principal(covariance(data[:, ::3]), _TESTED_COMPONENTS).astype(np.float32)
         return cls(block, track, data, axes, lead_beats(block))
 
     @cached_property
-    def innovations(self) -> np.ndarray:
-        """Of more components than `axes`, since the sway of the head may fill those."""
-        axes = principal(covariance(self.data[:, ::3]), _TESTED_COMPONENTS).astype(np.float32)
-        return innovations(axes @ self.data, self.track)
+    def leading(self) -> np.ndarray:
+        return self.axes[:PRINCIPAL_COMPONENTS] @ self.data
 
     def given_beats(self) -> np.ndarray | None:
         """Where on the track the user says that the heart beats, if they do."""
@@ -85,13 +83,13 @@ class Search:
 
     def _guide(self, network: Estimator | None) -> np.ndarray:
         """The network's estimate in the minute that is searched, or else the components."""
-        leading, whole = self.axes @ self.data, self.block.timeline
+        leading, whole, axes = self.leading, self.block.timeline, self.axes[:PRINCIPAL_COMPONENTS]
         if network is None:
             return leading
         part = slice(*np.searchsorted(self.track.index, loudest(leading, self.track)))
         edges, at = np.unique(whole.edges.clip(part.start, part.stop)), self.track.index[part]
         timeline = Timeline(whole.sfreq, edges - part.start)
-        called, guide = network(self.axes @ self.block.data[:, part], timeline), 0 * leading
+        called, guide = network(axes @ self.block.data[:, part], timeline), 0 * leading
         guide[:, at] = timeline.band(called, *BAND_HZ) * self.track.seen[at]
         is_nothing = np.square(guide).sum() <= 0.002 * np.square(leading[:, at]).sum()
         return leading if is_nothing else guide
@@ -101,14 +99,15 @@ class Search:
         track, data, found = self.track, self.data, []
         if not data.any():
             return []
-        guides = self._guide(network), self.innovations
-        shown = (Beats(track, *discover(x, track), data) for x in guides)
+        # Of more than the leading components, since the sway of the head may fill those.
+        novel = innovations(self.axes @ data, track)
+        shown = (Beats(track, *discover(x, track), data) for x in (self._guide(network), novel))
         of_leads = (from_onset(Beats(track, lead.starts, lead.period, data)) for lead in self.leads)
         # Matching the EEG twice settles on one delay, if a lead's beats mix two.
         for beats in (*map(sharpened, shown), *(sharpened(sharpened(b)) for b in of_leads)):
             if len(beats.starts) < FEWEST_BEATS:
                 continue
-            real = beyond_chance(self.innovations, from_onset(beats))
+            real = beyond_chance(novel, from_onset(beats))
             if real is not None and real.during is not None:
                 real = from_onset(sharpened(real))
             if real is not None and len(real.starts) >= FEWEST_BEATS:
@@ -117,6 +116,6 @@ class Search:
 
     def explained(self, beats: Beats) -> float:
         """The share of the principal components' power that one waveform at `beats` explains."""
-        leading, model = self.axes @ self.data, beats.model()
+        leading, model = self.leading, beats.model()
         rest = (leading - model.place(model.fit(leading)))[:, self.track.seen]
         return 1 - float(np.square(rest).sum() / np.square(leading).sum())

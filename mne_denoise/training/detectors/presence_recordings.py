@@ -17,7 +17,7 @@ from . import pulse_recordings
 from .generator import Banks, Draft, Plan, recorded
 from .pathology import on_scalp
 from .people import Person, people_of, read
-from .pulse_recordings import heart, pulse
+from .pulse_recordings import EVERY_KIND, heart, pulse
 
 #: How often each corpus is drawn.
 CORPORA = {"eegmmidb_people": 0.42, "eegmat": 0.2, "mumtaz": 0.12, "siena": 0.14, "emotiv": 0.12}
@@ -54,7 +54,7 @@ def read_banks(data: Path, split: str, rng: Rng, most: int | None) -> Banks:
 
 
 def _in_scanner(rng: Rng, draft: Draft, beats: np.ndarray) -> np.ndarray:
-    artifact, times = pulse(rng, draft, beats, [0.25, 0.3, 0.3, 0.15]), draft.plan.times
+    artifact, times = pulse(rng, draft, beats, EVERY_KIND), draft.plan.times
     if rng.random() < 0.25:  # the head moves
         shake = wander(rng, times, 0.5, 3) * bump(times, rng.choice(times), 0.7)
         slopes = draft.scene.derivation @ draft.scene.electrodes

@@ -17,7 +17,7 @@ _DATA = {"real_eeg": list(CORPORA), "simulated": ["pulse artifact"]}
 
 def _example(rng: np.random.Generator, draft: Draft) -> Examples:
     """The guard's features on a mixture, and the true share and cost of each cell."""
-    beats, parts, brain = separated(rng, draft)
+    beats, parts, brain = separated(rng, draft, [0.85, 0, 0, 0.15])
     spectra, own = remainder.BeatSpectra(parts, beats), remainder.beat_spectra(brain, beats)
     # What lies along each pattern on the scalp, since the patterns are not orthogonal.
     overlaps, count = parts.patterns.T @ parts.patterns, spectra.count

@@ -20,6 +20,8 @@ from .people import Person, people_of
 
 #: How often each corpus is drawn.
 CORPORA = {"eegmmidb_people": 0.4, "eegmat": 0.4, "mumtaz": 0.2}
+#: The shares of the simulators in `pulse`. A network passes as EEG any kind that it has not met.
+EVERY_KIND = [0.25, 0.3, 0.3, 0.15]
 # None of these repeats at the rate of a heart.
 _EVENTS = ["alpha", "spindles", "k_complexes", "spikes"]
 PLAN = Plan(
@@ -133,11 +135,11 @@ def pulse(rng: Rng, draft: Draft, beats: np.ndarray, shares: list[float]) -> np.
     return draft.scene.derivation @ artifact
 
 
-def separated(rng: Rng, draft: Draft) -> tuple[Beats, Components, np.ndarray]:
+def separated(rng: Rng, draft: Draft, shares: list[float]) -> tuple[Beats, Components, np.ndarray]:
     """The guard's beats and components in the draft with a pulse, and the EEG in the remainder."""
     plan, eeg = draft.plan, draft.ongoing + draft.events
     times = heart(rng, plan.times[-1], 45, 100)
-    artifact = pulse(rng, draft, times, [0.85, 0, 0, 0.15])
+    artifact = pulse(rng, draft, times, shares)
     size = Timeline.of(plan.sfreq, [plan.n_times]).band(eeg, 1, None).std()
     artifact *= log_uniform(rng, *_PULSE_OVER_EEG) * size / artifact.std()
     (eeg, artifact), timeline, _ = recorded(rng, plan, np.stack([eeg, artifact]))
