@@ -36,12 +36,16 @@ def muffled_muscle(raw: Raw, seed: int) -> Raw:
     return through(sos, add_muscle(raw, bursts=12, seed=seed), raw)
 
 
-def scores(model: str | Path, tests: list[tuple[Raw, Raw]]) -> list[str]:
-    """Medians of the error over the error before, and of the EEG kept."""
+def scores(model: str | Path, tests: list[tuple[Raw, Raw]], picks: list[str] | None) -> list[str]:
+    """Medians of the error over the error before, the EEG kept, and the change to clean EEG."""
     clean, found = DeepDenoiser(model, n_jobs=1).apply, []
-    for noisy, raw in tests:
-        before, after, truth = (filtered(x, 1, 70) for x in (noisy, clean(noisy), raw))
-        found.append((relative(after - truth, before - truth), slope(after, truth)))
+    for pair in tests:
+        noisy, raw = (x.copy().pick(picks) for x in pair)
+        before, after, truth, alone = (
+            filtered(x, 1, 70) for x in (noisy, clean(noisy), raw, clean(raw))
+        )
+        error = relative(after - truth, before - truth)
+        found.append((error, slope(after, truth), relative(alone - truth, truth)))
     return [f"{value:.2f}" for value in np.median(found, axis=0)]
 
 
@@ -51,11 +55,18 @@ if __name__ == "__main__":
         [raw.crop(0, 55) for raw in resting(args.data / split)[:6]]
         for split in ("train", "evaluate")
     )
-    for name, site in (("eegdnet-eog", ringing_blinks), ("eegdnet-emg", muffled_muscle)):
+    for name, site, channel in (
+        ("eegdnet-eog", ringing_blinks, "Fp1"),
+        ("eegdnet-emg", muffled_muscle, "T7"),
+    ):
         noisy = [site(raw, seed) for seed, raw in enumerate(people)]
         tests = [(site(raw, 100 + seed), raw) for seed, raw in enumerate(unseen)]
         with tempfile.TemporaryDirectory() as scratch:
             tuned = fine_tune(name, noisy, people, Path(scratch, "site"), steps=STEPS, n_jobs=1)
-            rows.append([f"``{name}``", *scores(name, tests), *scores(tuned, tests)])
-    header = ["Model", "Error as shipped", "EEG kept", "Error fine-tuned", "EEG kept"]
+            for picks in (None, ["Fp1", "Fp2", "T7", "T8"], [channel]):
+                both = zip(scores(name, tests, picks), scores(tuned, tests, picks), strict=True)
+                rows.append(
+                    [f"``{name}``", len(picks or unseen[0].ch_names), *map(" → ".join, both)]
+                )
+    header = ["Model", "Channels", "Error", "EEG kept", "Change to clean EEG"]
     write_table(args.out / "fine_tuning.csv", header, rows)

@@ -101,6 +101,11 @@ class Card:
         return self.detector is None and not self.confirms_only
 
     @property
+    def is_taught(self) -> bool:
+        """Whether `fine_tune` trained it, on the user's own recordings."""
+        return "base_model" in self.training
+
+    @property
     def networks(self) -> str:
         """Which network does what when the model is guarded, in plain words."""
         return self.kind.when_estimating if self.estimates else self.kind.when_detecting

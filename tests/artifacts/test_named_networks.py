@@ -131,6 +131,23 @@ def test_the_networks_say_fades_with_the_channels(channels, least, most):
     assert least <= size(extra) / size(signal.sosfiltfilt(slow, fast(noisy))) < most
 
 
+@pytest.mark.parametrize("channels", [("Fp1",), ("Fp1", "Fp2", "T7", "T8")], ids=len)
+def test_the_detector_does_not_overrule_a_fine_tuned_network(channels, tmp_path):
+    folder = shutil.copytree(WEIGHTS / "eegdnet-eog", tmp_path / "ours")
+    card = Model.open(folder).card
+    taught = replace(card, training=card.training | {"base_model": {"name": card.name}})
+    (folder / "card.json").write_text(taught.to_json(), "utf-8")
+    noisy, brain = pair("eyes", 60, channels=channels)
+    sos = signal.butter(4, 2, "high", fs=noisy.info["sfreq"], output="sos")
+    noisy[:, :] = brain.get_data() + 2 * signal.sosfilt(sos, noisy.get_data() - brain.get_data())
+    with warnings.catch_warnings(action="ignore"):
+        shipped, ours = (
+            left(DeepDenoiser(model).apply(noisy), noisy, brain) for model in (card.name, folder)
+        )
+        assert ours < 0.4 < shipped
+        assert size(removed(folder, brain)) < 0.2 * size(fast(brain))
+
+
 def test_slow_wave_sleep_stays_on_one_channel(recordings):
     raw = mne.io.read_raw(recordings / "evaluate" / "sleep_n3_raw.fif", preload=True)
     assert size(removed("eegdnet-eog", raw)) < 0.15 * size(fast(raw))

@@ -10,7 +10,7 @@ from ...support.messages import warn
 from ..detection import gains_of, is_mapped, per_sample
 from ..estimates import to_subtract, with_slow_part
 from ..guard import Estimator, NothingToRemove, Removal, State
-from ..handover import handed_over
+from ..handover import handed_over, vouched
 from .components import features_of, find_components, is_sideways, ocular_signal
 from .constants import BANDS, EDGES, FRAME, SMOOTH_SECONDS
 from .earlier import current_detector
@@ -58,19 +58,21 @@ def _removal(
     components, per_level = state["filters"] @ block.data, scale / state["levels"][:, None]
     at = timeline.positions_on(slow.timeline)
     gains = per_sample(gains_of(logits[:, :BANDS], strength), at, FRAME)
+    gains = np.maximum(gains, vouched(network, components, timeline, strength)[:, None])
 
     def estimated() -> np.ndarray:
         called = with_slow_part(network(components, timeline), components, timeline, network)
         return split(called, timeline) * gains
 
     bands = to_subtract(network, split(components, timeline) * gains, estimated)
-    patterns, ocular = state["patterns"], bands.sum(1)
-    artifact = ocular_signal(state, bands, timeline)
-    if network.card.estimates:
+
+    def likeliest() -> np.ndarray:
         bias = _HANDOVER_BIAS * float(np.tanh(state.get("ocular_share", 0) / _AWAKE_SHARE))
-        likeliest = per_sample(logits[:, 1 : BANDS - 1].max((0, 1)), at, FRAME) + bias
-        added = handed_over(block, network, artifact, likeliest, strength)
-        artifact, ocular = artifact + added, ocular + state["filters"] @ added
+        return per_sample(logits[:, 1 : BANDS - 1].max((0, 1)), at, FRAME) + bias
+
+    patterns, guarded = state["patterns"], ocular_signal(state, bands, timeline)
+    artifact = handed_over(block, network, guarded, likeliest, strength)
+    ocular = bands.sum(1) + state["filters"] @ (artifact - guarded)
     artifact = _anchored(artifact, ocular * per_level, timeline)
     peaks = np.abs(ocular).max(1) * np.abs(patterns).max(0)
     if peaks.max() <= _NEGLIGIBLE * np.median(slow.x[:, ::7].std(1)):

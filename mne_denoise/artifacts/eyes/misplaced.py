@@ -17,8 +17,7 @@ from .components import features_of, find_components, first_patterns
 from .constants import BANDS, BLINK_WIDTHS, EDGES, FRAME, SENSOR_WEIGHT
 from .events import find_events
 from .features import Slow, split
-from .patterns import ocular_space, templates
-from .summaries import cosines
+from .patterns import cosines, ocular_space, templates
 
 # With fewer placed channels or blinks, the data cannot overrule the positions.
 _FEWEST_PLACED, _FEWEST_BLINKS = 8, 2

@@ -16,6 +16,8 @@ _SACCADE_DIPOLE = (0.33, 0.36, 0.03), (1.0, 0.18, 0.0)
 _EYEBALL_DIPOLE = (0.33, 0.53, 0.16), (0.0, 0.84, -0.54)
 # What a reference may see of a blink that is 1 at Fp1: from the tip of the nose to its bridge.
 _BLINK_AT_REFERENCE = np.arange(-3, 15) / 10
+# A pattern with this cosine is only the usual one reversed, which the detector knows as it is.
+_REVERSED = -0.9
 # On more channels, blinks show in their differences, and `adapted` finds the reference from those.
 _FEW = 12
 # Directions at which the patterns are scaled and referenced.
@@ -87,6 +89,13 @@ def ocular_space(montage: Montage, patterns: np.ndarray) -> np.ndarray:
     return basis @ np.linalg.pinv(basis, 1e-3)
 
 
+def cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Between columns, whatever the reference, which counts as one more channel."""
+    a, b = (np.vstack([x, 0 * x[0]]) for x in (a, b))
+    a, b = (x - x.mean(0) for x in (a, b))
+    return a.T @ b / (np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)) + 1e-12)
+
+
 def _at_reference(blink: np.ndarray, shared: np.ndarray, x: np.ndarray, quiet: np.ndarray) -> float:
     """The size of a blink at the unknown reference, which the `shared` channels all lack.
 
@@ -101,8 +110,9 @@ def _at_reference(blink: np.ndarray, shared: np.ndarray, x: np.ndarray, quiet: n
     sizes = arcsinh(traces / usual / 8)
     skews = (sizes * sizes * sizes).mean(1)
     # Reversed polarity is rarer than a reference near the eyes, and that is rarer than the ears.
-    scores = np.maximum(skews, -skews / 2) + 0.02
-    return float(_BLINK_AT_REFERENCE[np.argmax(scores * (1 - 0.05 * np.abs(_BLINK_AT_REFERENCE)))])
+    scores = (np.maximum(skews, -skews / 2) + 0.02) * (1 - 0.05 * np.abs(_BLINK_AT_REFERENCE))
+    scores *= cosines(blink[:, None], patterns)[0] > _REVERSED
+    return float(_BLINK_AT_REFERENCE[scores.argmax()])
 
 
 def starting_patterns(montage: Montage, x: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -7,17 +7,10 @@ from ..detection import is_mapped
 from ..guard import State
 from .constants import FRAME
 from .features import Slow
-from .patterns import frontal_field, templates
+from .patterns import cosines, frontal_field, templates
 
 # Periodic discharges and rhythmic delta repeat after this long.
 _DISCHARGE_LAGS_SECONDS = (0.25, 3.0)
-
-
-def cosines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Between columns, whatever the reference, which counts as one more channel."""
-    a, b = (np.vstack([x, 0 * x[0]]) for x in (a, b))
-    a, b = (x - x.mean(0) for x in (a, b))
-    return a.T @ b / (np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)) + 1e-12)
 
 
 def pattern_summaries(

@@ -79,7 +79,12 @@ def _removal(
         logits = logits_where(network, shown, wanted[:, frames.index].max(2))
     allowed = masked(parts.whole, parts.residual, gains_of(logits, strength), frames.freqs)
     muscle = to_subtract(network, allowed, lambda: _estimated(block, parts, network, allowed))
-    removed = band_power(muscle, frames.freqs, block.lowpass).sum(1)
+    guarded = frames.signal(muscle)
+    artifact = handed_over(
+        block, network, guarded, lambda: frames.per_sample(logits[:, :BANDS].max(1)), strength
+    )
+    muscle = muscle if artifact is guarded else frames.spectra(artifact)
+    removed = band_power(muscle, frames.freqs, block.lowpass)[:, PROTECTED:].sum(1)
     fast = parts.power[:, PROTECTED:].sum(1)
     lasting = (
         ndimage.uniform_filter1d(x, _FRAMES_IN_SECOND) for x in (removed, _NEGLIGIBLE * fast)
@@ -90,10 +95,6 @@ def _removal(
     listed = np.zeros(block.timeline.n_times, bool)
     listed[frames.index[ndimage.uniform_filter1d(removed.mean(0), 3) > _LISTED * usual]] = True
     size = np.sqrt(removed.mean(1))
-    artifact = frames.signal(muscle)
-    if network.card.estimates:
-        likeliest = frames.per_sample(logits[:, :BANDS].max(1))
-        artifact += handed_over(block, network, artifact, likeliest, strength)
     return Removal(
         artifact,
         {"muscle": spans(listed)},

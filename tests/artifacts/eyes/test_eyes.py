@@ -17,6 +17,13 @@ def test_blinks_that_ring_after_a_steep_highpass():
     assert left(denoiser("eyes").apply(noisy), noisy, brain) < 0.35
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_two_channels_that_see_a_blink_alike_keep_its_pattern_in_either_polarity(sign):
+    noisy = pair("eyes", 60, channels=("Fp1", "Fp2"))[0].apply_function(lambda x: sign * x)
+    (step,) = denoiser("eyes").apply(noisy, return_log=True)[1].steps
+    assert step.outcome == "removed" and step.patterns["blink"] == pytest.approx([1, 1], abs=0.2)
+
+
 def test_the_offset_of_a_held_gaze_goes():
     brain = sim.simulate_eeg(90, seed=0)
     noisy = sim.add_eyes(brain, blinks=10, horizontal=20, amplitude=2.5e-4, seed=1)
