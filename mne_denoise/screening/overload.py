@@ -21,10 +21,10 @@ def overload_gain(data: np.ndarray, timeline: Timeline, usable: np.ndarray) -> n
     some = timeline.band(some_rows(data, _CHANNELS), *_BAND_HZ)
     power = np.abs(timeline.smooth(np.square(some, dtype=float), _SECONDS))
     usual = np.median(power[:, np.flatnonzero(usable)[::16]], axis=1, keepdims=True)
-    if not (usual > 0).all():
+    if not (live := usual[:, 0] > 0).any():
         return None
     # On a headband, blinks are that large. But they are so in the usable time too.
-    rise = np.sqrt(np.sort(power / usual, axis=0)[len(power) // 2])
+    rise = np.sqrt(np.sort(power[live] / usual[live], axis=0)[live.sum() // 2])
     limit = max(_MOST, np.quantile(rise[usable][::4], 0.9))
     over = ~usable & (rise > limit)
     if not over.any():

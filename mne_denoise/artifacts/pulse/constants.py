@@ -9,7 +9,7 @@ INTERVALS_SECONDS = (0.36, 1.8)
 JITTER_SECONDS, DELAY_CHANGE_SECONDS = 0.012, 0.04
 # Beats are sought above drift and below most muscle.
 BAND_HZ = (1.0, 25.0)
-# The network runs on this many, since three patterns hold 99% of a pulse.
+# Beats are sought in this many, since three patterns hold 99% of a pulse.
 PRINCIPAL_COMPONENTS = 3
 # Fewer show no rhythm.
 FEWEST_BEATS = 4

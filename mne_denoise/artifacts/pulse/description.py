@@ -21,7 +21,7 @@ PULSE = Kind(
     when_estimating=(
         "The guard does nearly all the work: it fits the mean beat, and the detector of bcg sets "
         "how much of the rest goes. The network helps to find the beats, and shapes that rest in "
-        "the three strongest components, which scores no better than leaving it out."
+        "the strongest component, which scores no better than leaving it out."
     ),
     when_detecting=(
         "Its waveform network helps to find the beats. The guard fits the mean beat, and its "

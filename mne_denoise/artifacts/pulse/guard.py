@@ -3,7 +3,7 @@
 The network finds what repeats, and a learnt estimate says whether that is a pulse. The waveform
 that follows each beat is fitted and subtracted. A detector then estimates, from all channels, how
 much of the remainder is artifact in each spatial component and frequency, and how much may go
-within a budget of EEG. In the strongest components, that bounds a waveform network's estimate.
+within a budget of EEG. In the strongest component, that bounds a waveform network's estimate.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from ...support.messages import logger, warn
 from ..estimates import to_subtract
 from ..guard import Estimator, NothingToRemove, Removal, State
 from . import remainder
-from .constants import DRIFT_HZ, PRINCIPAL_COMPONENTS
+from .constants import DRIFT_HZ
 from .heartbeats import Beats, beat_filters
 from .locked import Components, fit_locked, separate
 from .presence import find_beats
@@ -63,8 +63,11 @@ def _events(beats: Beats, timeline: Timeline) -> np.ndarray:
 def _called(
     network: Estimator, timeline: Timeline, parts: Components, cells: Cells
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The components whose remainder holds most artifact, and the network's estimate of that."""
-    rows = np.argsort(-(cells.powers * cells.shares).sum(1))[:PRINCIPAL_COMPONENTS]
+    """The component whose remainder holds most artifact, and the network's estimate of that.
+
+    In the others, the network scores below the remainder as it is.
+    """
+    rows = np.argsort(-(cells.powers * cells.shares).sum(1))[:1]
     locked, rest = parts.locked[rows], parts.rest[rows]
     return rows, to_subtract(network, rest, lambda: variation(network, locked, rest, timeline))
 
