@@ -225,7 +225,10 @@ class Waveform:
     """Least-squares fit of one waveform that repeats at `starts`, where neighbours may overlap."""
 
     def __init__(self, track: Track, starts: np.ndarray, length: int, sizes: np.ndarray) -> None:
-        rows = starts[:, None] + np.arange(length)
+        if (late := starts % 1).any():
+            # A beat between two samples is shared by them.
+            starts, sizes = np.r_[starts, starts + 1], np.r_[sizes * (1 - late), sizes * late]
+        rows = np.floor(starts).astype(int)[:, None] + np.arange(length)
         inside = (rows >= 0) & (rows < len(track.seen))
         taper = np.outer(sizes, signal.windows.tukey(length, 0.3))
         self.design = sparse.csr_array(
@@ -260,6 +263,8 @@ class Beats:
     marks: np.ndarray | None = None
     #: Each beat's size, where they are not all alike.
     sizes: np.ndarray | None = None
+    #: How much later each begins, in fractions of a sample.
+    lags: np.ndarray | int = 0
     #: The samples of the track in which the pulse is there, if not in all.
     during: np.ndarray | None = None
 
@@ -286,7 +291,7 @@ class Beats:
         length = length or max(usual, round(_WAVEFORM_SECONDS * self.track.sfreq))
         lead = self.period // 10 + (length - usual) // 3
         sizes = np.ones(len(self.starts)) if self.sizes is None else self.sizes
-        return Waveform(self.track, self.starts - lead, length, sizes)
+        return Waveform(self.track, self.starts + self.lags - lead, length, sizes)
 
 
 def beat_filters(beats: Beats) -> np.ndarray:

@@ -90,12 +90,18 @@ def delayed(beats: Beats, components: np.ndarray, beat: np.ndarray) -> Beats:
 
 
 def sized(beats: Beats) -> Beats:
-    """With each beat's size: the running median of <x, m> / <m, m>, where m is the mean beat."""
+    """With each beat's size and its lag between samples, against the mean beat m of slope m'.
+
+    The size is the running median of <x, m> / <m, m>. The lag is <m - x, m'> / <m', m'>.
+    """
     components, model = beat_filters(beats) @ beats.data, beats.model()
     mean = model.place(model.fit(components)) * beats.track.seen
-    overlap, power = cut(
-        np.stack([(components * mean).sum(0), np.square(mean).sum(0)]), beats.starts, beats.period
-    ).sum(2)
+    slope = np.gradient(mean, axis=1)
+    pairs = (components, mean), (mean, mean), (mean - components, slope), (slope, slope)
+    products = np.stack([np.einsum("ct,ct->t", *pair) for pair in pairs])
+    overlap, power, lateness, steepness = cut(products, beats.starts, beats.period).sum(2)
+    lags = np.clip(lateness / (steepness + 0.1 * steepness.mean() + 1e-30), -1, 1)
+    beats = replace(beats, lags=lags)
     known = power > 0.3 * power.mean()
     single = overlap[known] / power[known]
     sizes = ndimage.median_filter(single, _SIZED_BEATS, mode="mirror").clip(0)
