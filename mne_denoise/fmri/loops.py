@@ -36,11 +36,12 @@ def induced(
         [loops[:, np.clip(times + lag, first, last)] for lag in np.unique(lags.round().astype(int))]
     )
     window = timeline.samples(_WINDOW_SECONDS)
-    # A second fit weighs each moment by its misfit, so that blinks and pops steer nothing.
+    # A second fit weighs each moment by its misfit, so that blinks and pops steer nothing. The
+    # weight is squared, since a burst in the loops has a say that grows with its power too.
     misfit = np.square(eeg - slowly_fitted(eeg, lagged, window, trusted)).mean(0)
     misfit = timeline.smooth(misfit, 0.5)
     usual = np.median(misfit) + 1e-30
-    return slowly_fitted(eeg, lagged, window, trusted * usual / np.maximum(misfit, usual))
+    return slowly_fitted(eeg, lagged, window, trusted * (usual / np.maximum(misfit, usual)) ** 2)
 
 
 def step(names: list[str], removed_db: float) -> Step:

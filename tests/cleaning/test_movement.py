@@ -62,6 +62,15 @@ def test_a_dead_loop_and_a_gap_spoil_nothing():
         assert error(denoiser("pulse").apply(raw), brain) < 0.8
 
 
+@pytest.mark.parametrize(("volts", "seconds"), [(3e-3, 4), (0.3, 1), (30, 4)])
+def test_a_burst_in_every_lead_does_not_steer_the_loops(volts, seconds):
+    raw, brain = restless()
+    burst = np.random.default_rng(0).normal(0, volts, (12, 250 * seconds))
+    raw[:, 14000 : 14000 + 250 * seconds] = burst
+    with warnings.catch_warnings(action="ignore"):
+        assert error(denoiser("pulse").apply(raw).crop(0, 50), brain.copy().crop(0, 50)) < 0.7
+
+
 @pytest.mark.filterwarnings("ignore:ssrgan. removed nothing")
 def test_loops_that_see_something_else_cost_little_eeg():
     raw, brain = restless()

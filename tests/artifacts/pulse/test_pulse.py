@@ -11,8 +11,11 @@ from scipy import signal
 from mne_denoise import DeepDenoiser, prepare_fmri
 from mne_denoise import simulation as sim
 from mne_denoise.artifacts.pulse import remainder
+from mne_denoise.artifacts.pulse.heartbeats import Beats, Track
+from mne_denoise.artifacts.pulse.timing import sized
 from mne_denoise.recordings.positions import directions
 from mne_denoise.runtime.estimator import NetworkEstimator
+from mne_denoise.signals.timeline import Timeline
 from mne_denoise.simulation.pulse import heartbeats, rocking_pulse
 from mne_denoise.zoo.card import Model
 from mne_denoise.zoo.names import WEIGHTS
@@ -65,6 +68,20 @@ def test_beats_at_the_very_start_and_end():
     )
     for end in (slice(60), slice(-60, None)):
         assert size(error[:, end]) < 0.5 * size(artifact[:, end])
+
+
+def test_beats_are_placed_between_samples():
+    rng, timeline = np.random.default_rng(0), Timeline.of(100.0, [4000])
+    onsets = 90 * np.arange(1, 43) + rng.uniform(-0.5, 0.5, 42)
+    lags = np.arange(4000) - onsets[:, None] - 35
+    pulse = (np.exp(-((lags / 10) ** 2)) * np.sin(0.6 * lags)).sum(0)
+    track = Track.of(timeline)
+    data = track.lay(np.outer([1, -0.5], pulse) + rng.normal(0, 0.01, (2, 4000)))
+    beats = sized(Beats(track, track.index[onsets.round().astype(int)], 90, data))
+    assert np.std(beats.lags - (onsets - onsets.round())) < 0.06
+    model = beats.model()
+    # On whole samples, 0.17 of the pulse is left.
+    assert size(model.place(model.fit(data))[0, track.index] - pulse) < 0.08 * size(pulse)
 
 
 def test_few_beats_are_used_with_a_warning():
