@@ -6,9 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..signals.buffers import Notches
+from ..signals.buffers import History, Notches
 from ..signals.live_electrodes import Electrodes
 from ..signals.ticks import Ticker
+from .detection import Detector, gains_of
 from .guard import Estimator, State
 
 
@@ -41,10 +42,24 @@ class Setup:
         return lambda x: notches(x if common is None else x - common @ x)
 
 
-def remembered_frames(network: Estimator) -> int:
-    """How many frames the causal outputs of a model's detector depend on."""
-    assert network.card.detector is not None
-    return 2 ** (network.card.detector["options"]["causal_depth"] + 1) - 1
+class CausalGains:
+    """A detector that is shown each frame as it comes. `runs` series of frames are interleaved."""
+
+    def __init__(
+        self, setup: Setup, detector_of: Callable[[Estimator], Detector], rows: int, runs: int = 1
+    ) -> None:
+        network = setup.network()
+        assert network.card.detector is not None
+        self._detector, self._strength, self._runs = detector_of(network), setup.strength, runs
+        remembered = 2 ** (network.card.detector["options"]["causal_depth"] + 1) - 1
+        self.frames = History(rows, runs * remembered, dtype=np.float32)
+
+    def __call__(self, shown: np.ndarray) -> np.ndarray:
+        """The latest (row, output) gains, given the new (row, feature, frame) features."""
+        self.frames.push(shown.reshape(-1, shown.shape[2]))
+        seen = self.frames.last(min(self.frames.count, self.frames.length))
+        run = np.ascontiguousarray(seen[:, (seen.shape[1] - 1) % self._runs :: self._runs])
+        return gains_of(self._detector(run.reshape(*shown.shape[:2], -1))[..., -1], self._strength)
 
 
 class LiveGuard(Protocol):

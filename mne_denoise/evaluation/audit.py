@@ -103,7 +103,7 @@ def audit(
 
 
 def audit_cleaning(
-    denoiser: DeepDenoiser, inst: Instance, cleaned: Instance, log: CleaningLog, seed: int = 0
+    denoiser: DeepDenoiser, inst: Instance, cleaned: Instance, log: CleaningLog
 ) -> Audit:
     """Audit a cleaning that has already run. Of a long recording, only the middle is audited."""
     with mne.use_log_level("error"), warnings.catch_warnings():
@@ -113,14 +113,14 @@ def audit_cleaning(
         if len(inst.ch_names) * timeline_of(inst).n_times <= _MOST_VALUES and (
             log.duration <= _MOST_SECONDS
         ):
-            return _audit(denoiser, inst, cleaned, log, names, seed)
+            return _audit(denoiser, inst, cleaned, log, names, seed=0)
         start, stop = middle_of(inst, ignored_in(inst, log))
         # Its channels are read one by one, which a file makes slow.
         part = working_copy(cropped(inst, start, stop))
         if isinstance(inst, mne.io.BaseRaw) and np.ndim(denoiser.heartbeats):
             # Times count from the first sample.
             denoiser = copy(denoiser).set_params(heartbeats=np.subtract(denoiser.heartbeats, start))
-        result = _audit(denoiser, part, *_clean(denoiser, part), names, seed)
+        result = _audit(denoiser, part, *_clean(denoiser, part), names, seed=0)
         return replace(result, span=(start + result.span[0], start + result.span[1]))
 
 

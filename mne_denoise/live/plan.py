@@ -57,14 +57,10 @@ class Plan:
 
     def _leads(self, calibration: Calibration) -> np.ndarray:
         """The ECG rows, whether typed so or found at fit."""
-        names, kinds = self._layout["ch_names"], self._layout["kinds"]
-        return self._rows(
-            [
-                name
-                for name, own in zip(names, kinds, strict=True)
-                if calibration.left_out.get(name, own) == "ecg" and name not in self._layout["bads"]
-            ]
-        )
+        layout = self._layout
+        kinds = dict(zip(layout["ch_names"], layout["kinds"], strict=True)) | calibration.left_out
+        ecgs = [name for name in layout["ch_names"] if kinds[name] == "ecg"]
+        return self._rows([name for name in ecgs if name not in layout["bads"]])
 
     def _tr(self) -> float | None:
         """The TR in seconds: as `fit` measured it, or else as stated."""

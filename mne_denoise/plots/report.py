@@ -83,9 +83,7 @@ def traces(data: Aligned, removed: np.ndarray, leads: Aligned | None) -> Figure:
     magnified, count = gap > _DWARFED * near, 0 if leads is None else len(leads.before)
     heights = [len(part.names) + 1] * (2 if magnified else 1) + [0.8 * count] * bool(count)
     with styled(_WIDTH, 1 + 0.42 * sum(heights)) as figure:
-        grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
+        (grid,) = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).T
         stacked(grid[0], part.times, part.names, gap, Before=part.before, After=part.after)
         grid[0].set_title("On one scale")
         if magnified:

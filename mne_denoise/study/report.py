@@ -89,7 +89,8 @@ def _changes(shown: Shown) -> Iterator[Html]:
     log, comparison, account = shown.log, shown.by_models, shown.log._account
     data, removed = comparison._data, comparison.channels["rms_removed"]
     hum = [freq for step in log.steps for freq in step.facts.get("harmonics_hz", [])]
-    acted, hidden = [s for s in log.steps if s.outcome == "removed"], " Mains hum is hidden."
+    acted = [step for step in log.steps if step.outcome == "removed"]
+    hidden = " Mains hum is hidden." if hum else ""
     # A bare network logs no events.
     during = {
         f"Where {step.model} acted": union(*step.events.values()) if step.events else log._task
@@ -102,7 +103,7 @@ def _changes(shown: Shown) -> Iterator[Html]:
             figures.largest(largest),
             "Wherever orange shows, it is artifact. The tracer is healthy background EEG, so "
             "only you can tell whether a spike, a discharge or a response went here. If one did, "
-            "leave that model out." + hidden * bool(hum),
+            "leave that model out." + hidden,
         )
     marked = union(*log._marks.values())
     left = (
@@ -114,9 +115,7 @@ def _changes(shown: Shown) -> Iterator[Html]:
             "The largest things that are left",
             figures.largest(largest),
             "In the middle of each panel, what is marked is artifact and what is not marked is "
-            "brain activity. Correct the marks where you read a wave otherwise."
-            + hidden
-            * bool(hum),
+            "brain activity. Correct the marks where you read a wave otherwise." + hidden,
         )
     if removed.any():
         lanes = log._events | {"not usable": union(marked, rejected(shown.after))}
@@ -143,7 +142,7 @@ def _changes(shown: Shown) -> Iterator[Html]:
             "What is left of the artifact",
             figures.locked_averages(locked),
             "The right side is nearly flat. Each line is a channel. An average of few "
-            "events also holds EEG, which should stay." + hidden * bool(hum),
+            "events also holds EEG, which should stay." + hidden,
         )
 
 

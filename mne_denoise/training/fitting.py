@@ -37,7 +37,6 @@ def _fit(
     recipe: Recipe,
     source: Callable[[str], Any],
     folder: Path,
-    *,
     start: Model | None,
     origin: dict[str, Any],
     seed: int,
@@ -172,16 +171,7 @@ def train(
         return Mixtures(Path(data), split, plan, seed, size)
 
     with log_level(verbose):
-        return _fit(
-            plan,
-            source,
-            Path(out),
-            start=None,
-            origin={"recipe": recipe},
-            seed=seed,
-            device=device,
-            n_jobs=n_jobs,
-        )
+        return _fit(plan, source, Path(out), None, {"recipe": recipe}, seed, device, n_jobs)
 
 
 def _pulses(model: Model, raws: list[mne.io.BaseRaw], n_jobs: int | None) -> list[mne.io.BaseRaw]:
@@ -286,13 +276,5 @@ def fine_tune(
                 return Remixed(pulses, raws[1], split, plan)
             return LabData(*raws, paired, split, plan, line_freq)
 
-        return _fit(
-            plan,
-            source,
-            Path(out),
-            start=None if from_scratch else start,
-            origin={"recipe": name, "base_model": base},
-            seed=seed,
-            device=device,
-            n_jobs=n_jobs,
-        )
+        origin, weights = {"recipe": name, "base_model": base}, None if from_scratch else start
+        return _fit(plan, source, Path(out), weights, origin, seed, device, n_jobs)

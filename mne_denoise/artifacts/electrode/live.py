@@ -5,10 +5,9 @@ It takes no delay, so the start of a pop passes before the detector has seen it.
 
 import numpy as np
 
-from ...signals.buffers import Butterworth, Decimator, History
-from ..detection import gains_of
+from ...signals.buffers import Butterworth, Decimator
 from ..guard import State
-from ..live_guard import Setup, remembered_frames
+from ..live_guard import CausalGains, Setup
 from .constants import BANDS, EDGES, EEG_BANDS, FRAME, GROUPS, RATE, REBUILT
 from .features import FEATURES, features
 from .prediction import neutral, noise_filters
@@ -50,14 +49,13 @@ class CausalFilters:
 
 class Guard:
     def __init__(self, setup: Setup) -> None:
-        state, ticker, network, rows = setup.state, setup.ticker, setup.network(), setup.rows
-        self.lag, self._state, self._rows = 0, state, rows
-        self._detector, self._strength = network.detector, setup.strength
+        state, ticker, rows = setup.state, setup.ticker, setup.rows
+        self.lag, self._state = 0, state
+        self._detector = CausalGains(setup, lambda network: network.detector, rows * len(FEATURES))
         self._level, self._hide = float(state["level"] * state["unit"]), setup.hiding()
         self._bands, self._slow_bands = CausalBands(rows, ticker.sfreq), CausalBands(rows, RATE)
         self._decimate, self._filters = Decimator(rows, ticker.sfreq / RATE), CausalFilters(state)
         self._waiting = np.zeros((rows, 0))
-        self._features = History(rows * len(FEATURES), remembered_frames(network), dtype=np.float32)
         # What turns the bands into the noise: now, at the next tick, and as the detector wants it.
         self._now, self._next, self._wanted = np.zeros((3, rows, BANDS * rows))
         self._tick, self._count, self._replaced = ticker.tick, 0, np.zeros(rows)
@@ -80,14 +78,11 @@ class Guard:
         bands = self._slow_bands(frame).astype(np.float32)
         self._filters.follow(bands)
         shown = features(bands, self._filters.matrices @ bands, self._state)
-        self._features.push(shown.reshape(-1, 1))
-        seen = self._features.last(min(self._features.count, self._features.length))
-        logits = self._detector(np.ascontiguousarray(seen).reshape(self._rows, len(FEATURES), -1))
-        gains = gains_of(logits[:, BANDS:, -1], self._strength)
+        gains = self._detector(shown)[:, BANDS:]
         share = FRAME / RATE / _LIVE_REBUILT_SECONDS
         self._replaced += share * (gains[:, EEG_BANDS].mean(1) - self._replaced)
         weights = gains[..., None] * self._filters.matrices.swapaxes(0, 1)
-        self._wanted = weights.reshape(self._rows, -1)
+        self._wanted = weights.reshape(len(gains), -1)
 
     def revise(self) -> None:
         while self._waiting.shape[1] >= FRAME:

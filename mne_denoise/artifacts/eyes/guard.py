@@ -28,10 +28,6 @@ _STILL_LEVELS = 5.0
 _HANDOVER_BIAS, _AWAKE_SHARE = 4.5, 0.2
 
 
-def _rescaled(slow: Slow, scale: np.float32) -> Slow:
-    return slow if scale == 1 else replace(slow, x=slow.x * scale, drift=slow.drift * scale)
-
-
 def _anchored(artifact: np.ndarray, ocular: np.ndarray, timeline: Timeline) -> np.ndarray:
     """`artifact`, shifted to zero at the times of each epoch at which the eyes are still.
 
@@ -54,7 +50,8 @@ def _removal(
     block: Block, slow: Slow, network: Estimator, state: State, strength: float
 ) -> Removal:
     timeline, scale = block.timeline, np.float32(block.unit / state["unit"])
-    logits = current_detector(network)(features_of(_rescaled(slow, scale), state))
+    scaled = slow if scale == 1 else replace(slow, x=slow.x * scale, drift=slow.drift * scale)
+    logits = current_detector(network)(features_of(scaled, state))
     components, per_level = state["filters"] @ block.data, scale / state["levels"][:, None]
     at = timeline.positions_on(slow.timeline)
     gains = per_sample(gains_of(logits[:, :BANDS], strength), at, FRAME)

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import signal
 
 from ...signals.buffers import Butterworth, Decimator, History
-from ..detection import gains_of
-from ..live_guard import Setup, remembered_frames
+from ..live_guard import CausalGains, Setup
 from .constants import (
     BANDS,
     EDGES,
@@ -31,10 +30,9 @@ def _lowpass(edge: float, seconds: float, sfreq: float, lag: int) -> np.ndarray:
 
 class Guard:
     def __init__(self, setup: Setup) -> None:
-        state, ticker, lag, network = setup.state, setup.ticker, setup.lag, setup.network()
+        state, ticker, lag = setup.state, setup.ticker, setup.lag
         self.lag, self._state, self._electrodes = lag, state, setup.electrodes()
         self._hide = setup.hiding()
-        self._detector, self._strength = current_detector(network), setup.strength
         self._tick, self._unit = ticker.tick, float(state["unit"])
         self._rows, count = state["patterns"].shape
         self._baseline = np.zeros((self._rows, 1))
@@ -43,9 +41,7 @@ class Guard:
         self._highpass = Butterworth(self._rows, RATE, HIGHPASS, None, 1)
         self._slow_drift = Butterworth(count, RATE, EDGES[0], None, 1)
         self._waiting = np.zeros((self._rows + count, 0))
-        self._features = History(
-            count * len(FEATURES), remembered_frames(network), dtype=np.float32
-        )
+        self._detector = CausalGains(setup, current_detector, count * len(FEATURES))
         # The gain of each part of each component, by look ahead.
         self._choices = np.zeros((LIVE_BANDS * count, len(LOOK_AHEADS)))
 
@@ -91,23 +87,14 @@ class Guard:
         slow, self._waiting = self._waiting[:, :ready].astype(np.float32), self._waiting[:, ready:]
         fast, drift, no_eog = slow[: self._rows], slow[self._rows :], slow[:0]
         shown = features(fast, drift, no_eog, np.zeros(0, int), state)
-        self._features.push(shown.reshape(-1, ready // FRAME))
-        seen = self._features.last(min(self._features.count, self._features.length))
-        logits = self._detector(np.ascontiguousarray(seen).reshape(len(shown), len(FEATURES), -1))
-        gains = gains_of(logits[:, BANDS:, -1], self._strength)
-        self._choices = (
-            gains.reshape(len(shown), -1, LIVE_BANDS)
-            .transpose(2, 0, 1)
-            .reshape(-1, len(LOOK_AHEADS))
-        )
+        gains = self._detector(shown)[:, BANDS:].reshape(len(shown), -1, LIVE_BANDS)
+        self._choices = gains.transpose(2, 0, 1).reshape(-1, len(LOOK_AHEADS))
 
     def revise(self) -> None:
         self._electrodes.revise()
         self._detect()
         # How many frames the detector has seen beyond the last output before the next tick.
-        frame = FRAME * self._decimate.step
-        ahead = (
-            self._features.count - 0.5 - (self._components.count + self._tick - self.lag) / frame
-        )
+        output = (self._components.count + self._tick - self.lag) / (FRAME * self._decimate.step)
+        ahead = self._detector.frames.count - 0.5 - output
         target = np.array([np.interp(ahead, LOOK_AHEADS, row) for row in self._choices])
         self._gains = self._gains[:, -1:] * (1 - self._ramp) + target[:, None] * self._ramp

@@ -11,8 +11,8 @@ from scipy import fft, linalg, signal
 from ...signals.buffers import Butterworth, History
 from ...signals.montage import Montage
 from ...signals.prediction import residual_filters
-from ..detection import brain_prior, gains_of
-from ..live_guard import Setup, remembered_frames
+from ..detection import brain_prior
+from ..live_guard import CausalGains, Setup
 from .components import brain_variance, moments, noise_variances
 from .constants import BANDS, EDGES, FRAME_SECONDS, OUTPUTS, PROTECTED
 from .earlier import current_detector
@@ -67,11 +67,10 @@ def _convolved(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 class Guard:
     def __init__(self, setup: Setup) -> None:
-        state, ticker, lag, network = setup.state, setup.ticker, setup.lag, setup.network()
+        state, ticker, lag = setup.state, setup.ticker, setup.lag
         self.lag, self._state, self._ticker = lag, state, ticker
         # Muscle is what one electrode has and the others lack, so none may be taken for loose.
         self._electrodes, self._hide = setup.electrodes(finds_loose=False), setup.hiding()
-        self._detector, self._strength = current_detector(network), setup.strength
         self._montage = Montage.from_stored(state)
         self._rows = rows = len(state["rest"])
         self._every, self._ticks = ticker.ticks(FRAME_SECONDS / 2 / _RUNS), 0
@@ -83,9 +82,7 @@ class Guard:
         self._taper = sine_taper(size) * fitted_rate / ticker.sfreq / float(state["unit"])
         self._highpass = Butterworth(rows, ticker.sfreq, EDGES[0], None, 4)
         self._frame = History(rows, size)
-        self._features = History(
-            rows * len(FEATURES), _RUNS * remembered_frames(network), dtype=np.float32
-        )
+        self._detector = CausalGains(setup, current_detector, rows * len(FEATURES), _RUNS)
 
         self._groups = groups_of(self._freqs) if has_neighbours(self._montage) else ()
         self._prior, self._noise = brain_prior(self._montage), state["noise"].copy()
@@ -116,12 +113,13 @@ class Guard:
 
     def _follow_noise(self, spectra: np.ndarray) -> None:
         seconds = self._every * self._ticker.tick / self._ticker.sfreq
-        share = max(seconds / _NOISE_SECONDS, 1 / (self._features.count + 1))
+        frames = self._detector.frames.count
+        share = max(seconds / _NOISE_SECONDS, 1 / (frames + 1))
         for index, group in enumerate(self._groups):
             covariance = self._covariances[index]
             covariance += share * (moments(spectra[..., group]) - covariance)
             # The fitted noise serves until there is enough of the stream.
-            if self._features.count * seconds < _NOISE_SECONDS / 3 or self._electrodes.out.all():
+            if frames * seconds < _NOISE_SECONDS / 3 or self._electrodes.out.all():
                 continue
             ceiling = self._brain[index] * 2 ** (seconds / _BRAIN_SECONDS)
             latest = brain_variance(covariance)
@@ -138,11 +136,7 @@ class Guard:
         residual = residual_part(whole, self._freqs, self._filters[:, None])
         lowpass = float(self._state["lowpass"])
         power, own = (band_power(x, self._freqs, lowpass) for x in (whole, residual))
-        self._features.push(features(power, own, self._montage, self._state).reshape(-1, 1))
-        seen = self._features.last(min(self._features.count, self._features.length))
-        run = np.ascontiguousarray(seen[:, (seen.shape[1] - 1) % _RUNS :: _RUNS])
-        logits = self._detector(run.reshape(self._rows, len(FEATURES), -1))
-        self._target = gains_of(logits[:, OUTPUTS:, -1], self._strength)
+        self._target = self._detector(features(power, own, self._montage, self._state))[:, OUTPUTS:]
 
     def revise(self) -> None:
         self._electrodes.revise()

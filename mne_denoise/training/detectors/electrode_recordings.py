@@ -12,7 +12,6 @@ import numpy as np
 from ...artifacts.electrode.constants import EDGES, EEG_BANDS, FEWEST_CHANNELS, RATE
 from ...artifacts.electrode.evidence import failed_electrodes
 from ...artifacts.electrode.features import Filters, describe, split
-from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.montage import Montage
 from ...signals.timeline import Timeline
 from ...simulation.brain import EVENTS
@@ -112,7 +111,7 @@ def _faults(rng: Rng, banks: Banks, places: np.ndarray) -> np.ndarray:
 def _eyes(rng: Rng, scene: Scene) -> np.ndarray:
     blinks = blink_trace(rng, SAMPLES, RATE, log_uniform(rng, 5, 60)) * log_uniform(rng, 5, 50)
     gaze = gaze_trace(rng, SAMPLES, RATE, log_uniform(rng, 5, 60)) * log_uniform(rng, 1, 14)
-    fields = scene.derivation @ eye_fields(scene.electrodes, perturbed_dipoles(rng))
+    fields = scene.eye_patterns(rng)
     uneven = np.exp(rng.normal(0, rng.uniform(0.02, 0.15), (len(fields), 1)))
     return fields * uneven @ [blinks, gaze]
 

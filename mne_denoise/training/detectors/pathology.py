@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.spatial import covariance, principal
 from ...signals.timeline import Timeline
 from ...simulation.parts import Rng, bump, log_uniform, wander
@@ -178,7 +177,7 @@ def patient_activity(
     patterns = np.column_stack([scene.focus_pattern(rng, bool(front)) for front in frontal])
     if frontal[0] and rng.random() < 0.3:
         # Cortex just above the orbit projects much as the eyes do.
-        blink, saccade = (scene.derivation @ eye_fields(scene.electrodes, perturbed_dipoles(rng))).T
+        blink, saccade = scene.eye_patterns(rng).T
         share = rng.uniform(0.2, 0.75)
         patterns[:, 0] += share * (blink + rng.normal(0, 0.3) * saccade - patterns[:, 0])
     patterns[:, 1:] *= rng.uniform(0.15, 1, len(waves) - 1)

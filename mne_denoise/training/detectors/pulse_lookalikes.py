@@ -5,7 +5,6 @@ Each gives (channel, time) for a draft, at a size that the caller sets.
 
 import numpy as np
 
-from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...simulation.parts import Rng, log_uniform, wander
 from ...simulation.pulse import ecg_trace
 from .generator import Draft, slowed
@@ -113,8 +112,8 @@ def blinks(rng: Rng, draft: Draft) -> np.ndarray:
     """Blinks on cue, or the to and fro of reading and nystagmus."""
     onsets = paced(rng, draft.plan.seconds, log_uniform(rng, 0.4, 2.5), log_uniform(rng, 0.02, 0.3))
     at = impulses(draft.plan, onsets, rng.normal(1, rng.uniform(0.05, 0.3), len(onsets)))
-    scene, rise = draft.scene, LAGS / rng.uniform(0.025, 0.07)
-    blink, saccade = (scene.derivation @ eye_fields(scene.electrodes, perturbed_dipoles(rng))).T
+    rise = LAGS / rng.uniform(0.025, 0.07)
+    blink, saccade = draft.scene.eye_patterns(rng).T
     if rng.random() < 0.25:
         jump = (1 - np.exp(-3 * rise)) * np.clip(1 - LAGS / rng.uniform(0.3, 1.2), 0, 1)
         return np.outer(saccade, repeated(jump, at))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.spatial.transform import Rotation
 
+from ...artifacts.eyes.patterns import eye_fields, perturbed_dipoles
 from ...signals.head import Head, on_skull, spread
 from ...signals.montage import Montage
 from ...simulation.brain import EVENTS
@@ -78,6 +79,10 @@ class Scene:
         width, mirrored = rng.uniform(0.15, 0.6), rng.uniform(0.6, 1.2) * (rng.random() < 0.55)
         own, other = (self._patch(centre * [side, 1, 1], width) for side in (1, -1))
         return self._pattern(own + mirrored * other)
+
+    def eye_patterns(self, rng: np.random.Generator) -> np.ndarray:
+        """(channel, 2): the blink and the saccade of one pair of eyes."""
+        return self.derivation @ eye_fields(self.electrodes, perturbed_dipoles(rng))
 
     def under_electrode(self, rng: np.random.Generator) -> np.ndarray:
         """A small patch right under an electrode, through a thin skull or a gap in it."""
