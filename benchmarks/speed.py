@@ -1,5 +1,6 @@
 """CPU time and memory, beside the classical methods. Memory needs Linux, and 12 GB of disk."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ Job = Callable[[], object]
 REPEATS = 3
 HEART_RATE = 70
 PICARD_TOLERANCE = 1e-7  # its default
+MARKED = ["--mark", "--report", "report.html"]
 
 
 def in_turns(*jobs: Job, clock: Callable[[], float] = time.process_time) -> np.ndarray:
@@ -53,6 +55,19 @@ def cap_recording(data: Path) -> Raw:
     return sim.add_mains(raw.set_montage(standard_montage()), freq=60, seed=1)
 
 
+def scan(seconds: int) -> Raw:
+    raw = sim.simulate_eeg(seconds, sfreq=5000, channels=32, seed=0)
+    return sim.add_gradient(sim.add_pulse(raw, heart_rate=HEART_RATE, seed=1), seed=2)
+
+
+def printed(code: str, words: list[str], folder: Path) -> list[float]:
+    """The last two numbers that `code` prints when run in `folder`, whose package comes first."""
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", code, *words]
+    text = subprocess.check_output(command, cwd=folder, env=os.environ | threads, text=True)
+    return [float(word) for word in text.split()[-2:]]
+
+
 def iclabel(raw: Raw, tolerance: float) -> Raw:
     ica, labels = peers.fit_iclabel(raw, tolerance=tolerance)
     dropped = [index for index, label in enumerate(labels) if label in peers.ICLABEL_ARTIFACTS]
@@ -63,18 +78,15 @@ def against_peers(data: Path) -> Iterator[list[str]]:
     yield ["Job", "Ours (s)", "Peer", "Peer (s)", "Speed-up"]
     cap = cap_recording(data)
     pulse = sim.add_pulse(sim.simulate_eeg(600, channels=64, seed=0), heart_rate=HEART_RATE, seed=1)
-    scan = sim.add_pulse(
-        sim.simulate_eeg(200, sfreq=5000, channels=32, seed=0), heart_rate=HEART_RATE, seed=1
-    )
-    scan = sim.add_gradient(scan, seed=2)
+    in_scanner = scan(200)
 
     def pca_obs(raw: Raw) -> Raw:
         beats = np.arange(1, raw.times[-1] - 1, 60 / HEART_RATE)
         return mne.preprocessing.apply_pca_obs(raw, raw.ch_names, qrs_times=beats)
 
     def chain() -> Raw:
-        events = mne.events_from_annotations(scan)[0]
-        corrected = mne.preprocessing.remove_fmri_gradient_artifact(scan, events)
+        events = mne.events_from_annotations(in_scanner)[0]
+        corrected = mne.preprocessing.remove_fmri_gradient_artifact(in_scanner, events)
         return pca_obs(corrected.filter(0.1, 70).resample(250))
 
     icas = {
@@ -88,7 +100,11 @@ def against_peers(data: Path) -> Iterator[list[str]]:
             ours("ssrgan", pulse),
             {"PCA-OBS": partial(pca_obs, pulse)},
         ),
-        ("Scanner chain: 32 channels, 200 s, 5 kHz", ours("ssrgan", scan), {"MNE's chain": chain}),
+        (
+            "Scanner chain: 32 channels, 200 s, 5 kHz",
+            ours("ssrgan", in_scanner),
+            {"MNE's chain": chain},
+        ),
     ):
         own, *theirs = in_turns(job, *others.values())
         for index, (name, peer) in enumerate(zip(others, theirs, strict=True)):
@@ -144,34 +160,49 @@ def memory(data: Path) -> Iterator[list[str]]:
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], time.process_time())"
     )
     cap = cap_recording(data)
-    for label, minutes in (("30 min", 30), ("8 h", 480)):
-        with tempfile.TemporaryDirectory() as folder:
-            header, out = Path(folder) / "long.vhdr", Path(folder) / "clean.vhdr"
-            repeated_file(cap, minutes, header)
-            command = [
-                sys.executable,
-                "-c",
-                code,
-                "clean",
-                header,
-                "-o",
-                out,
-                "-q",
-                "--n-jobs",
-                "1",
-            ]
-            done = subprocess.run(command, capture_output=True, text=True, check=True)
-        peak, seconds = map(float, done.stdout.split()[-2:])
-        size = minutes * 60 * cap.info["sfreq"] * len(cap.ch_names) * 8
-        figures = f"{size / 1e9:.2f}", f"{peak * 1024 / 1e9:.2f}", f"{seconds:.0f}"
-        yield [f"64 channels, {label}, 500 Hz", *figures]
+    for label, raw, minutes, options in (
+        ("64 channels, 30 min, 500 Hz", cap, 30, []),
+        ("64 channels, 8 h, 500 Hz", cap, 480, []),
+        (
+            "A scan: 32 channels, 220 s, 5 kHz, with ``--mark --report``",
+            scan(220),
+            220 / 60,
+            MARKED,
+        ),
+    ):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            repeated_file(raw, minutes, folder / "long.vhdr")
+            words = ["clean", "long.vhdr", "-o", "clean.vhdr", "-q", "--n-jobs", "1", *options]
+            peak, seconds = printed(code, words, folder)
+        size = minutes * 60 * raw.info["sfreq"] * len(raw.ch_names) * 8
+        yield [label, f"{size / 1e9:.2f}", f"{peak * 1024 / 1e9:.2f}", f"{seconds:.0f}"]
+
+
+def against_release(data: Path, release: Path) -> Iterator[list[str]]:
+    yield ["``auto`` on the same four minutes", "Now (s)", "Release (s)", "Speed-up"]
+    code = (
+        "import sys, time, mne; from mne_denoise import DeepDenoiser\n"
+        "raw = mne.io.read_raw(sys.argv[1], preload=True, verbose='error')\n"
+        "for log in False, False, True:\n"  # The first call opens the models.
+        "    start = time.process_time()\n"
+        "    DeepDenoiser('auto', n_jobs=1).apply(raw, return_log=log, verbose='error')\n"
+        "    print(time.process_time() - start)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        cap_recording(data).save(path := Path(folder) / "cap_raw.fif")
+        checkouts = Path(__file__).resolve().parents[1], release
+        turns = [[printed(code, [str(path)], x) for x in checkouts] for _ in range(REPEATS)]
+    for label, (now, then) in zip(("Plain", "With a log"), np.median(turns, axis=0).T, strict=True):
+        yield [label, f"{now:.1f}", f"{then:.1f}", f"{then / now:.2f}×"]
 
 
 TABLES = {"peers": against_peers, "shapes": shapes, "growth": growth, "memory": memory}
 
 
 def add_own(parser: ArgumentParser) -> None:
-    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="tables to make")
+    parser.add_argument("--only", nargs="*", choices=TABLES, default=TABLES, help="tables to make")
+    parser.add_argument("--release", type=Path, help="a checkout to time auto against")
 
 
 if __name__ == "__main__":
@@ -180,3 +211,6 @@ if __name__ == "__main__":
         with threadpool_limits(1):
             header, *rows = TABLES[name](args.data)
         write_table(args.out / f"speed_{name}.csv", header, rows)
+    if args.release:
+        header, *rows = against_release(args.data, args.release)
+        write_table(args.out / "speed_release.csv", header, rows)

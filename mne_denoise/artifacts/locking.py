@@ -34,6 +34,5 @@ def locking_events(
             )
     trace = slow[0] * np.sign(np.mean(slow[0].astype(float) ** 3))
     height = 0.4 * np.quantile(trace, 0.998)
-    return "Blink", signal.find_peaks(trace, height=max(height, 0), distance=timeline.samples(0.4))[
-        0
-    ]
+    peaks, _ = signal.find_peaks(trace, height=max(height, 0), distance=timeline.samples(0.4))
+    return "Blink", peaks

@@ -60,9 +60,9 @@ class Account:
                 f"Not marked: {seconds_in(self.brain):.1f} s of large waves look like a rhythm, "
                 f"slow waves or a seizure, at {times_of(self.brain)}."
             )
-        return lines + [f"The values are no volts: 1 was read as {self.volts:.2g} V."] * (
-            self.volts != 1
-        )
+        if self.volts != 1:
+            lines.append(f"The values are no volts: 1 was read as {self.volts:.2g} V.")
+        return lines
 
 
 @dataclass(frozen=True)

@@ -126,9 +126,8 @@ class Tally:
         for name, values in removal.patterns.items():
             pattern = self._patterns.setdefault(name, np.full(len(self._picks), np.nan))
             pattern[rows[found.layout.rows]] = values
-            pattern[rows[list(found.layout.bridged)]] = pattern[
-                rows[list(found.layout.bridged.values())]
-            ]
+            bridged = found.layout.bridged
+            pattern[rows[list(bridged)]] = pattern[rows[list(bridged.values())]]
 
     @property
     def partly_unable(self) -> bool:

@@ -110,9 +110,8 @@ def audit_cleaning(
         warnings.simplefilter("ignore")
         inst = _checked(inst)
         names = _picked(inst, denoiser.picks)
-        if len(inst.ch_names) * timeline_of(inst).n_times <= _MOST_VALUES and (
-            log.duration <= _MOST_SECONDS
-        ):
+        values = len(inst.ch_names) * timeline_of(inst).n_times
+        if values <= _MOST_VALUES and log.duration <= _MOST_SECONDS:
             return _audit(denoiser, inst, cleaned, log, names, seed=0)
         start, stop = middle_of(inst, ignored_in(inst, log))
         # Its channels are read one by one, which a file makes slow.

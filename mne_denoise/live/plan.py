@@ -107,9 +107,8 @@ class Plan:
         names = channels + list(calibration.bridged)
         if projector is None and not calibration.bridged:
             return self._rows(names), None
-        spread = np.eye(len(channels))[
-            [channels.index(calibration.bridged.get(n, n)) for n in names]
-        ]
+        sources = [channels.index(calibration.bridged.get(name, name)) for name in names]
+        spread = np.eye(len(channels))[sources]
         if projector is not None:
             places = [self._picked.index(name) for name in names]
             barred = (np.eye(len(projector)) - projector)[places]

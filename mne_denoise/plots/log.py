@@ -25,9 +25,8 @@ def _pattern(axes: Axes, name: str, values: np.ndarray, places: np.ndarray) -> N
 
 
 def _screening(axes: Axes, items: list[SetAside]) -> None:
-    longest = sorted(items, key=lambda item: (item.channel is not None, -item.seconds))[
-        :_MOST_LANES
-    ]
+    ranked = sorted(items, key=lambda item: (item.channel is not None, -item.seconds))
+    longest = ranked[:_MOST_LANES]
     for lane, item in enumerate(longest):
         span_bars(axes, item.spans, lane, 1, "0.4")
     labels = [plain(f"{item.channel or 'all'}: {item.kind}") for item in longest]

@@ -12,10 +12,8 @@ def frame_starts(timeline: Timeline, size: int) -> np.ndarray:
     firsts, rooms = timeline.edges[:-1], timeline.lengths - size
     firsts, rooms = firsts[rooms >= 0], rooms[rooms >= 0]
     counts = 1 - (-2 * rooms // size)
-    steps = (
-        within(counts) * np.repeat(rooms, counts) // np.repeat(np.maximum(counts - 1, 1), counts)
-    )
-    return np.repeat(firsts, counts) + steps
+    firsts, rooms, hops = np.repeat([firsts, rooms, np.maximum(counts - 1, 1)], counts, axis=1)
+    return firsts + within(counts) * rooms // hops
 
 
 def even_starts(timeline: Timeline, size: int) -> np.ndarray:

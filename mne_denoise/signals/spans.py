@@ -52,9 +52,8 @@ def bridge(
         left, right = x[row, before], x[row].take(after, mode="clip")
         left = np.where(opens, left, np.where(closes, right, 0))
         slope = (np.where(closes, right, left) - left) / (lengths + 1)
-        x[row, holes] = left.repeat(lengths) + slope.repeat(lengths) * (
-            holes - before.repeat(lengths)
-        )
+        steps = holes - before.repeat(lengths)
+        x[row, holes] = left.repeat(lengths) + slope.repeat(lengths) * steps
     return missing
 
 

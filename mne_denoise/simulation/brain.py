@@ -134,7 +134,6 @@ def add_brain_events(
     picks, places = scalp(raw)
     wave, centre, reach, usual = EVENTS[kind]
     pattern = bump(np.linalg.norm(places - centre, axis=1), 0, reach)
-    trace = wave(np.random.default_rng(seed), raw.times) * (
-        usual if amplitude is None else amplitude
-    )
+    peak = usual if amplitude is None else amplitude
+    trace = wave(np.random.default_rng(seed), raw.times) * peak
     return plus(raw, picks, np.outer(pattern / pattern.max(), trace))

@@ -104,9 +104,8 @@ def _claim(root: Path, out: Path) -> None:
 def _jobs(
     root: Path, out: Path, options: dict[str, Any], audit: bool | None, bids: bool
 ) -> list[Job]:
-    kind, sources = (
-        (Job, find_recordings(root)) if bids else (folder.FileJob, folder.find_files(root))
-    )
+    kind = Job if bids else folder.FileJob
+    sources = find_recordings(root) if bids else folder.find_files(root)
     auto = is_auto(options["model"])
     models = resolve(AUTO_MODELS if auto else options["model"])
     settings = {

@@ -140,8 +140,7 @@ class Mixtures:
             part = pair[:, ::3]
             cutoff = rng.uniform(35, 100, (part.shape[1], 1))
             mirrored = fft.dct(part)
-            gain = 1 / (
-                1 + (np.arange(recipe.window) * recipe.sfreq / 2 / recipe.window / cutoff) ** 24
-            )
+            freqs = np.arange(recipe.window) * recipe.sfreq / 2 / recipe.window
+            gain = 1 / (1 + (freqs / cutoff) ** 24)
             pair[:, ::3] = fft.idct(mirrored * gain)
         return pair[0], pair[1]

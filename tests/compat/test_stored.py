@@ -4,6 +4,7 @@ import csv
 import json
 import pickle
 from pathlib import Path
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -11,6 +12,9 @@ import pytest
 from helpers import BEST, left, pair
 
 from mne_denoise import CleaningLog, DeepDenoiser
+from mne_denoise.artifacts.muscle.constants import BANDS, OUTPUTS
+from mne_denoise.artifacts.muscle.earlier import current_detector
+from mne_denoise.artifacts.muscle.features import FEATURES
 from mne_denoise.runtime.estimator import NetworkEstimator, open_runtime
 from mne_denoise.study.job import Job
 from mne_denoise.study.summary import summary_table
@@ -63,6 +67,20 @@ def test_a_stored_detector_gives_the_same_odds_and_cleans(stored, backend):
     noisy, brain = pair("eyes")
     cleaned = DeepDenoiser(stored / "model", backend=backend).apply(noisy)
     assert left(cleaned, noisy, brain) < 1.05 * expected["error_left"]
+
+
+def test_a_first_muscle_detector_is_shown_its_own_features_and_bounded_by_the_later_ones():
+    def detector(features):
+        assert features.shape[1] == len(FEATURES) - 3
+        return np.full((1, 2 * OUTPUTS, 2), 3, np.float32)
+
+    card = SimpleNamespace(detector={"inputs": "muscle-1"})
+    features = np.zeros((1, len(FEATURES), 2), np.float32)
+    features[0, -3] = 0, 1  # A burst, and then steady activity.
+    (logits,) = current_detector(SimpleNamespace(detector=detector, card=card))(features)
+    own, shared = logits[:BANDS], logits[BANDS:OUTPUTS]
+    assert (own >= 2.99).all() and (shared[:, 0] >= 2.99).all()
+    assert (shared[:, 1] < -10).all()
 
 
 @versions_with("fitted_eyes.json")

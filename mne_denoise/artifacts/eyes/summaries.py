@@ -21,9 +21,8 @@ def pattern_summaries(
     relative = np.square(patterns - np.median(patterns, axis=0) * (len(patterns) > 2))
     own = components[:, sample] / state["levels"][:, None]
     low, high = np.quantile(own, [0.005, 0.995], axis=1)
-    slopes = (components[:, sample] - components[:, np.maximum(sample - FRAME, 0)]) / state[
-        "levels"
-    ][:, None]
+    earlier = np.maximum(sample - FRAME, 0)
+    slopes = (components[:, sample] - components[:, earlier]) / state["levels"][:, None]
     fall, rise = np.quantile(slopes, [0.004, 0.996], axis=1)
     usual_slope = np.median(np.abs(slopes), axis=1) + 1e-3
     like_blink, like_saccade = cosines(usual, patterns)

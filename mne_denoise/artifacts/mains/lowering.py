@@ -96,9 +96,8 @@ def _slow_hum(
     allowed = spectra * shares.reshape(spectra.shape).astype(np.float32)
 
     def estimated() -> np.ndarray:
-        called = fft.dct(_estimated(slow, rate, network, line_freq)[..., index] * tapers)[
-            ..., :near
-        ]
+        estimate = _estimated(slow, rate, network, line_freq)
+        called = fft.dct(estimate[..., index] * tapers)[..., :near]
         return called * np.minimum(1, np.abs(allowed) / (np.abs(called) + 1e-30))
 
     frames = fft.idct(to_subtract(network, allowed, estimated), n=size) * tapers

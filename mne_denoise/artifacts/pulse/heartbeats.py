@@ -134,9 +134,7 @@ def locked_share(x: np.ndarray, track: Track, starts: np.ndarray, length: int) -
 def intervals_of(starts: np.ndarray, track: Track) -> np.ndarray:
     """The intervals between beats, without those across a gap. Empty if most are across one."""
     intervals = np.diff(starts)
-    unseen = np.cumsum(~track.seen)[
-        np.clip(starts + int(0.3 * track.sfreq), 0, len(track.seen) - 1)
-    ]
+    unseen = np.cumsum(~track.seen).take(starts + int(0.3 * track.sfreq), mode="clip")
     whole = intervals[np.diff(unseen) == 0]
     return whole if len(whole) > max(2, len(starts) / 4) else whole[:0]
 

@@ -63,14 +63,30 @@ def from_onset(beats: Beats) -> Beats:
     return replace(beats, starts=earlier + lead - period // 8)
 
 
+def _mean_and_noise(beats: Beats, components: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean beat at every beat, and the rest, moved by half a period so that it times none."""
+    model = beats.model()
+    mean = model.place(model.fit(components)) * beats.track.seen
+    return mean, np.roll(components - mean, beats.period // 2, axis=1)
+
+
+def _shrunk(shifts: np.ndarray, by_chance: np.ndarray) -> np.ndarray:
+    """s max(0, 1 - |c|² / |s|²), as James and Stein (1961), for the shifts c that noise gives."""
+    return shifts * max(0, 1 - np.square(by_chance).sum() / (np.square(shifts).sum() + 1e-30))
+
+
 def _aligned(beats: Beats, components: np.ndarray, beat: np.ndarray) -> Beats:
-    """The very same beats, each moved as little as the artifact's delay varies."""
+    """The very same beats, each moved as far as the artifact's delay varies beyond chance."""
     track, reach = beats.track, round(DELAY_CHANGE_SECONDS * beats.track.sfreq)
     shifts = np.arange(-reach, reach + 1)
-    score = match(components, track, beat[:, : int(0.9 * beats.period)])
     trust = _say(beat) * np.exp(-0.5 * (shifts / (JITTER_SECONDS * track.sfreq)) ** 2)
-    best = (cut(score[None], beats.starts - reach, len(shifts))[0] + trust).argmax(1)
-    return replace(beats, starts=beats.starts + shifts[best])
+
+    def best(x: np.ndarray) -> np.ndarray:
+        score = match(x, track, beat[:, : int(0.9 * beats.period)])
+        return shifts[(cut(score[None], beats.starts - reach, len(shifts))[0] + trust).argmax(1)]
+
+    believed = _shrunk(best(components), best(np.add(*_mean_and_noise(beats, components))))
+    return replace(beats, starts=beats.starts + believed.round().astype(int))
 
 
 def following(marks: np.ndarray, track: Track, data: np.ndarray) -> Beats:
@@ -94,14 +110,16 @@ def sized(beats: Beats) -> Beats:
 
     The size is the running median of <x, m> / <m, m>. The lag is <m - x, m'> / <m', m'>.
     """
-    components, model = beat_filters(beats) @ beats.data, beats.model()
-    mean = model.place(model.fit(components)) * beats.track.seen
-    slope = np.gradient(mean, axis=1)
-    pairs = (components, mean), (mean, mean), (mean - components, slope), (slope, slope)
+    components = beat_filters(beats) @ beats.data
+    mean, noise = _mean_and_noise(beats, components)
+    slope, rest = np.gradient(mean, axis=1), mean - components
+    pairs = (components, mean), (mean, mean), (rest, slope), (noise, slope), (slope, slope)
     products = np.stack([np.einsum("ct,ct->t", *pair) for pair in pairs])
-    overlap, power, lateness, steepness = cut(products, beats.starts, beats.period).sum(2)
-    lags = np.clip(lateness / (steepness + 0.1 * steepness.mean() + 1e-30), -1, 1)
-    beats = replace(beats, lags=lags)
+    overlap, power, lateness, chance, steepness = cut(products, beats.starts, beats.period).sum(2)
+    # A given time yields only to evidence. One that was found in the EEG is just refined.
+    lateness = lateness if beats.marks is None else _shrunk(lateness, chance)
+    lags = lateness / (steepness + 0.1 * steepness.mean() + 1e-30)
+    beats = replace(beats, lags=lags.clip(-1, 1))
     known = power > 0.3 * power.mean()
     single = overlap[known] / power[known]
     sizes = ndimage.median_filter(single, _SIZED_BEATS, mode="mirror").clip(0)

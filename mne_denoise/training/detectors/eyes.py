@@ -151,9 +151,7 @@ def examples(
 
 def _pooled(errors: Tensor) -> Tensor:
     """Each example's mean root of `errors`, so that large blinks do not outweigh small harm."""
-    return (
-        (errors.unflatten(1, (errors.shape[1] // _POOLED, _POOLED)).mean(2) + 1e-4).sqrt().mean(1)
-    )
+    return (errors.unflatten(1, (-1, _POOLED)).mean(2) + 1e-4).sqrt().mean(1)
 
 
 def _cost(logits: Tensor, eyes: Tensor, brain: Tensor) -> Tensor:

@@ -125,9 +125,8 @@ def _chosen_channels(rng: np.random.Generator, cap: np.ndarray) -> tuple[np.ndar
         return np.unique(_nearest(cap, _HEADBAND)), True
     count = rng.choice([1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 4, 4, 6, 6, 8, 8, 12])
     # Towards the forehead, along the midline, or lopsided in any direction.
-    leaning = [cap[:, 1], -2 * np.abs(cap[:, 0]), cap @ rng.normal(0, 0.5, 3)][
-        rng.choice([0, 0, 1, 2])
-    ]
+    leanings = cap[:, 1], -2 * np.abs(cap[:, 0]), cap @ rng.normal(0, 0.5, 3)
+    leaning = leanings[rng.choice([0, 0, 1, 2])]
     weights = np.exp(rng.choice([0, 2, 6]) * leaning)
     return rng.choice(len(cap), count, replace=False, p=weights / weights.sum()), False
 

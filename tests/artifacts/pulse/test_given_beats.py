@@ -112,6 +112,18 @@ def test_epochs_take_their_annotations(weak, fitted):
     assert left(model.apply(noisy), noisy, brain) < 0.75
 
 
+def test_a_fitted_model_finds_the_delay_of_marks_unlike_those_it_was_fitted_on(weak):
+    noisy, brain, times = weak
+    model = denoiser("pulse", heartbeats=MARK).fit(noisy)
+    noisy.set_annotations(mne.Annotations(times[:-1] + 0.3, 0, MARK))
+    assert left(model.apply(noisy), noisy, brain) < 0.5
+
+
+def test_exact_marks_of_a_weak_pulse_are_not_moved_to_fit_the_eeg(weak):
+    noisy, brain, _ = weak
+    assert left(denoiser("pulse", heartbeats=MARK).apply(noisy), noisy, brain) < 0.5
+
+
 def test_an_audit_of_the_middle_keeps_the_times_in_place(weak, monkeypatch):
     noisy, _, times = weak
     monkeypatch.setitem(audit_cleaning.__globals__, "_MOST_SECONDS", 61)
