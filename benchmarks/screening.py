@@ -24,7 +24,7 @@ def set_aside(raw: Raw) -> np.ndarray:
     mask = np.zeros((len(raw.ch_names), raw.n_times), bool)
     for kind, row, spans in next(analyses(recording)).view(recording.sfreq, MUSCLE).found.findings:
         for start, stop in spans if kind not in ("bridged", "tone", "common") else ():
-            mask[slice(None) if row is None else row, start:stop] = True
+            mask[slice(None) if row is None else recording.picks[row], start:stop] = True
     return mask
 
 

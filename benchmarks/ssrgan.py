@@ -105,7 +105,7 @@ def usual_scanner(raw: Raw, seed: int) -> Raw:
 
 
 def unseen_scanner(raw: Raw, seed: int, ecg: bool = False) -> Raw:
-    """A pulse unlike those that SSRGAN learnt: two knocks a beat that ring at 9 and 17 Hz."""
+    """A pulse that no recipe simulates: two knocks a beat that ring at 9 and 17 Hz."""
     rng, sfreq = np.random.default_rng(seed), raw.info["sfreq"]
     picks, places = scalp(raw)
     beats = heartbeats(rng, raw.times[-1], rng.uniform(55, 85), 0.04, 0.01)
