@@ -5,7 +5,6 @@ from the others o is their conditional mean, -P[m, m]⁻¹ P[m, o] x[o].
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 
 def precision_of(covariance: np.ndarray, ridge: float) -> np.ndarray:
@@ -28,19 +27,9 @@ def residual_filters(prior: np.ndarray, noise: np.ndarray) -> np.ndarray:
     Row i is P[i] / P[i, i], with P = (`prior` + diag `noise`)⁻¹. `prior` is (channel, channel),
     `noise` is (..., channel), and the result is (..., channel, channel).
     """
-    filters, diagonal = np.empty((*noise.shape, len(prior))), np.diag_indices(len(prior))
-    for matrix, own in zip(filters.reshape(-1, *prior.shape), np.atleast_2d(noise), strict=True):
-        matrix[:] = prior
-        matrix[diagonal] += own
-        # By Cholesky's factor, in half the time of a general inverse. It fills one triangle.
-        factor, failed = lapack.dpotrf(matrix.T)
-        upper = (
-            np.triu(np.linalg.inv(matrix)) if failed else lapack.dpotri(factor, overwrite_c=1)[0]
-        )
-        np.add(upper, upper.T, out=matrix)
-        matrix /= upper[diagonal][:, None]
-        matrix[diagonal] = 1
-    return filters
+    # Not SciPy's Cholesky inverse: its BLAS threads and NumPy's would wait on each other.
+    precision = np.linalg.inv(prior + noise[..., None] * np.eye(len(prior)))
+    return precision / np.diagonal(precision, axis1=-2, axis2=-1)[..., None]
 
 
 def sound_noise(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg, ndimage, signal, sparse
+from scipy import fft, ndimage, signal, sparse
 
 from ...signals.spatial import contrast, covariance
 from ...signals.timeline import Timeline
@@ -240,7 +240,7 @@ class Waveform:
         weighted = self.design * (self._track.seen * weights)[:, None].astype(np.float32)
         normal = (weighted.T @ self.design).toarray().astype(float)
         normal += (0.002 * normal.diagonal().max() + 0.05) * np.eye(len(normal))
-        return linalg.solve(normal, weighted.T @ x.T, assume_a="pos").T.astype(np.float32)
+        return np.linalg.solve(normal, weighted.T @ x.T).T.astype(np.float32)
 
     def place(self, waveform: np.ndarray) -> np.ndarray:
         """The waveform at every beat."""
