@@ -99,10 +99,10 @@ def _follow_noise(
     seen = [c for c in covariances if c.any()] or covariances
     variance = np.quantile([brain_variance(c) for c in seen], _REST_SHARE)
     usual = noise_variances(np.mean(seen, axis=0) / variance, prior)
-    noises = (
+    noises = [
         noise_variances(c / variance, prior, usual) if c.any() else usual for c in covariances
-    )
-    return usual, np.array([residual_filters(prior, noise) for noise in noises], np.float32)
+    ]
+    return usual, residual_filters(prior, np.array(noises)).astype(np.float32)
 
 
 @dataclass(frozen=True)
